@@ -1,0 +1,56 @@
+"""What a table holds, apart from how it is stored or looked up."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..estimators import ESTIMATORS
+from ..noise import Noise
+
+
+@dataclass(frozen=True)
+class Bound:
+    """How far a table may be from direct integration: a measured estimate, not a proof.
+
+    `logpdf` bounds |table − direct| / max(1, |direct|) where the density is at least `floor`, and
+    `tail` bounds it below that. `cdf` bounds the absolute error of `cdf` and `sf`.
+    """
+
+    logpdf: float
+    cdf: float
+    floor: float
+    tail: float
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a table says of itself. None of it enters the checksum."""
+
+    name: str = ""
+    description: str = ""
+    data_version: str = ""
+    metadata: dict[str, Any] = field(default_factory=dict)
+    recipe: str = ""
+    noise_report: str = ""
+    packages: dict[str, str] = field(default_factory=dict)
+    verification: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """A chart's name, the noise, and the arrays by their paths in the file (docs/format.md)."""
+
+    chart: str
+    noise: Noise
+    arrays: dict[str, np.ndarray]
+    provenance: Provenance = field(default_factory=Provenance)
+
+    @property
+    def bounds(self) -> dict[str, Bound]:
+        """The bound of each estimator that the table holds."""
+        return {
+            name: Bound(*self.arrays[f"bounds/{name}"].tolist())
+            for name in ESTIMATORS
+            if f"bounds/{name}" in self.arrays
+        }
