@@ -1,0 +1,94 @@
+"""An output appears whole or not at all, and never in place of an input."""
+
+import errno
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from cogtables.errors import InputError
+from cogtables.files.output import check_output, replacing
+
+
+def save(path, text, inputs=()):
+    with replacing(path, inputs) as temporary:
+        temporary.write_text(text)
+
+
+def test_a_failure_leaves_the_older_file_and_nothing_else(tmp_path):
+    save(path := tmp_path / "out.csv", "old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as temporary:
+        assert temporary.suffix == ".csv"
+        temporary.write_text("half")
+        raise KeyboardInterrupt
+    assert path.read_text() == "old"
+    assert os.listdir(tmp_path) == ["out.csv"]
+
+
+def test_permissions_are_those_of_any_new_file_or_of_the_older_one(tmp_path):
+    (tmp_path / "usual").write_text("")
+    save(path := tmp_path / ("long" * 63), "first")
+    assert path.stat().st_mode == (tmp_path / "usual").stat().st_mode
+    path.chmod(0o640)
+    save(path, "second")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("second", 0o640)
+
+
+def test_a_symbolic_link_is_written_through(tmp_path):
+    (link := tmp_path / "link").symlink_to("real")
+    save(link, "text")
+    assert link.is_symlink()
+    assert (tmp_path / "real").read_text() == "text"
+
+
+@pytest.mark.parametrize("output", ["in.csv", "sub/../in.csv", "soft", "hard"])
+def test_an_input_is_never_overwritten(tmp_path, output):
+    (source := tmp_path / "in.csv").write_text("data")
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "soft").symlink_to(source)
+    (tmp_path / "hard").hardlink_to(source)
+    with pytest.raises(InputError, match=r"overwrite the input .*in\.csv"):
+        save(tmp_path / output, "result", [tmp_path / "absent", source])
+    assert source.read_text() == "data"
+
+
+@pytest.mark.parametrize(
+    ("output", "cause"), [("", "not a folder's"), ("new/", "not a folder's"), ("a/b", "no folder")]
+)
+def test_impossible_outputs(tmp_path, output, cause):
+    with pytest.raises(InputError, match=cause):
+        check_output(f"{tmp_path}/{output}")
+
+
+def test_a_read_only_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # root may write anywhere
+    with pytest.raises(InputError, match=r"the folder .* is read-only"):
+        check_output(tmp_path / "out")
+
+
+def test_a_full_disk_names_the_output(tmp_path):
+    with pytest.raises(OSError, match=r"No space left.*out\.h5"), replacing(tmp_path / "out.h5"):
+        raise OSError(errno.ENOSPC, "a library's own words")
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with ThreadPoolExecutor() as pool:
+        received = pool.submit(pipe.read_text)
+        save(pipe, "text")
+    assert received.result() == "text"
+    assert pipe.is_fifo()
+
+
+def test_standard_output_that_is_appended_to_a_file(tmp_path):
+    code = """
+from cogtables.files.output import replacing
+with replacing("/dev/stdout") as temporary:
+    temporary.write_text("new")
+"""
+    (log := tmp_path / "log").write_text("old ")
+    with log.open("a") as stream:
+        subprocess.run([sys.executable, "-c", code], stdout=stream, check=True)
+    assert log.read_text() == "old new"

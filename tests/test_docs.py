@@ -1,0 +1,53 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import manual
+import pytest
+
+PAGES = [manual.ROOT / "README.md", *sorted(manual.ROOT.glob("docs/*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def follow(page, folder):
+    shutil.copytree(manual.ROOT / "grids", folder / "grids")
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+    return subprocess.run(
+        [sys.executable, manual.__file__, page],
+        cwd=folder,
+        env=os.environ | {"PATH": path, "MPLBACKEND": "Agg", "COGTABLES_PATH": ""},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+
+
+@every_page
+def test_examples_run(page, tmp_path):
+    done = follow(page, tmp_path)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+
+
+@every_page
+def test_links_lead_to_files(page):
+    prose = re.sub(r"`[^`]*`", "", manual.BLOCK.sub("", page.read_text(encoding="utf-8")))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("failure", ["python\nassert n == 3", "sh\nfalse | cat\ntrue"])
+def test_a_failing_example_is_noticed(tmp_path, failure):
+    (page := tmp_path / "page.md").write_text(
+        "<!-- file: in/n.txt -->\n```text\n2\n```\n"
+        "<!-- not run: it fails -->\n```sh\nfalse\n```\n"
+        "```python\nn = int(open('in/n.txt').read())\n```\n"
+        f"```python\nprint(n + n)\n```\n```{failure}\n```\n"
+    )
+    done = follow(page, tmp_path)
+    assert (done.returncode, done.stdout) == (1, "4\n")
