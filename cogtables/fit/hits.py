@@ -1,0 +1,112 @@
+"""Strip readings and where they were taken, as arrays with an element for each hit."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, InputTypeError, suggest
+from ..estimators import ESTIMATORS, Array
+
+LABELS = ("track", "layer")
+DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "zero_pitch")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hits:
+    """Clusters of three strips. `right` is the neighbour with the higher number: strip 1.
+
+    The arguments broadcast to one dimension, and are named as the columns of a hits file. Give
+    `sigma`, or the noise of each strip. The seed strip is centred on offset + pitch·strip.
+    `track` and `layer` are labels: numbers or text. Hits are indexed like an array.
+    """
+
+    left: Any
+    center: Any
+    right: Any
+    sigma: Any = None
+    sigma_left: Any = None
+    sigma_center: Any = None
+    sigma_right: Any = None
+    track: Any = 0
+    z: Any = 0.0
+    strip: Any = 0.0
+    layer: Any = ""
+    pitch: Any = 1.0
+    offset: Any = 0.0
+
+    def __post_init__(self) -> None:
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        sigma = given.pop("sigma")
+        for name in ("sigma_left", "sigma_center", "sigma_right"):
+            given[name] = sigma if given[name] is None else given[name]
+            if given[name] is None:
+                raise InputError(f"the hits need sigma, or else {name}")
+        arrays = {
+            name: _labels(name, value) if name in LABELS else numbers(name, value)
+            for name, value in given.items()
+        }
+        shapes = {name: array.shape for name, array in arrays.items() if array.shape}
+        shape, *others = set(shapes.values()) - {(1,)} or {(1,)}
+        if others or len(shape) > 1:
+            raise InputError(f"hits take scalars or 1-D arrays of one length, not {shapes}")
+        for name, array in arrays.items():
+            object.__setattr__(self, name, np.broadcast_to(array, shape))
+
+    def __len__(self) -> int:
+        return len(self.center)
+
+    def __getitem__(self, index: Any) -> "Hits":
+        return Hits(**{name: array[index] for name, array in vars(self).items() if name != "sigma"})
+
+    @property
+    def readings(self) -> Array:
+        """The right, centre and left readings, in the order of the lookups: shape (3, hits)."""
+        return np.array([self.right, self.center, self.left])
+
+    @property
+    def sigmas(self) -> Array:
+        """The noise of the same three strips."""
+        return np.array([self.sigma_right, self.sigma_center, self.sigma_left])
+
+    def cog(self, estimator: str = "xg2") -> Array:
+        """The centre of gravity, in pitches from the centre of the seed strip."""
+        if estimator not in ESTIMATORS:
+            raise InputError(f"unknown estimator {estimator!r}: {suggest(estimator, ESTIMATORS)}")
+        with np.errstate(invalid="ignore"):
+            return ESTIMATORS[estimator](self.right, self.center, self.left)
+
+
+def defects(hits: Hits) -> Any:
+    """Whether each hit has each of the `DEFECTS`: shape (4, hits)."""
+    readings, sigmas = hits.readings, hits.sigmas
+    finite = np.isfinite([*readings, *sigmas, hits.z, hits.strip, hits.pitch, hits.offset])
+    with np.errstate(invalid="ignore"):
+        charge = np.minimum(readings.sum(0), hits.center)
+    return np.array([~finite.all(0), charge <= 0, sigmas.min(0) <= 0, hits.pitch == 0])
+
+
+def layers(hits: Hits) -> dict[str, Any]:
+    """For each layer's name, which of the hits are in it."""
+    # A label given once is broadcast, and need not be sorted.
+    labels = hits.layer[:1] if hits.layer.strides == (0,) else np.unique(hits.layer)
+    return {str(label): hits.layer == label for label in labels}
+
+
+def numbers(name: str, value: Any) -> Array:
+    """An argument as floats, with NaN where it is masked."""
+    try:
+        if np.ma.isMaskedArray(value):
+            return value.astype(float).filled(np.nan)
+        if np.asarray(value).dtype.kind in "fiubO":
+            return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise InputTypeError(f"{name} must be real numbers, not {value!r:.60}")
+
+
+def _labels(name: str, value: Any) -> Any:
+    labels = np.asarray(value)
+    if labels.dtype.kind == "f" and np.isnan(labels).any():
+        raise InputError(f"{name} is NaN for hit {np.isnan(labels).argmax()}: each needs a label")
+    return labels if labels.dtype.kind in "iufU" else labels.astype(str)

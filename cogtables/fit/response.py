@@ -1,0 +1,148 @@
+"""How three strips share a particle's charge, as a function of where it passed."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import FormatError, InputError, InputTypeError, suggest
+from ..estimators import Array
+from ..files import hdf5
+from ..files.output import PathLike
+from .hits import numbers
+
+FORMAT_VERSION = 1
+REACH = 1.5
+NODES = np.linspace(-REACH, REACH, 1201)
+# From four neighbouring coefficients of a cubic B-spline to a polynomial, highest power first.
+B_SPLINE = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
+
+Function = Callable[[Array], ArrayLike]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Response:
+    """The fractions of a cluster's charge on its right (strip 1), centre and left strips.
+
+    Get one from `calibrate`, `from_function` or `load`. `fractions` holds, for each of the `layers`
+    and each strip, the coefficients of a cubic B-spline on even nodes from −1.5 to 1.5 pitches.
+    They are positive and sum to 1, so the curves do too. A single layer serves all hits.
+    """
+
+    fractions: Array
+    layers: tuple[str, ...] = ("",)
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        fractions = numbers("fractions", self.fractions)
+        shape, count = fractions.shape, len(self.layers)
+        if shape[:-1] != (count, 3) or shape[-1] < 4 or not 0 < len(set(self.layers)) == count:
+            raise InputError(f"the layers {self.layers} do not fit fractions of shape {shape}")
+        if not (np.all(fractions >= 0) and np.all(abs(fractions.sum(1) - 1) < 1e-9)):
+            raise InputError("fractions must not be negative, and must sum to 1")
+        object.__setattr__(self, "fractions", fractions)
+
+    def __repr__(self) -> str:
+        return f"<Response {self.checksum[:12]}: {self.description}>"
+
+    def __call__(self, impact: ArrayLike, layer: Any = None) -> Array:
+        """The right, centre and left fractions, along a new first axis.
+
+        `impact` is in pitches from the centre of the seed strip. Beyond ±1.5 they are constant.
+        """
+        return self._evaluate(numbers("impact", impact), self._index(layer))[0]
+
+    @classmethod
+    def from_function(cls, function: Function | Mapping[Any, Function]) -> Self:
+        """The response that a function describes, or a mapping from layers to functions.
+
+        It is given an array of impact points, in pitches to the right of a strip's centre. It
+        returns that strip's signal, or the three signals (right, centre, left), in any unit.
+        """
+        functions = function if isinstance(function, Mapping) else {"": function}
+        fractions = np.array([_tabulate(each) for each in functions.values()])
+        return cls(fractions, tuple(map(str, functions)), "from a function")
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read and check a file that `save` or `cogtables calibrate` wrote."""
+        file = hdf5.read(path, "response", FORMAT_VERSION, ["layers"], ["description"])
+        try:
+            layers = tuple(map(str, json.loads(file.identity["layers"])))
+            return cls(file.arrays["fractions"], layers, file.notes["description"])
+        except (KeyError, TypeError, ValueError, RecursionError) as error:
+            raise FormatError(f"{path} is not a valid response: {error}") from None
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file, whole or not at all."""
+        hdf5.write(path, "response", FORMAT_VERSION, self._document)
+
+    @property
+    def checksum(self) -> str:
+        """The SHA-256 of the layers' names and fractions."""
+        return hdf5.checksum(self._document)
+
+    @property
+    def _document(self) -> hdf5.Document:
+        identity, notes = {"layers": json.dumps(self.layers)}, {"description": self.description}
+        return hdf5.Document(identity, {"fractions": self.fractions}, notes)
+
+    def _index(self, layer: Any) -> int:
+        if len(self.layers) == 1:
+            return 0
+        if layer is None or layer == "":
+            raise InputError(f"the response has the layers {', '.join(self.layers)}: name a layer")
+        if (name := str(layer)) not in self.layers:
+            raise InputError(f"the response has no layer {name!r}: {suggest(name, self.layers)}")
+        return self.layers.index(name)
+
+    @cached_property
+    def _pieces(self) -> Array:
+        """Polynomial coefficients: shape (4 powers, 3 strips, layers × nodes)."""
+        padded = np.pad(self.fractions, [(0, 0), (0, 0), (1, 2)], "edge")
+        windows = np.lib.stride_tricks.sliding_window_view(padded, 4, axis=-1)
+        return np.einsum("pw,lsnw->psln", B_SPLINE, windows).reshape(4, 3, -1).copy()
+
+    def _evaluate(self, impact: Array, index: Any, slopes: bool = False) -> tuple[Array, Any]:
+        """The fractions of the layers numbered `index`, and if asked their derivatives."""
+        nodes = self.fractions.shape[-1]
+        density = (nodes - 1) / (2 * REACH)
+        position = (np.clip(impact, -REACH, REACH) + REACH) * density
+        piece = np.fmax(position, 0).astype(np.intp)
+        t = position - piece
+        a, b, c, d = self._pieces.take(piece + index * nodes, axis=-1)
+        slope = (
+            ((3 * t * a + 2 * b) * t + c) * (density * (abs(impact) < REACH)) if slopes else None
+        )
+        return _horner([a, b, c, d], t), slope
+
+
+def _horner(coefficients: Iterable[Array], t: Array) -> Array:
+    """In place, since this is the inner loop of every fit."""
+    result, *lower = coefficients
+    for coefficient in lower:
+        result *= t
+        result += coefficient
+    return result
+
+
+def _tabulate(function: Function) -> Array:
+    if not callable(function):
+        raise InputTypeError(f"a response is made from a function, not from {function!r:.60}")
+    signals = numbers("the function's result", function(NODES.copy()))
+    if signals.shape == NODES.shape:
+        signals = np.array([function(NODES - 1), signals, function(NODES + 1)], dtype=float)
+    if signals.shape != (3, len(NODES)):
+        raise InputError(f"the function must give one signal or three, not shape {signals.shape}")
+    if not np.isfinite(signals).all() or signals.min() < -1e-9 * signals.max():
+        raise InputError("the function's signals must be finite and not negative")
+    signals = signals.clip(0)
+    total = signals.sum(0)
+    seen = total > 1e-9 * total.max()
+    if not seen[abs(NODES) < 0.4].all():
+        raise InputError("the function gives no signal for a particle that hits the seed strip")
+    return np.array([np.interp(NODES, NODES[seen], row[seen] / total[seen]) for row in signals])
