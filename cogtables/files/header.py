@@ -1,0 +1,169 @@
+"""Finds the header and the delimiter of a CSV file from its first lines."""
+
+import csv
+import difflib
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise
+
+from .numbers import readings
+from .text import PathLike, error_at, folded, quoted
+
+# In order of preference. A space stands for any run of blanks.
+DELIMITERS = ";\t|, "
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns' names, their line (0 if there is none) and the delimiter of the rows."""
+
+    path: PathLike
+    line: int
+    names: tuple[str, ...]
+    delimiter: str
+
+    def has(self, name: str) -> bool:
+        """Whether a column goes by this name, however it is spelt."""
+        return folded(name) in map(folded, self.names)
+
+    def index(self, name: str) -> int:
+        """The position of the one column that goes by this name."""
+        found = [i for i, given in enumerate(self.names) if folded(given) == folded(name)]
+        if len(found) > 1:
+            raise error_at(self.path, self.line, f"{len(found)} columns are named {name!r}")
+        if not found:
+            hint = f"the header has {quoted(', '.join(self.names))}"
+            if near := self.nearest(name, 0.65):
+                hint = f"should {quoted(near)} be {name!r}?"
+            raise error_at(self.path, self.line, f"the column {name!r} is missing: {hint}")
+        return found[0]
+
+    def nearest(self, name: str, cutoff: float, taken: Iterable[str] = ()) -> str | None:
+        """The name in the file that is most like this one, apart from those `taken`."""
+        excluded = set(map(folded, taken))
+        spelt = {folded(given): given for given in self.names if folded(given) not in excluded}
+        close = difflib.get_close_matches(folded(name), spelt, 1, cutoff)
+        return spelt[close[0]] if close else None
+
+
+def split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
+    """The cells of a line. A quoted cell may go on into `more` lines."""
+    if '"' not in line:
+        return line.split(None if delimiter == " " else delimiter)
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    lines = (text + "\n" for text in chain([line], more))
+    return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line holds only delimiters, as a spreadsheet's empty row does, or is a rule."""
+    return not re.search(r'[^\s,;|"\0\x1a]', line) or bool(re.fullmatch(r"[-=|+\s]{3,}", line))
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with #, other than for a spreadsheet's #N/A or #DIV/0!."""
+    return bool(re.match(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?])", line))
+
+
+def find_named(path: PathLike, lines: list[str], required: Sequence[str]) -> Header:
+    """The header that has the `required` names: bare, or else the last one behind a #."""
+    wanted = set(map(folded, required))
+    candidates: dict[tuple[int, bool, int], list[Header]] = {}
+    for number, line in enumerate(lines, 1):
+        for delimiter in DELIMITERS:
+            names, bare = _names(line, delimiter), not is_comment(line)
+            if count := len(wanted.intersection(map(folded, names))):
+                rank = count, bare, -number if bare else number
+                candidates.setdefault(rank, []).append(Header(path, number, names, delimiter))
+        if max(candidates, default=(0,))[0] == len(wanted) and _is_row(line):
+            break
+    if not candidates:
+        cause = "has no header" if any(map(str.strip, lines)) else "is empty"
+        raise error_at(path, None, f"{cause}: a line must name the columns {', '.join(required)}")
+    options = candidates[max(candidates)]
+    header = options[0]
+    row = next(filter(_is_content, lines[header.line :]), "")
+    # numpy.savetxt writes the header as it was typed, whatever separates the numbers.
+    others = DELIMITERS if is_comment(lines[header.line - 1]) else ""
+    for option in options:
+        for delimiter in option.delimiter + others:
+            if len(_names(row, delimiter)) == len(option.names):
+                return Header(path, header.line, option.names, delimiter)
+    # Between spaces, the index column of pandas and R leaves no cell in the header.
+    indexed = row.startswith('"1" ') or (row.startswith("0 ") and lines[header.line - 1][0] == " ")
+    if header.delimiter == " " and indexed:
+        return Header(path, header.line, ("", *header.names), " ")
+    return header
+
+
+def find_any(path: PathLike, lines: list[str], decimal: str | None) -> tuple[Header, int]:
+    """The header, if any, above a block of numbers, and the number of lines before that block."""
+    content = [(number, line) for number, line in enumerate(lines, 1) if _is_content(line)]
+    typical = [line for _, line in content[len(content) // 2 :][:9]]
+    delimiter = max(DELIMITERS, key=lambda d: _merit(typical, d))
+    if delimiter == "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in typical):
+        if decimal is None and any("," in line for line in typical):
+            cause = f"{quoted(typical[0])} could be one number or two: state the decimal mark"
+            raise error_at(path, content[len(content) // 2][0], cause)
+        delimiter = ";" if decimal == "," else ","
+    widths = Counter(len(_names(line, delimiter)) for line in typical)
+    width = max(widths, key=widths.__getitem__, default=0)
+    rows = ((number, _names(line, delimiter)) for number, line in content)
+    numeric = (
+        (number, cells)
+        for number, cells in rows
+        if _share(cells) >= 0.5
+        and 2 * sum(map(bool, cells)) > min(width, 3)
+        and len(cells) > width / 2
+    )
+    first, cells = next(numeric, (0, ()))
+    if not first:
+        raise error_at(path, None, "has no rows of numbers")
+    if _are_labels(cells, next(numeric, (0, ()))[1]):
+        return Header(path, first, cells, delimiter), first
+    for number in range(first - 1, 0, -1):
+        for between in delimiter + DELIMITERS * is_comment(lines[number - 1]):
+            names = _names(lines[number - 1], between)
+            if width - (not cells[-1]) <= len(names) <= width and any(names):
+                return Header(path, number, names, delimiter), first - 1
+    return Header(path, 0, ("",) * width, delimiter), first - 1
+
+
+def _names(line: str, delimiter: str) -> tuple[str, ...]:
+    try:
+        return tuple(cell.strip() for cell in split(re.sub(r"^\s*#+ *", "", line), delimiter))
+    except csv.Error:
+        return ()
+
+
+def _is_content(line: str) -> bool:
+    return not (is_blank(line) or is_comment(line))
+
+
+def _is_row(line: str) -> bool:
+    return _is_content(line) and any(_merit([line], d) > (0.7, False) for d in DELIMITERS)
+
+
+def _share(cells: Sequence[str]) -> float:
+    """The share of numbers among the first cells that are not empty."""
+    filled = [cell for cell in cells if cell][:50]
+    return sum(bool(readings(cell)) for cell in filled) / max(1, len(filled))
+
+
+def _merit(lines: list[str], delimiter: str) -> tuple[float, bool]:
+    """How well a delimiter cuts lines into numbers, and whether it cuts them at all."""
+    rows = [_names(line, delimiter) for line in lines]
+    return sum(map(_share, rows)), any(len(row) > 1 for row in rows)
+
+
+def _are_labels(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row of numbers is really a header of strip numbers, as pandas writes."""
+    labels = cells[1:] if not readings(cells[0]) else cells
+    if not all(re.fullmatch("[0-9]{1,18}", label) for label in labels if label):
+        return False
+    steps = {b - a for a, b in pairwise(int(label) for label in labels if label)}
+    stands_out = any(re.search("[.,]", cell) for cell in below) or not readings(cells[0])
+    return min(steps, default=1) > 0 and (stands_out or (steps == {1} and len(labels) > 4))

@@ -1,0 +1,101 @@
+"""Numbers as spreadsheets write them. One that could be read two ways is never guessed."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import InputError
+from ..estimators import Array
+from .text import quoted
+
+OTHER = {".": ",", ",": "."}
+SPECIAL = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+# A number with each decimal mark. The other mark, a space or an apostrophe may group thousands,
+# and Fortran writes its exponents with a D.
+NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’]\d{{3}})+)([{mark}]\d*)?"
+        r"([eEdD][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in OTHER.items()
+}
+# A line that proves a mark to be the decimal one: 0,123 and 1,5 do, but 1,234 does not.
+PROOF = {
+    mark: re.compile(
+        rf"^(?!\W*[1-9]\d{{0,2}}([{mark}]\d{{3}})+\s*$).*[{mark}]\d+([eEdD][+-]?\d+)?\s*$",
+        re.MULTILINE,
+    )
+    for mark in OTHER
+}
+
+
+class CellError(Exception):
+    """Its arguments are the row and column of a cell that cannot be read, and the cause."""
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The value of a cell under each decimal mark that makes it a number."""
+    cell = cell.strip().replace("−", "-").replace("–", "-")
+    # Normalising would turn 10² into 102.
+    if not re.search("[²³¹⁰-₉]", cell):
+        cell = unicodedata.normalize("NFKC", cell)
+    if cell.isascii() and SPECIAL.fullmatch(cell):
+        return dict.fromkeys(OTHER, float(cell))
+    return {
+        mark: float(re.sub(f"[{other} '’]", "", cell).replace(mark, ".").lower().replace("d", "e"))
+        for mark, other in OTHER.items()
+        if NUMBER[mark].fullmatch(cell)
+    }
+
+
+class Numbers:
+    """Converts one file's cells, and remembers which decimal marks they have proved."""
+
+    def __init__(self, decimal: str | None, delimiter: str) -> None:
+        if decimal not in (None, *OTHER):
+            raise InputError(f"decimal must be '.' or ',', not {quoted(decimal)}")
+        self.stated = decimal
+        self.proved: set[str] = set()
+        # Semicolons come from countries where 1.234 may well be a thousand and more.
+        self.presumed = set() if delimiter == ";" else {"."}
+
+    def convert(self, cells: np.ndarray) -> Array:
+        """The values of a two-dimensional array of `str` objects."""
+        text = "\n".join(cells.ravel().tolist())
+        present = {mark for mark in OTHER if mark in text}
+        self.proved |= {mark for mark in present - self.proved if PROOF[mark].search(text)}
+        marks = {self.stated} if self.stated else self.proved or self.presumed
+        if len(marks) == 1 and present <= marks and "_" not in text:
+            with suppress(ValueError):
+                plain = text.replace(",", ".").split("\n") if "," in present else cells
+                return np.asarray(plain, object).astype(float).reshape(cells.shape)
+        values = np.empty(cells.shape)
+        for (row, column), cell in np.ndenumerate(cells):
+            try:
+                values[row, column] = self._value(cell, marks)
+            except ValueError as error:
+                raise CellError(row, column, str(error)) from None
+        return values
+
+    def _value(self, cell: str, marks: set[str]) -> float:
+        found, shown = readings(cell), quoted(cell.strip())
+        if not cell.strip():
+            raise ValueError("the cell is empty: write a number, or nan if there is none")
+        if not found:
+            raise ValueError(f"{shown} is not a number")
+        if self.stated:
+            if self.stated not in found:
+                raise ValueError(f"{shown} is not a number with the decimal mark {self.stated!r}")
+            return found[self.stated]
+        if len(found) == 1 or not ("." in cell or "," in cell):
+            return found.popitem()[1]
+        if len(marks) == 1 and (mark := min(marks)) in cell:
+            return found[mark]
+        low, high = sorted(found.values(), key=abs)
+        raise ValueError(
+            f"{shown} could be {low:g} or {high:g}: state the decimal mark "
+            "(--decimal . or --decimal , on the command line, decimal in a recipe)"
+        )
