@@ -85,6 +85,9 @@ def connect(address: str) -> Any:
     """A client of the scheduler at an address, with the TLS settings of Dask's configuration."""
     distributed = require("distributed", "produce")
     try:
+        # Given no address, Dask would start a cluster of its own.
+        if not distributed.comm.get_address_host(address):
+            raise ValueError("it names no host")
         return distributed.Client(address, timeout=patience(), set_as_default=False)
     except OSError as error:
         raise BuildError(

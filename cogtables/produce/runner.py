@@ -5,7 +5,7 @@ import pickle
 import queue
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BuildError, require
+from ..files.output import is_device
 from ..files.progress import Progress, duration, say
 from ..version import __version__
 from .checkpoints import Checkpoints, checkpoints_of, task_key
@@ -21,7 +22,7 @@ from .cluster import Cluster, cluster_for, patience
 from .worker import entry_point
 
 Function = Callable[..., np.ndarray]
-Results = Iterator[tuple[int, np.ndarray]]
+Results = Generator[tuple[int, np.ndarray], None, None]
 
 # In flight: a task to run and one to follow for each thread, and spares for workers that join.
 TASKS_PER_THREAD = 2
@@ -38,7 +39,7 @@ def running(
 ) -> Iterator["Runner"]:
     """Lock the output, open its checkpoints and start the cluster. Write the table in the block."""
     with (
-        nullcontext() if output is None else checkpoints_of(output) as checkpoints,
+        nullcontext() if not output or is_device(output) else checkpoints_of(output) as checkpoints,
         cluster_for(workers, client) as cluster,
     ):
         runner = Runner(cluster, checkpoints, progress)
@@ -89,7 +90,9 @@ class Runner:
                 bar.advance()
                 yield index, result
 
-    def _compute(self, label: str, function: Function, tasks: Sequence[tuple], todo: deque) -> Any:
+    def _compute(
+        self, label: str, function: Function, tasks: Sequence[tuple], todo: deque
+    ) -> Results:
         """Results wait on the workers and are fetched one by one, which bounds our memory."""
         killed = require("distributed", "produce").KilledWorker
         flying: dict[Any, int] = {}
@@ -115,7 +118,7 @@ class Runner:
                     if losses[index] >= MAX_LOSSES:
                         raise BuildError(
                             f"{label}: a task was lost {losses[index]} times while none finished. "
-                            f"Do the workers have enough memory and wall time? The last loss: {error}"
+                            f"Have the workers enough memory and wall time? The last loss: {error}"
                         ) from error
                     todo.appendleft(index)
                 else:

@@ -5,17 +5,12 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from ..errors import require
 
 LOOPBACK = "127.0.0.1"
-
-_lock = threading.Lock()
-_running = 0
-_first_limits: Any = None
 
 
 def entry_point() -> Callable[[str, bytes], Any]:
@@ -41,26 +36,12 @@ def entry_point() -> Callable[[str, bytes], Any]:
 
 def run(task: bytes) -> Any:
     function, arguments = pickle.loads(task)
-    with _one_blas_thread():
-        return function(*arguments)
+    # Only a library that is loaded can be limited, and SciPy has a BLAS of its own.
+    import scipy.linalg  # noqa: F401
 
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so only the last of its tasks to end may lift it."""
-    global _running, _first_limits
-    with _lock:
-        limits = require("threadpoolctl", "produce").threadpool_limits(1)
-        if not _running:
-            _first_limits = limits
-        _running += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _running -= 1
-            if not _running:
-                _first_limits.restore_original_limits()
+    # The limit stays: it is the whole process's, so lifting it would reach the tasks beside ours.
+    require("threadpoolctl", "produce").threadpool_limits(1)
+    return function(*arguments)
 
 
 def _exit_with_builder() -> None:

@@ -1,0 +1,56 @@
+"""Build a table from a recipe, and verify it.
+
+Example:
+  cogtables build grids/gaussian.toml -o gaussian.h5
+  cogtables build grids/student.toml --dry-run
+  cogtables build grids/student.toml -o student.h5 --cluster slurm --workers 64
+
+A build that was interrupted resumes when it is run again with the same output.
+"""
+
+import argparse
+
+from ..errors import InputError
+from .clusters import add_cluster_options, chosen_cluster
+from .terminal import print_rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recipe", metavar="RECIPE", help="a TOML recipe")
+    parser.add_argument("-o", "--output", metavar="OUT", help="the HDF5 file to write")
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="estimate nodes, CPU time and size from a small sample, and write nothing",
+    )
+    add_cluster_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..files.output import check_output
+    from ..files.progress import duration
+    from ..produce.build import build, estimate
+    from ..produce.recipe import read_recipe
+
+    if args.output is None and not args.dry_run:
+        raise InputError("give the file to write with -o OUT, or ask for a --dry-run")
+    recipe = read_recipe(args.recipe)
+    if args.output is not None:
+        check_output(args.output, recipe.inputs)
+    if recipe.provenance.noise_report:
+        print(recipe.provenance.noise_report, flush=True)
+    if args.dry_run:
+        cost = estimate(recipe)
+        print(f"nodes     about {cost.nodes:,}")
+        print(f"CPU time  about {duration(cost.cpu_seconds)}")
+        print(f"size      about {cost.size_bytes / 1e6:,.2f} MB")
+        return
+    with chosen_cluster(args) as cluster:
+        table = build(recipe, args.output, progress=True, **cluster)
+    print(f"wrote {args.output}, with these error bounds:")
+    rows = [["estimator", "logpdf", "floor", "tail", "cdf"]]
+    for name in table.estimators:
+        bound = getattr(table, name).bound
+        rows.append([name, *(f"{getattr(bound, column):.2g}" for column in rows[0][1:])])
+    print_rows(rows)
+    print(f"checksum {table.checksum}")
