@@ -96,7 +96,8 @@ class Reader:
 
     def labels(self, block: Block, column: int) -> np.ndarray:
         """A column of a block as text that identifies something, so equal text compares equal."""
-        labels = [unicodedata.normalize("NFC", cell.strip()) for cell in block.cells[:, column]]
+        cells = block.cells[:, column]
+        labels = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in cells]
         if not all(labels):
             raise self.error(block, labels.index(""), column, "the cell is empty")
         if len(longest := max(labels, key=len)) > MAX_LABEL:
@@ -206,7 +207,7 @@ def write_table(stream: TextIO, columns: Mapping[str, Any], comments: Iterable[s
     """Write `comments` behind #, a header and the rows."""
     for comment in comments:
         # A spreadsheet cuts comments into cells too, and would run one that starts like a formula.
-        line = re.sub(r'(?<=[,;])(?=["\s]*[=+\-@])', "'", " ".join(escaped(comment).split()))
+        line = re.sub(r'(?<=[,;])(?="?[=+\-@])', "'", " ".join(escaped(comment).split()))
         stream.write(f"# {line}\n")
     write_rows(stream, [[name] for name in columns])
     write_rows(stream, list(columns.values()))

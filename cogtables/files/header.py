@@ -3,7 +3,6 @@
 import csv
 import difflib
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -13,6 +12,7 @@ from .text import PathLike, error_at, folded, quoted
 
 # In order of preference. A space stands for any run of blanks.
 DELIMITERS = ";\t|, "
+SAMPLE = 50
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
 
 def is_blank(line: str) -> bool:
     """Whether a line holds only delimiters, as a spreadsheet's empty row does, or is a rule."""
-    return not re.search(r'[^\s,;|"\0\x1a]', line) or bool(re.fullmatch(r"[-=|+\s]{3,}", line))
+    return not re.search(r'[^\s,;|"\0\x1a]', line) or bool(
+        re.fullmatch(r"[-=|+\s]{3,}|```\w*", line)
+    )
 
 
 def is_comment(line: str) -> bool:
@@ -102,33 +104,32 @@ def find_named(path: PathLike, lines: list[str], required: Sequence[str]) -> Hea
 def find_any(path: PathLike, lines: list[str], decimal: str | None) -> tuple[Header, int]:
     """The header, if any, above a block of numbers, and the number of lines before that block."""
     content = [(number, line) for number, line in enumerate(lines, 1) if _is_content(line)]
-    typical = [line for _, line in content[len(content) // 2 :][:9]]
+    if not content:
+        raise error_at(path, None, "is empty")
+    # Titles come first, so the lines from the middle on show what a row looks like.
+    middle = content[len(content) // 2 :][:9]
+    typical = [line for _, line in middle]
     delimiter = max(DELIMITERS, key=lambda d: _merit(typical, d))
     if delimiter == "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in typical):
-        if decimal is None and any("," in line for line in typical):
+        if decimal is None:
             cause = f"{quoted(typical[0])} could be one number or two: state the decimal mark"
-            raise error_at(path, content[len(content) // 2][0], cause)
+            raise error_at(path, middle[0][0], cause)
         delimiter = ";" if decimal == "," else ","
-    widths = Counter(len(_names(line, delimiter)) for line in typical)
-    width = max(widths, key=widths.__getitem__, default=0)
+    model = max((_names(line, delimiter) for line in typical), key=_count_numbers)
+    width, half = len(model), _count_numbers(model) / 2
     rows = ((number, _names(line, delimiter)) for number, line in content)
-    numeric = (
-        (number, cells)
-        for number, cells in rows
-        if _share(cells) >= 0.5
-        and 2 * sum(map(bool, cells)) > min(width, 3)
-        and len(cells) > width / 2
-    )
+    numeric = (row for row in rows if _count_numbers(row[1]) > half)
     first, cells = next(numeric, (0, ()))
     if not first:
         raise error_at(path, None, "has no rows of numbers")
     if _are_labels(cells, next(numeric, (0, ()))[1]):
         return Header(path, first, cells, delimiter), first
-    for number in range(first - 1, 0, -1):
-        for between in delimiter + DELIMITERS * is_comment(lines[number - 1]):
-            names = _names(lines[number - 1], between)
-            if width - (not cells[-1]) <= len(names) <= width and any(names):
-                return Header(path, number, names, delimiter), first - 1
+    if above := next((n for n in range(first - 1, 0, -1) if not is_blank(lines[n - 1])), 0):
+        for between in delimiter + "," * is_comment(lines[above - 1]):
+            names = _names(lines[above - 1], between)
+            # A title, which a spreadsheet pads to the full width, names too few columns.
+            if len(names) in (width, width - (not model[-1])) and sum(map(bool, names)) > half:
+                return Header(path, above, names, delimiter), first - 1
     return Header(path, 0, ("",) * width, delimiter), first - 1
 
 
@@ -147,23 +148,26 @@ def _is_row(line: str) -> bool:
     return _is_content(line) and any(_merit([line], d) > (0.7, False) for d in DELIMITERS)
 
 
-def _share(cells: Sequence[str]) -> float:
-    """The share of numbers among the first cells that are not empty."""
-    filled = [cell for cell in cells if cell][:50]
-    return sum(bool(readings(cell)) for cell in filled) / max(1, len(filled))
+def _count_numbers(cells: Sequence[str]) -> int:
+    """How many of the first cells are numbers: enough of them to judge a row by."""
+    return sum(bool(readings(cell)) for cell in [cell for cell in cells if cell][:SAMPLE])
 
 
 def _merit(lines: list[str], delimiter: str) -> tuple[float, bool]:
     """How well a delimiter cuts lines into numbers, and whether it cuts them at all."""
     rows = [_names(line, delimiter) for line in lines]
-    return sum(map(_share, rows)), any(len(row) > 1 for row in rows)
+    shares = [_count_numbers(row) / max(1, min(SAMPLE, sum(map(bool, row)))) for row in rows]
+    return sum(shares), any(len(row) > 1 for row in rows)
 
 
 def _are_labels(cells: Sequence[str], below: Sequence[str]) -> bool:
     """Whether a row of numbers is really a header of strip numbers, as pandas writes."""
-    labels = cells[1:] if not readings(cells[0]) else cells
-    if not all(re.fullmatch("[0-9]{1,18}", label) for label in labels if label):
+    labels = [cell for cell in cells if readings(cell)]
+    if not all(re.fullmatch("[0-9]{1,18}", label) for label in labels):
         return False
-    steps = {b - a for a, b in pairwise(int(label) for label in labels if label)}
-    stands_out = any(re.search("[.,]", cell) for cell in below) or not readings(cells[0])
-    return min(steps, default=1) > 0 and (stands_out or (steps == {1} and len(labels) > 4))
+    steps = {b - a for a, b in pairwise(map(int, labels))}
+    unlike = any(
+        readings(under) and (not readings(cell) or not under.lstrip("+-").isdigit())
+        for cell, under in zip(cells, below, strict=False)
+    )
+    return min(steps, default=1) > 0 and (unlike or (steps == {1} and len(labels) > 4))

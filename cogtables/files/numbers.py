@@ -25,7 +25,7 @@ NUMBER = {
 # A line that proves a mark to be the decimal one: 0,123 and 1,5 do, but 1,234 does not.
 PROOF = {
     mark: re.compile(
-        rf"^(?!\W*[1-9]\d{{0,2}}([{mark}]\d{{3}})+\s*$).*[{mark}]\d+([eEdD][+-]?\d+)?\s*$",
+        rf"^(?![^\w\n]*[1-9]\d{{0,2}}([{mark}]\d{{3}})+\s*$).*[{mark}]\d+([eEdD][+-]?\d+)?\s*$",
         re.MULTILINE,
     )
     for mark in OTHER

@@ -32,11 +32,15 @@ class Section:
     def only(self, valid: Iterable[str]) -> "Section":
         """The section with its keys spelt as in `valid`. Any other key is an error."""
         valid = list(valid)
-        values = {}
+        values: dict[str, Any] = {}
         for given, value in self.values.items():
             key = self.choice(given, given, valid, "key")
             if key in values:
-                raise self.error(given, f"{key} is given twice")
+                # [Noise] and [noise.left] are parts of one section.
+                parts = values[key], value
+                if not all(isinstance(part, dict) for part in parts) or parts[0].keys() & value:
+                    raise self.error(given, f"{key} is given twice")
+                value = parts[0] | value
             values[key] = value
         return Section(self.path, self.text, self.keys, values)
 
@@ -79,7 +83,7 @@ class Section:
         table: list[str] = []
         best, found = 0, None
         for number, line in enumerate(self.text.split("\n"), 1):
-            if match := re.match(r"\s*(\[*)([^=\[\]#]*)(?(1)\]\s*(#|\]|$)|=)", line.strip()):
+            if match := re.match(r"(\[+)?([^=\[\]#]*)(?(1)\]\s*(#|\]|$)|=)", line.strip()):
                 parts = [folded(part).strip("\"'") for part in match[2].split(".")]
                 table = parts if match[1] else table
                 keys = (parts if match[1] else table + parts)[: len(wanted)]

@@ -1,0 +1,90 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cogtables
+from cogtables.cli import main
+from cogtables.files import csv
+
+POINTS = 'hit,x,a1,a2,a3,sigma\n"a, b",0.1,12,126,10,4\n007,-0.25,3,60.5,20,2.5\n'
+COLUMNS = [0.1, -0.25], [12, 3], [126, 60.5], [10, 20], [4, 2.5]
+
+
+@pytest.fixture
+def evaluate(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def evaluate(content, *flags, status=0):
+        Path("p.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        assert main(["eval", "gaussian", "p.csv", *flags]) == status
+        return capsys.readouterr()
+
+    return evaluate
+
+
+def frame(output):
+    return pd.read_csv(io.StringIO(output.out), dtype={"hit": str}, float_precision="round_trip")
+
+
+@pytest.mark.parametrize(("flags", "name"), [((), "xg2"), (("--estimator", "xg3"), "xg3")])
+def test_columns_are_appended(evaluate, flags, name):
+    result = frame(evaluate(POINTS, *flags))
+    assert list(result) == ["hit", "x", "a1", "a2", "a3", "sigma", "logpdf", "pdf", "cdf"]
+    assert list(result["hit"]) == ["a, b", "007"]
+    exact = getattr(cogtables.direct("gaussian"), name)
+    for method in "logpdf", "pdf", "cdf":
+        assert list(result[method]) == pytest.approx(getattr(exact, method)(*COLUMNS), rel=1e-5)
+
+
+@pytest.mark.parametrize("names", ["sigma,sigma1,sigma3", "sigma_center,sigma_right,sigma_left"])
+def test_neighbours_have_their_own_sigma(evaluate, names):
+    result = frame(evaluate(f"x,a1,a2,a3,{names}\n0.1,12,126,10,4,6,3\n"))
+    exact = cogtables.direct("gaussian").xg2.logpdf(0.1, 12, 126, 10, 4, sigma1=6, sigma3=3)
+    assert result["logpdf"][0] == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_spreadsheets_file_in_many_blocks_gives_the_same(evaluate, monkeypatch):
+    clean = evaluate(POINTS).out
+    monkeypatch.setattr(csv, "BLOCK_CELLS", 1)
+    saved = "Run 7\r\nhit;X;A1;A2;A3;Sigma\r\na, b;0,1;12;126;10;4\r\n007;-0,25;3;60,5;20;2,5\r\n"
+    assert evaluate(saved.encode("utf-16")).out == clean
+
+
+def test_standard_input_to_a_file(evaluate, monkeypatch):
+    expected = evaluate(POINTS).out
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(POINTS.encode())))
+    assert main(["eval", "gaussian", "-", "-o", "out.csv"]) == 0
+    assert Path("out.csv").read_text() == expected
+
+
+def test_its_own_output_can_be_evaluated_again(evaluate):
+    first = evaluate(POINTS)
+    second = evaluate(first.out, "--estimator", "xg3")
+    assert list(frame(second)["cdf_input"]) == list(frame(first)["cdf"])
+    assert "cdf is kept as cdf_input" in second.err
+
+
+def test_outside_the_domain(evaluate):
+    far = "x,a1,a2,a3,sigma,sigma3\n0.1,12,126,10,1,50\n"
+    assert np.isnan(frame(evaluate(far, "--outside", "nan"))["logpdf"][0])
+    assert np.isfinite(frame(evaluate(far))["logpdf"][0])
+    assert "outside" in evaluate(far, "--outside", "raise", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("content", "output", "message"),
+    [
+        (POINTS + "c,0,1,50,1,0\n", "out.csv", "line 4: column 'sigma': σ must be positive"),
+        (POINTS.replace("sigma", "sigam"), "out.csv", "should 'sigam' be 'sigma'?"),
+        (POINTS.replace("hit", "sigma2"), "out.csv", "sigma and sigma2 mean the same"),
+        (POINTS, "p.csv", "would overwrite the input"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_loses_nothing(evaluate, content, output, message):
+    Path("out.csv").write_text("older")
+    (line,) = evaluate(content, "-o", output, status=1).err.splitlines()
+    assert message in line
+    assert (Path("out.csv").read_text(), Path("p.csv").read_text()) == ("older", content)

@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cogtables.cli import main
+from cogtables.noise import Gaussian, Mixture, Student
+from cogtables.produce.recipe import read_recipe
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("pedestal.csv", np.random.default_rng(0).normal(size=(200, 4)), delimiter=",")
+
+
+@pytest.mark.parametrize(
+    ("law", "kind"),
+    [("gaussian", Gaussian), ("mixture", Mixture), ("student", Student), ("measured", Mixture)],
+)
+def test_each_law_gives_a_valid_recipe(law, kind, capsys):
+    assert main(["init", "--law", law]) == main(["init", "r.toml", "--law", law]) == 0
+    assert capsys.readouterr().out == Path("r.toml").read_text(encoding="ascii")
+    assert isinstance(read_recipe("r.toml").noise.center, kind)
+
+
+def test_samples_are_found_from_the_recipes_folder():
+    Path("recipes").mkdir()
+    samples = Path("pedestal.csv").rename('run "7" é.csv')
+    assert main(["init", "-o", "recipes/r.toml", "--samples", str(samples)]) == 0
+    assert read_recipe("recipes/r.toml").inputs[1].samefile(samples)
+
+
+def test_an_existing_file_is_kept(capsys):
+    Path("r.toml").write_text("mine")
+    assert main(["init", "r.toml"]) == 1
+    assert "exists already" in capsys.readouterr().err
+    assert Path("r.toml").read_text() == "mine"
+
+
+def test_samples_need_the_measured_law(capsys):
+    assert main(["init", "--law", "student", "--samples", "pedestal.csv"]) == 1
+    assert "--samples goes with --law measured" in capsys.readouterr().err
+
+
+def test_the_example_of_measured_noise_is_valid():
+    Path("r.toml").write_bytes((Path(__file__).parents[2] / "grids/measured.toml").read_bytes())
+    assert "800 samples" in read_recipe("r.toml").provenance.noise_report

@@ -1,0 +1,204 @@
+import csv
+import io
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cogtables.errors import CogtablesError, InputError, NotFoundError
+from cogtables.files import csv as our_csv
+from cogtables.files import text as our_text
+from cogtables.files.csv import Reader, read_columns, write_table
+
+CLEAN = "x,a1,sigma\n0.125,1200.5,4\n-0.05,3,2.5\n"
+VALUES = {"x": [0.125, -0.05], "a1": [1200.5, 3], "sigma": [4, 2.5]}
+SEEDED = settings(derandomize=True, deadline=None, max_examples=300, database=None)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("csv") / "points.csv"
+
+    def read(content, required=tuple(VALUES), *optional, **options):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        columns = read_columns(path, required, optional, **options)
+        return {name: column.tolist() for name, column in columns.items()}
+
+    return read
+
+
+def saved(write):
+    stream = io.StringIO()
+    write(stream)
+    return stream.getvalue()
+
+
+ROWS = np.transpose(list(VALUES.values()))
+FORMS = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"]},
+    "cp1252": ("Größe in µm\n" + CLEAN).encode("cp1252"),
+    "foreign comment": ("# измерение\n" + CLEAN).encode("cp1251"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.strip(),
+    "case": CLEAN.upper(),
+    "stray spaces": CLEAN.replace(",", " , ").replace("\n", " \n "),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned": CLEAN.replace(",", "  \t "),
+    "bars": CLEAN.replace(",", "|"),
+    "semicolons": "sep=;\n" + CLEAN.replace(",", ";"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas, spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "decimal commas, quoted": 'x,a1,sigma\n"0,125","1.200,5",4\n"-0,05",3,"2,5"\n',
+    "thousands": CLEAN.replace("1200.5", '"1,200.5"'),
+    "typography": CLEAN.replace("1200.5", "1\u202f200.5").replace("-", "−"),
+    "fortran": CLEAN.replace("1200.5", "1.2005D+03"),
+    "title": 'Run 12, "x" scan,,\n\n2024\n# x a1 sigma\n# 5" wafer\n' + CLEAN,
+    "comment in another order": "# sigma,a1,x\n" + CLEAN,
+    "comments among rows": CLEAN.replace("\n-", '\n#9,9,9\n # a "note\n-'),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
+    "rule": CLEAN.replace("sigma\n", "sigma\n-------\n"),
+    "trailing delimiters": CLEAN.replace("4\n", "4,,\n"),
+    "joined files": ("\ufeffx,a1,sigma\n0.125,1200.5,4\n\ufeffx,a1,sigma\n-0.05,3,2.5\n"),
+    "other order": 'sigma,note,a1,x\n4,"a, ""b""\n#c",1200.5,0.125\n2.5,,3,-0.05\n',
+    "omitted note": "x,a1,sigma,note\n0.125,1200.5,4,ok\n-0.05,3,2.5\n",
+    "labels with #": "hit,x,a1,sigma\n#1,0.125,1200.5,4\n#2,-0.05,3,2.5\n",
+    "savetxt": saved(lambda f: np.savetxt(f, ROWS, header="a title\nx a1 sigma")),
+    "savetxt, commas": saved(lambda f: np.savetxt(f, ROWS, header="x, a1, sigma")),
+    "pandas": pd.DataFrame(VALUES).to_csv(),
+    "pandas, spaces": pd.DataFrame(VALUES).to_csv(sep=" "),
+    "pandas, quoted": pd.DataFrame(VALUES).to_csv(quoting=csv.QUOTE_ALL),
+    "R": '"x" "a1" "sigma"\n"1" 0.125 1200.5 4\n"2" -0.05 3 2.5\n',
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("tiny_blocks", [False, True])
+def test_every_form_gives_the_clean_result(read, form, tiny_blocks, monkeypatch):
+    if tiny_blocks:
+        monkeypatch.setattr(our_csv, "BLOCK_CELLS", 1)
+        monkeypatch.setattr(our_text, "CHUNK", 5)
+    assert read(FORMS[form]) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("sigma", "simga"), "line 1: .*'sigma' is missing: should 'simga' be"),
+        ("title\nx,a1\n1,2\n", "line 2: .*'sigma' is missing"),
+        ("x,a1,sigma,X\n1,2,3,4\n", "2 columns are named 'x'"),
+        ("1,2,3\n", "has no header"),
+        ("", "is empty"),
+        ("x,a1,sigma\n", "no rows"),
+        (CLEAN + "\n1,,3\n", "line 5: column 'a1': the cell is empty"),
+        (CLEAN + "#N/A,2,3\n", "line 4: column 'x': '#N/A' is not a number"),
+        (CLEAN + "1,1_0,3\n", "'1_0' is not a number"),
+        (CLEAN + "1,10²,3\n", "'10²' is not a number"),
+        (CLEAN + "0,5,2,3\n", "line 4: the row has 4 cells"),
+        (CLEAN + "1,2\n1,2,3,4\n", "line 4: the row has 2 cells"),
+        ("x,a1,sigma,event\n1,2,3,7\n1,3,8\n", "line 3: the row has 3 cells"),
+        (CLEAN + '1,"1,500",3\n', "line 4: column 'a1': '1,500' could be 1.5 or 1500"),
+        ("x;a1;sigma\n0;1.500;3\n", "line 2: .*could be 1.5 or 1500"),
+        ("x\ta1\tsigma\n0\t1,500\t3\n", "line 2: .*could be 1.5 or 1500"),
+        ("x\ta1\tsigma\n0,5\t1.500\t3\n", "line 2: .*could be 1.5 or 1500"),
+        ('x,a1,sigma,note\n1,2,3,"5 inch\n1,2,3,b\n', "line 2: a quote is opened"),
+        ("x,a1,sigma,n\n1,2,3,мюон\n".encode("cp1251"), "line 2: the encoding is neither"),
+        (CLEAN.encode("utf-16")[:-1], "damaged"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_errors_name_the_place_and_cause(read, content, message):
+    with pytest.raises(InputError, match=f"points.csv.*{message}"):
+        read(content)
+
+
+def test_options_settle_what_is_ambiguous(read):
+    content = "x;n\n1.500;мюон\n".encode("cp1251")
+    for decimal, x in {".": 1.5, ",": 1500}.items():
+        found = read(content, ["x", "n"], text=["n"], decimal=decimal, encoding="cp1251")
+        assert found == {"x": [x], "n": ["мюон"]}
+    with pytest.raises(InputError, match="unknown encoding 'hex'"):
+        read(CLEAN, encoding="hex")
+    with pytest.raises(InputError, match="not a number with the decimal mark ','"):
+        read(CLEAN, decimal=",")
+
+
+def test_optional_and_text_columns(read):
+    content = "Track,x,Sigma Centre,ofset\ncafe\u0301 ,nan,1,0\n007,-inf,2,0\n"
+    with pytest.warns(UserWarning, match="'ofset' is not used: should it be 'offset'"):
+        found = read(content, ["track", "x"], "sigma_center", "offset", text=["track"])
+    np.testing.assert_equal(
+        found, {"track": ["café", "007"], "x": [np.nan, -np.inf], "sigma_center": [1, 2]}
+    )
+
+
+def test_standard_input_and_missing_files(monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
+    assert read_columns("-", ["x"])["x"].tolist() == VALUES["x"]
+    with pytest.raises(NotFoundError, match="no such file"):
+        read_columns(tmp_path / "absent.csv", ["x"])
+    with pytest.raises(InputError, match="cannot be read"):
+        read_columns(tmp_path, ["x"])
+
+
+def test_an_endless_line_is_refused(read):
+    with pytest.raises(InputError, match="line 4: the line has more than 10,000,000"):
+        read(CLEAN + "1" * (our_text.MAX_LINE + 1))
+
+
+def test_blocks_stream_and_keep_count_of_lines(tmp_path, monkeypatch):
+    monkeypatch.setattr(our_csv, "BLOCK_CELLS", 1000)
+    monkeypatch.setattr(our_text, "CHUNK", 10_000)
+    path = tmp_path / "long.csv"
+    rows = "".join(f"{n + 4},{'a' * 60}\n" for n in range(50_000))
+    path.write_text(f'x,note\n2,"a\nb"\n{rows}')
+    tracemalloc.start()
+    reader = Reader(path, ["x"])
+    for block in reader:
+        assert reader.numbers(block, [0])[:, 0].tolist() == list(block.lines)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert block.lines[-1] == 50_003
+    assert peak < len(rows) / 3
+
+
+PIECES = [*'x,;\t "#\n\r-.0159e\0é', "a1", "sigma", "x,a1,sigma\n", "1,2,3\n", "nan", "1.234"]
+
+
+@SEEDED
+@given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join), st.booleans())
+def test_any_bytes_give_columns_or_our_error(read, content, after_header):
+    content = content if isinstance(content, bytes) else content.encode()
+    try:
+        columns = read(CLEAN.encode() * after_header + content)
+    except CogtablesError:
+        return
+    assert len(columns["x"]) == len(columns["a1"]) == len(columns["sigma"]) > 0
+
+
+@SEEDED
+@given(st.lists(st.floats(), min_size=1))
+def test_floats_survive_writing_and_reading(read, values):
+    content = saved(lambda f: write_table(f, {"x": np.array(values)}, ["x", "y"]))
+    np.testing.assert_array_equal(read(content, ["x"])["x"], values)
+
+
+def test_written_text_stays_text():
+    cells = {
+        'a,"b"\nc': 'a,"b"\nc',
+        "=SUM(A1)": "'=SUM(A1)",
+        " @x": "' @x",
+        "-2+3": "'-2+3",
+        "-2.5": "-2.5",
+        "#1": "#1",
+        "\x1b[2J\rµ": "\\x1b[2J\\rµ",
+    }
+    columns = {"+name": list(cells), "n": np.arange(len(cells))}
+    content = saved(lambda f: write_table(f, columns, ["one\nline,=A1"]))
+    assert content.startswith("# one line,'=A1\n")
+    frame = pd.read_csv(io.StringIO(content), comment="#")
+    assert frame.to_dict("list") == {"'+name": list(cells.values()), "n": list(range(len(cells)))}
