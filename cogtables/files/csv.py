@@ -89,7 +89,7 @@ class Reader:
     def numbers(self, block: Block, columns: Sequence[int]) -> Array:
         """Some columns of a block as numbers, in an array of shape (rows, columns)."""
         try:
-            return self._numbers.convert(block.cells[:, columns])
+            return self._numbers.convert(block.cells.take(list(columns), axis=1))
         except CellError as error:
             row, column, cause = error.args
             raise self.error(block, row, columns[column], cause) from None

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..estimators import Array
 from .text import quoted
 
+MAX_DIGITS = 400
 OTHER = {".": ",", ",": "."}
 SPECIAL = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 # A number with each decimal mark. The other mark, a space or an apostrophe may group thousands,
@@ -39,6 +40,8 @@ class CellError(Exception):
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number."""
     cell = cell.strip().replace("−", "-").replace("–", "-")
+    if len(cell) > MAX_DIGITS:
+        return {}
     # Normalising would turn 10² into 102.
     if not re.search("[²³¹⁰-₉]", cell):
         cell = unicodedata.normalize("NFKC", cell)
@@ -64,14 +67,15 @@ class Numbers:
 
     def convert(self, cells: np.ndarray) -> Array:
         """The values of a two-dimensional array of `str` objects."""
-        text = "\n".join(cells.ravel().tolist())
+        flat = cells.ravel().tolist()
+        text = "\n".join(flat)
         present = {mark for mark in OTHER if mark in text}
         self.proved |= {mark for mark in present - self.proved if PROOF[mark].search(text)}
         marks = {self.stated} if self.stated else self.proved or self.presumed
         if len(marks) == 1 and present <= marks and "_" not in text:
             with suppress(ValueError):
-                plain = text.replace(",", ".").split("\n") if "," in present else cells
-                return np.asarray(plain, object).astype(float).reshape(cells.shape)
+                plain = text.replace(",", ".").split("\n") if "," in present else flat
+                return np.fromiter(map(float, plain), float).reshape(cells.shape)
         values = np.empty(cells.shape)
         for (row, column), cell in np.ndenumerate(cells):
             try:

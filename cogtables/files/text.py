@@ -73,7 +73,7 @@ def unreadable(path: PathLike, error: Exception) -> Exception:
 def folded(name: str) -> str:
     """A key or a column's name, less what its spellings differ in: case, spaces and dashes."""
     name = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_\-\u200b]", "", name).replace("centre", "center")
+    return re.sub(r"[\s_\u200b]|(?<=\w)-(?=[a-z])", "", name).replace("centre", "center")
 
 
 def escaped(text: str) -> str:
