@@ -21,6 +21,10 @@ class DomainError(InputError):
     """A point lies outside the domain of a table loaded with `outside="raise"`."""
 
 
+class MissingEstimatorError(CogtablesError, AttributeError):
+    """A table was built without the estimator that is asked for."""
+
+
 class FormatError(CogtablesError, ValueError):
     """A saved table or response is damaged, too new, or not what it was taken for."""
 

@@ -38,3 +38,9 @@ def xg3(x1: ArrayLike, x2: ArrayLike, x3: ArrayLike) -> Any:
 
 # The kernel numbers the estimators in this order.
 ESTIMATORS: dict[str, Callable[..., Any]] = {"xg2": xg2, "xg2r": xg2r, "xg2l": xg2l, "xg3": xg3}
+
+# The estimator that each becomes when x changes sign and strips 1 and 3 change places.
+MIRROR = {"xg2": "xg2", "xg2r": "xg2l", "xg2l": "xg2r", "xg3": "xg3"}
+
+# Inside the package, many points are one array with these rows.
+COLUMNS = ("x", "a1", "a2", "a3", "sigma1", "sigma", "sigma3")

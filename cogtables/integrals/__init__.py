@@ -1,0 +1,1 @@
+"""Direct integration of the densities and distribution functions, for any noise law."""

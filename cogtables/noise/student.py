@@ -24,7 +24,7 @@ class Student:
 
     def __post_init__(self) -> None:
         # The density of xg2r at x = 0 is a mean of |z|, which diverges as dof falls to 1.
-        object.__setattr__(self, "dof", number("dof", self.dof, 1.5, 1e4))
+        object.__setattr__(self, "dof", number("dof", self.dof, 2, 1e4))
 
     def logpdf(self, z: Array) -> Array:
         nu = self.dof

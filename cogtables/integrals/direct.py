@@ -1,0 +1,101 @@
+"""The four estimators by direct integration, in the user's own variables.
+
+Points are an array of seven rows: x, a1, a2, a3, σ1, σ2, σ3, all finite and with every σ positive.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..errors import IntegrationError
+from ..estimators import COLUMNS, MIRROR, Array
+from ..noise import Noise, mirrored
+from .quadrature import Integral
+from .ratio import Strip, density, over_third_strip, probability
+
+TOLERANCE = 1e-9
+BLOCK = 2048  # points at a time, which bounds the memory
+
+
+def evaluate(
+    noise: Noise, estimator: str, quantity: str, points: Array, tolerance: float = TOLERANCE
+) -> Array:
+    """`pdf`, `logpdf`, `cdf` or `sf`; or for `logpdf_grad`, five rows: the value and gradient."""
+    blocks = [np.empty((5, 0) if quantity == "logpdf_grad" else 0)]
+    for start in range(0, points.shape[1], BLOCK):
+        block = points[:, start : start + BLOCK]
+        with np.errstate(all="ignore"):
+            values = _evaluate(noise, estimator, quantity, block, tolerance)
+        require_finite(values, block, f"the integral for {estimator}.{quantity} did not converge")
+        blocks.append(values)
+    return np.concatenate(blocks, axis=-1)
+
+
+def seconds_per_point(noise: Noise, estimator: str, quantity: str) -> float:
+    """A rough cost, by which tasks are sized."""
+    components = max(len(getattr(law, "weights", [1])) for law in noise.laws)
+    return 3e-5 * components * (25 if estimator == "xg3" else 1) * (2 if quantity == "cdf" else 1)
+
+
+def mirror(points: Array) -> Array:
+    """The points with the sign of x changed, and strips 1 and 3 exchanged."""
+    return np.vstack([-points[:1], points[[3, 2, 1, 6, 5, 4]]])
+
+
+def require_finite(values: Array, points: Array, problem: str) -> None:
+    """Raise an error that names the first point whose values are not all finite."""
+    if (failed := ~np.isfinite(np.atleast_2d(values)).all(axis=0)).any():
+        point = zip(COLUMNS, points[:, failed.argmax()].tolist(), strict=True)
+        raise IntegrationError(f"{problem} at " + ", ".join(f"{k}={v!r}" for k, v in point))
+
+
+def _evaluate(noise: Noise, estimator: str, quantity: str, points: Array, tol: float) -> Array:
+    x, sigma = points[0], points[5]
+    strips = [Strip(noise.laws[i], points[1 + i] / sigma, points[4 + i] / sigma) for i in range(3)]
+    if quantity == "sf":
+        return _evaluate(mirrored(noise), MIRROR[estimator], "cdf", mirror(points), tol)
+    if quantity == "cdf":
+        return np.minimum(np.exp(_log_cdf(estimator, x, strips, tol)), 1.0)
+    log, _, means = _density(estimator, x, strips, tol, quantity == "logpdf_grad")
+    if quantity == "logpdf_grad":
+        return np.array([log, means[0], *(means[1:] / sigma)])
+    return np.exp(log) if quantity == "pdf" else log
+
+
+def _density(estimator: str, x: Array, strips: list[Strip], tol: float, gradient: bool) -> Integral:
+    right, seed, left = strips
+    ratio = partial(density, rival=None, tolerance=tol, gradient=gradient)
+    if estimator == "xg3":
+        return over_third_strip(ratio, x, right, seed, left, tol, absolute=False)
+    if estimator == "xg2r":
+        return ratio(x, right, seed)
+    if estimator == "xg2l":
+        return _mirror_back(ratio(-x, left, seed))
+    one = ratio(x, right, seed, rival=left)
+    other = _mirror_back(ratio(-x, left, seed, rival=right))
+    log = np.logaddexp(one.log, other.log)
+    share = 1 / (1 + np.exp(other.log - one.log))
+    error, means = (share * a + (1 - share) * b for a, b in zip(one[1:], other[1:], strict=True))
+    return Integral(log, error, means)
+
+
+def _mirror_back(result: Integral) -> Integral:
+    """A result for −x and with strips 1 and 3 exchanged, in terms of the original variables."""
+    if not result.means.size:
+        return result
+    dx, d3, d2, d1 = result.means
+    return result._replace(means=np.array([-dx, d1, d2, d3]))
+
+
+def _log_cdf(estimator: str, x: Array, strips: list[Strip], tol: float) -> Array:
+    right, seed, left = strips
+    ratio = partial(probability, rival=None, tolerance=tol)
+    if estimator == "xg3":
+        return over_third_strip(ratio, x, right, seed, left, tol, absolute=True).log
+    if estimator == "xg2r":
+        return ratio(x, right, seed).log
+    if estimator == "xg2l":
+        return ratio(-x, left, seed, below=False).log
+    return np.logaddexp(
+        ratio(x, right, seed, rival=left).log, ratio(-x, left, seed, rival=right, below=False).log
+    )
