@@ -1,0 +1,79 @@
+"""The code that turns a table's arrays into values: compiled if it can be, and NumPy if not."""
+
+import os
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import FormatError, InputError, suggest
+from ..estimators import ESTIMATORS, Array
+
+try:
+    from . import _binding
+except ImportError:
+    _binding = None  # type: ignore[assignment]
+
+# The headers number these in the same order.
+QUANTITIES = {"logpdf": 0, "pdf": 1, "cdf": 2, "sf": 3, "logpdf_grad": 4}
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+
+# (A number from QUANTITIES, out, seven columns of hits) -> (out, how many are NaN, whether scalar).
+# With None for out it makes the array itself, or gives None if it cannot take the columns as they are.
+Lookup = Callable[..., Any]
+
+
+def get_include() -> str:
+    """The folder with the C headers, `cogtables/cogtables.h`, and the CMake package."""
+    return str(Path(__file__).parent / "include")
+
+
+def available() -> tuple[str, ...]:
+    """The kernels that can run here, the fastest last."""
+    return ("numpy", *(INSTRUCTION_SETS[: _binding.BEST_ISA + 1] if _binding else ()))
+
+
+def lookups(chart: str, arrays: dict[str, np.ndarray]) -> dict[str, Lookup]:
+    """A lookup for each estimator with a bound, on the fastest kernel or on COGTABLES_KERNEL."""
+    kernel = os.environ.get("COGTABLES_KERNEL") or _fastest()
+    if kernel not in available():
+        raise InputError(
+            f"COGTABLES_KERNEL={kernel} cannot run here: {suggest(kernel, available())}"
+        )
+    held = {name: number for number, name in enumerate(ESTIMATORS) if f"bounds/{name}" in arrays}
+    if kernel == "numpy":
+        from . import twin
+
+        if twin.fits(chart, arrays, held):
+            evaluators = {name: partial(twin.evaluate, chart, arrays, name) for name in held}
+            return {name: as_lookup(evaluate) for name, evaluate in evaluators.items()}
+    elif handle := _binding.assemble(chart, arrays):
+        isa = INSTRUCTION_SETS.index(kernel)
+        return {name: partial(_binding.lookup, handle, isa, held[name]) for name in held}
+    raise FormatError(f"its arrays do not fit its chart, {chart!r:.40}")
+
+
+def as_lookup(evaluate: Callable[[str, Array], Array | float]) -> Lookup:
+    """A function of a quantity's name and a (7, n) array, in the compiled kernel's form."""
+
+    def lookup(quantity: int, out: Array | None, *columns: Array) -> tuple[Array, int, bool] | None:
+        if out is None:
+            return None
+        out[...] = evaluate(list(QUANTITIES)[quantity], np.array(columns))
+        return out, int(np.isnan(np.atleast_2d(out)[0]).sum()), False
+
+    return lookup
+
+
+@cache
+def _fastest() -> str:
+    if not _binding:
+        warnings.warn(
+            "cogtables was installed without its compiled kernel, so lookups run on NumPy and are "
+            "much slower: install it again where GCC or Clang is at hand",
+            stacklevel=2,
+        )
+    return available()[-1]

@@ -1,0 +1,16 @@
+from typing import Any
+
+import numpy as np
+
+BEST_ISA: int
+
+def assemble(chart: str, arrays: dict[str, np.ndarray], /) -> object | None:
+    """A handle on these arrays, or None if they do not fit the chart."""
+
+def lookup(
+    handle: object, isa: int, estimator: int, quantity: int, out: np.ndarray | None, /, *hits: Any
+) -> tuple[np.ndarray, int, bool] | None:
+    """(Results, how many are NaN, whether all seven columns of the hits were numbers).
+
+    None unless each column is a number or a one-dimensional float64 array, all of one length.
+    """

@@ -1,0 +1,146 @@
+/* The kernel's Python binding. It uses the stable ABI and the buffer protocol alone, so one wheel
+ * serves every later Python and NumPy. _binding.pyi describes the functions. */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+
+#include "cogtables/kernel.h"
+
+enum { MAX_ARRAYS = 64, COLUMNS = 7 };
+
+/* Shorter calls keep the GIL: taking it back can cost more than they do. */
+enum { RELEASE_GIL_FROM = 256 };
+
+static PyObject *ndarray, *empty;
+
+/* A table, and the buffers that keep its arrays alive. */
+typedef struct {
+    cog_table table;
+    Py_buffer views[MAX_ARRAYS];
+    Py_ssize_t count;
+} holder;
+
+static void release(Py_buffer *views, Py_ssize_t count) {
+    for (Py_ssize_t i = 0; i < count; i++) PyBuffer_Release(&views[i]);
+}
+
+static void destroy(PyObject *capsule) {
+    holder *held = PyCapsule_GetPointer(capsule, "cog_table");
+    release(held->views, held->count);
+    PyMem_Free(held);
+}
+
+static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
+    const char *chart;
+    PyObject *dict, *path, *value;
+    if (!PyArg_ParseTuple(args, "sO!", &chart, &PyDict_Type, &dict)) return NULL;
+    if (PyDict_Size(dict) > MAX_ARRAYS) Py_RETURN_NONE;
+    holder *held = PyMem_Calloc(1, sizeof *held);
+    if (!held) return PyErr_NoMemory();
+    PyObject *capsule = PyCapsule_New(held, "cog_table", destroy);
+    if (!capsule) {
+        PyMem_Free(held);
+        return NULL;
+    }
+    cog_array arrays[MAX_ARRAYS];
+    for (Py_ssize_t at = 0; PyDict_Next(dict, &at, &path, &value); held->count++) {
+        Py_buffer *view = &held->views[held->count];
+        const char *name = PyUnicode_AsUTF8AndSize(path, NULL);
+        if (!name || PyObject_GetBuffer(value, view, PyBUF_C_CONTIGUOUS) < 0) {
+            Py_DECREF(capsule);
+            return NULL;
+        }
+        arrays[held->count] = (cog_array){name, view->buf, view->itemsize, view->ndim, {0}};
+        for (int i = 0; i < view->ndim && i < COG_MAX_RANK; i++)
+            arrays[held->count].shape[i] = view->shape[i];
+    }
+    if (cog_assemble(&held->table, chart, (cog_arrays){arrays, held->count})) return capsule;
+    Py_DECREF(capsule);
+    Py_RETURN_NONE;
+}
+
+/* Whether the kernel can read an argument as it stands: a number, or a row of native doubles whose
+ * length agrees with *n, which is -1 until a row is seen. The view must be released either way. */
+static int take(PyObject *given, cog_column *column, double *number, Py_buffer *view, Py_ssize_t *n) {
+    view->obj = NULL;
+    if (PyFloat_Check(given) || PyLong_CheckExact(given)) {
+        *number = PyFloat_AsDouble(given);
+        *column = (cog_column){number, 0};
+        return !PyErr_Occurred();
+    }
+    if ((PyObject *)Py_TYPE(given) != ndarray || PyObject_GetBuffer(given, view, PyBUF_RECORDS_RO) < 0)
+        return 0;
+    /* NumPy calls an unaligned array "=d". */
+    if (view->ndim != 1 || strcmp(view->format, "d") != 0 || view->strides[0] % 8 != 0) return 0;
+    if (*n < 0) *n = view->shape[0];
+    *column = (cog_column){view->buf, view->strides[0] / 8};
+    return *n == view->shape[0];
+}
+
+static PyObject *fill(const cog_table *table, const long choice[3], Py_ssize_t n,
+                      const cog_hits *hits, PyObject *out) {
+    Py_buffer view;
+    if (PyObject_GetBuffer(out, &view, PyBUF_RECORDS) < 0) return NULL;
+    int rows = choice[2] == COG_LOGPDF_GRAD, last = view.ndim - 1;
+    if (last != rows || view.shape[last] != n || (rows && view.shape[0] != 5) ||
+        strcmp(view.format, "d") != 0 || (n > 1 && view.strides[last] != 8)) {
+        PyBuffer_Release(&view);
+        return PyErr_Format(PyExc_ValueError, "out does not fit the hits");
+    }
+    PyThreadState *state = n >= RELEASE_GIL_FROM ? PyEval_SaveThread() : NULL;
+    size_t missed = cog_run(table, choice[0], choice[1], choice[2], n, hits, view.buf, view.strides[0] / 8);
+    if (state) PyEval_RestoreThread(state);
+    PyBuffer_Release(&view);
+    return PyLong_FromSize_t(missed);
+}
+
+static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+    if (count != 5 + COLUMNS) return PyErr_Format(PyExc_TypeError, "lookup takes 12 arguments");
+    holder *held = PyCapsule_GetPointer(args[0], "cog_table");
+    long choice[3] = {PyLong_AsLong(args[1]), PyLong_AsLong(args[2]), PyLong_AsLong(args[3])};
+    if (PyErr_Occurred()) return NULL;
+
+    cog_column c[COLUMNS];
+    double numbers[COLUMNS];
+    Py_buffer views[COLUMNS];
+    Py_ssize_t n = -1, taken = 0;
+    int readable = 1;
+    for (; readable && taken < COLUMNS; taken++)
+        readable = take(args[5 + taken], &c[taken], &numbers[taken], &views[taken], &n);
+    if (!readable) {
+        PyErr_Clear();
+        release(views, taken);
+        Py_RETURN_NONE;
+    }
+
+    cog_hits hits = {c[0], c[1], c[2], c[3], c[4], c[5], c[6]};
+    Py_ssize_t size = n < 0 ? 1 : n;
+    PyObject *out = args[4] != Py_None            ? Py_NewRef(args[4])
+                    : choice[2] == COG_LOGPDF_GRAD ? PyObject_CallFunction(empty, "((nn))", (Py_ssize_t)5, size)
+                                                   : PyObject_CallFunction(empty, "n", size);
+    PyObject *missed = out ? fill(&held->table, choice, size, &hits, out) : NULL;
+    release(views, COLUMNS);
+    PyObject *result = missed ? PyTuple_Pack(3, out, missed, n < 0 ? Py_True : Py_False) : NULL;
+    Py_XDECREF(out);
+    Py_XDECREF(missed);
+    return result;
+}
+
+static PyMethodDef methods[] = {
+    {"assemble", assemble, METH_VARARGS, NULL},
+    {"lookup", (PyCFunction)(void (*)(void))lookup, METH_FASTCALL, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_binding", .m_size = -1,
+                                 .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__binding(void) {
+    PyObject *numpy = PyImport_ImportModule("numpy");
+    if (!numpy) return NULL;
+    ndarray = PyObject_GetAttrString(numpy, "ndarray");
+    empty = ndarray ? PyObject_GetAttrString(numpy, "empty") : NULL;
+    Py_DECREF(numpy);
+    PyObject *module = empty ? PyModule_Create(&definition) : NULL;
+    if (module && PyModule_AddIntConstant(module, "BEST_ISA", cog_best_isa()) < 0) Py_CLEAR(module);
+    return module;
+}

@@ -1,0 +1,18 @@
+/* The kernel for one instruction set, given by COG_LANES and COG_TARGET. Each file builds on those
+ * above it. */
+// clang-format off
+#include "vector.h"
+#include "special.h"
+#include "spline.h"
+#include "hit.h"
+#include "gaussian.h"
+#include "gaussian_cdf.h"
+#include "general.h"
+#include "plain.h"
+#include "loop.h"
+// clang-format on
+
+#undef COG_LANES
+#undef COG_TARGET
+#undef vec
+#undef mask

@@ -1,0 +1,118 @@
+/* Cubic B-splines on even grids of two to four axes. Coefficients are stored as floats and summed
+ * as doubles, so that a minimiser sees no rounding noise. */
+
+/* Four neighbours along the last axis, which lie side by side in memory. */
+typedef double cog_row __attribute__((vector_size(32)));
+
+/* Where a vector of points lies along one axis: the first of four coefficients, and their weights
+ * in the value and in its derivative. */
+typedef struct {
+    vec first, weight[4], slope[4];
+    mask inside;
+} cog_span;
+
+COG_INLINE void cog_locate(cog_span *span, const cog_axis *axis, size_t size, vec v) {
+    double cells = (double)(size - 3), density = cells / (axis->upper - axis->lower);
+    vec rate = cog_all(density);
+    if (axis->scale != 0) {
+        vec y = (v - axis->centre) * (1 / axis->scale), root = cog_sqrt(1.0 + y * y);
+        v = cog_flip(cog_log(cog_abs(y) + root), y);
+        rate = density / axis->scale / root;
+    }
+    vec position = (v - axis->lower) * density;
+    span->inside = (position >= -1e-6) & (position <= cells + 1e-6);
+    /* The clip also turns a NaN into a valid index. */
+    span->first = (cog_clip(position - 0.5, 0, cells - 1) + COG_ROUND) - COG_ROUND;
+    vec f = position - span->first, g = 1.0 - f, ff = f * f, gg = g * g;
+    span->weight[0] = gg * g * (1.0 / 6);
+    span->weight[1] = ff * (0.5 * f - 1.0) + 2.0 / 3;
+    span->weight[2] = gg * (0.5 * g - 1.0) + 2.0 / 3;
+    span->weight[3] = ff * f * (1.0 / 6);
+    span->slope[0] = rate * gg * -0.5;
+    span->slope[1] = rate * f * (1.5 * f - 2.0);
+    span->slope[2] = rate * g * (2.0 - 1.5 * g);
+    span->slope[3] = rate * ff * 0.5;
+}
+
+/* Sum one point's coefficients over all axes but the last. sums[0] is for the value, and
+ * sums[1 + a] for the derivative along axis a. Missing leading axes count as one node. */
+COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t *stride,
+                             const cog_span *span, int rank, int lane) {
+    const cog_span *one = span + (rank > 3 ? rank - 4 : 0), *two = span + (rank > 2 ? rank - 3 : 0);
+    const cog_span *three = span + rank - 2;
+    int planes = rank > 3 ? 4 : 1, lines = rank > 2 ? 4 : 1;
+    cog_row value = {0}, d_one = {0}, d_two = {0}, d_three = {0};
+    for (int i = 0; i < planes; i++) {
+        cog_row plane = {0}, plane_two = {0}, plane_three = {0};
+#pragma GCC unroll 4
+        for (int j = 0; j < lines; j++) {
+            cog_row line = {0}, line_three = {0};
+#pragma GCC unroll 4
+            for (int k = 0; k < 4; k++) {
+                const float *c = corner + i * stride[0] + j * stride[1] + k * stride[2];
+                cog_row row = COG_WIDEN(c);
+                line += three->weight[k][lane] * row;
+                line_three += three->slope[k][lane] * row;
+            }
+            double weight = rank > 2 ? two->weight[j][lane] : 1;
+            plane += weight * line;
+            plane_two += two->slope[j][lane] * line;
+            plane_three += weight * line_three;
+        }
+        double weight = rank > 3 ? one->weight[i][lane] : 1;
+        value += weight * plane;
+        d_one += one->slope[i][lane] * plane;
+        d_two += weight * plane_two;
+        d_three += weight * plane_three;
+    }
+    sums[0] = value;
+    sums[rank - 1] = d_three;
+    if (rank > 2) sums[rank - 2] = d_two;
+    if (rank > 3) sums[rank - 3] = d_one;
+}
+
+COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, mask wanted,
+                               vec *gradient) {
+    cog_span span[4];
+    mask inside = wanted;
+    vec offset = {0};
+#pragma GCC unroll 4
+    for (int a = 0; a < rank; a++) {
+        cog_locate(&span[a], &spline->axes[a], spline->shape[a], v[a]);
+        inside &= span[a].inside;
+        offset = offset * (double)spline->shape[a] + span[a].first;
+    }
+    size_t stride[3] = {0, 0, spline->shape[rank - 1]};
+    if (rank > 2) stride[1] = stride[2] * spline->shape[rank - 2];
+    if (rank > 3) stride[0] = stride[1] * spline->shape[rank - 3];
+
+    int outputs = gradient ? rank : 1;
+    vec rows[4][4];
+    for (int o = 0; o < outputs; o++) rows[o][0] = rows[o][1] = rows[o][2] = rows[o][3] = (vec){0};
+    for (unsigned lanes = cog_lanes(inside); lanes; lanes &= lanes - 1) {
+        int lane = __builtin_ctz(lanes);
+        cog_row sums[4];
+        cog_contract(sums, spline->coefficients + (ptrdiff_t)offset[lane], stride, span, rank, lane);
+#pragma GCC unroll 16
+        for (int o = 0; o < 4 * outputs; o++) ((double *)&rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
+    }
+
+    const cog_span *last = &span[rank - 1];
+    if (gradient) {
+        for (int a = 0; a < rank - 1; a++) gradient[a] = cog_dot(rows[1 + a], last->weight);
+        gradient[rank - 1] = cog_dot(rows[0], last->slope);
+    }
+    return cog_pick(wanted & ~inside, cog_all(NAN), cog_dot(rows[0], last->weight));
+}
+
+/* The spline at the points v[0..rank), in the lanes that are wanted: NaN off the grid, and 0 in the
+ * other lanes. Its derivatives go to gradient[0..rank), unless that is null or the rank is 2. */
+COG_OUTLINE vec cog_interpolate(const cog_spline *spline, int rank, const vec *v, mask wanted,
+                                vec *gradient) {
+    if (rank == 2) return cog_evaluate(spline, 2, v, wanted, NULL);
+    if (!gradient)
+        return rank == 3 ? cog_evaluate(spline, 3, v, wanted, NULL)
+                         : cog_evaluate(spline, 4, v, wanted, NULL);
+    return rank == 3 ? cog_evaluate(spline, 3, v, wanted, gradient)
+                     : cog_evaluate(spline, 4, v, wanted, gradient);
+}

@@ -1,0 +1,65 @@
+/* Vectors of COG_LANES doubles. This is the only file that knows the instruction sets.
+ * A comparison gives a mask: all ones in the lanes where it holds. */
+
+typedef double cog_vec __attribute__((vector_size(8 * COG_LANES)));
+typedef __typeof__((cog_vec){0} < (cog_vec){0}) cog_mask;
+typedef uint64_t cog_bits __attribute__((vector_size(8 * COG_LANES)));
+#define vec cog_vec
+#define mask cog_mask
+
+#define COG_INLINE static inline __attribute__((always_inline)) COG_TARGET
+#define COG_OUTLINE static __attribute__((noinline)) COG_TARGET /* big, so compiled once */
+
+COG_INLINE vec cog_all(double value) { return value - (vec){0}; }
+
+/* cog_max(a, b) and cog_min(a, b) give b where either is NaN. cog_lanes has a bit for each lane. */
+#if COG_LANES == 8
+COG_INLINE unsigned cog_lanes(mask m) { return _mm512_movepi64_mask((__m512i)m); }
+COG_INLINE vec cog_pick(mask m, vec a, vec b) { return (vec)((m & (mask)a) | (~m & (mask)b)); }
+COG_INLINE vec cog_max(vec a, vec b) { return _mm512_maskz_max_pd(0xff, a, b); }
+COG_INLINE vec cog_min(vec a, vec b) { return _mm512_maskz_min_pd(0xff, a, b); }
+COG_INLINE vec cog_sqrt(vec a) { return _mm512_maskz_sqrt_pd(0xff, a); }
+#elif COG_LANES == 4
+COG_INLINE unsigned cog_lanes(mask m) { return (unsigned)_mm256_movemask_pd((vec)m); }
+COG_INLINE vec cog_pick(mask m, vec a, vec b) { return _mm256_blendv_pd(b, a, (vec)m); }
+COG_INLINE vec cog_max(vec a, vec b) { return _mm256_max_pd(a, b); }
+COG_INLINE vec cog_min(vec a, vec b) { return _mm256_min_pd(a, b); }
+COG_INLINE vec cog_sqrt(vec a) { return _mm256_sqrt_pd(a); }
+#else
+COG_INLINE unsigned cog_lanes(mask m) { return (unsigned)((m[0] & 1) | (m[1] & 2)); }
+COG_INLINE vec cog_pick(mask m, vec a, vec b) { return (vec)((m & (mask)a) | (~m & (mask)b)); }
+COG_INLINE vec cog_max(vec a, vec b) { return cog_pick(a > b, a, b); }
+COG_INLINE vec cog_min(vec a, vec b) { return cog_pick(a < b, a, b); }
+COG_INLINE vec cog_sqrt(vec a) { return (vec){sqrt(a[0]), sqrt(a[1])}; }
+#endif
+
+/* Four floats in memory as four doubles. */
+#undef COG_WIDEN
+#if COG_LANES > 2
+#define COG_WIDEN(c) _mm256_cvtps_pd(_mm_loadu_ps(c))
+#else
+#define COG_WIDEN(c) {(c)[0], (c)[1], (c)[2], (c)[3]}
+#endif
+
+/* a, with its sign changed where `sign` is negative. */
+COG_INLINE vec cog_flip(vec a, vec sign) {
+    return (vec)((mask)a ^ ((mask)sign & (mask)cog_all(-0.0)));
+}
+
+COG_INLINE vec cog_abs(vec a) { return (vec)((mask)a & ~(mask)cog_all(-0.0)); }
+
+COG_INLINE vec cog_clip(vec a, double low, double high) {
+    return cog_min(cog_max(a, cog_all(low)), cog_all(high));
+}
+
+/* a where the mask is set, and 0 elsewhere. */
+COG_INLINE vec cog_keep(mask m, vec a) { return (vec)(m & (mask)a); }
+
+COG_INLINE mask cog_between(vec a, const double *limits) {
+    double slack = COG_SLACK * (fabs(limits[0]) + fabs(limits[1]));
+    return (a >= limits[0] - slack) & (a <= limits[1] + slack);
+}
+
+COG_INLINE vec cog_dot(const vec a[4], const vec b[4]) {
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
+}
