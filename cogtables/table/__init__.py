@@ -1,0 +1,1 @@
+"""Saved tables, and the distributions that users call."""

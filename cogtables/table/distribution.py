@@ -1,0 +1,126 @@
+"""The distribution of one estimator, as users call it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..estimators import ESTIMATORS, Array
+from ..kernel import QUANTITIES
+from .containers import apply
+from .content import Bound
+from .engine import BLOCK, Engine, require_positive
+
+Width = ArrayLike | None
+
+
+class Distribution:
+    """The distribution of a centre of gravity x, in pitches from the centre of the seed strip.
+
+    The noiseless signals are `a1` on the RIGHT neighbour, `a2` on the seed strip and `a3` on the
+    LEFT neighbour. `sigma` is the seed strip's noise, in the same unit. `sigma1` (right) and
+    `sigma3` (left) default to it. All arguments broadcast, and scalars give a scalar.
+    """
+
+    def __init__(self, engine: Engine, bound: Bound, owner: object) -> None:
+        self._engine, self._owner = engine, owner
+        self.bound = bound
+
+    def __repr__(self) -> str:
+        return f"{self._owner!r}.{self._engine.estimator}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._owner, self._engine.estimator)
+
+    # fmt: off
+    def logpdf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+               *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The log density at x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        return self._call("logpdf", x, a1, a2, a3, sigma, sigma1, sigma3)
+
+    def pdf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+            *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The density at x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        return self._call("pdf", x, a1, a2, a3, sigma, sigma1, sigma3)
+
+    def logpdf_grad(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike,
+                    sigma: ArrayLike, *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """(logpdf, gradient). The gradient's first axis runs over x, a1 (RIGHT), a2, a3 (LEFT)."""
+        return self._call("logpdf_grad", x, a1, a2, a3, sigma, sigma1, sigma3)
+
+    def cdf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+            *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The probability below x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        return self._call("cdf", x, a1, a2, a3, sigma, sigma1, sigma3)
+
+    def sf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+           *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The probability above x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        return self._call("sf", x, a1, a2, a3, sigma, sigma1, sigma3)
+
+    def ppf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+            *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The x at which `cdf` is q, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        hit = _named(a1, a2, a3, sigma, sigma1, sigma3)
+        return apply(partial(self._run, "ppf"), {"q": q} | hit)
+
+    def rvs(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+            *, sigma1: Width = None, sigma3: Width = None,
+            size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Random values of x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT).
+
+        They come from simulated readings, so they are exact and know no domain. `random_state` is
+        a seed, a Generator or a RandomState. `size` is the shape of the result, as in SciPy.
+        """
+        hit = _named(a1, a2, a3, sigma, sigma1, sigma3)
+        return apply(partial(self._simulate, size, random_state), hit)
+    # fmt: on
+
+    def _call(
+        self, quantity: str, x: Any, a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any
+    ) -> Any:
+        """Numbers and rows of float64 go straight to the kernel: a fit makes many small calls."""
+        engine = self._engine
+        sigma1, sigma3 = sigma if sigma1 is None else sigma1, sigma if sigma3 is None else sigma3
+        columns = x, a1, a2, a3, sigma1, sigma, sigma3
+        threaded = engine.threads > 1 and max(getattr(c, "size", 1) for c in columns) >= 2 * BLOCK
+        if threaded or not (answer := engine.lookup(QUANTITIES[quantity], None, *columns)):
+            arguments = {"x": x} | _named(a1, a2, a3, sigma, sigma1, sigma3)
+            return apply(partial(self._run, quantity), arguments, 5 if "grad" in quantity else 1)
+        out, missed, scalar = answer
+        if missed:
+            engine.settle(quantity, [np.asarray(column, float) for column in columns], out)
+        if quantity != "logpdf_grad":
+            return out[0] if scalar else out
+        return (out[0, 0], out[1:, 0]) if scalar else (out[0], out[1:])
+
+    def _run(self, quantity: str, *arrays: Array) -> Array:
+        *signals, sigma, sigma1, sigma3 = arrays
+        return self._engine.run(quantity, *signals, sigma1, sigma, sigma3)
+
+    def _simulate(self, size: Any, random_state: Any, *arrays: Array) -> Array:
+        *signals, sigma, sigma1, sigma3 = arrays
+        require_positive(sigma=sigma, sigma1=sigma1, sigma3=sigma3)
+        shape = np.broadcast(*arrays).shape
+        try:
+            shape = shape if size is None else np.broadcast_to(np.empty(shape, bool), size).shape
+        except (ValueError, TypeError):
+            raise InputError(f"size {size!r} does not fit arguments of shape {shape}") from None
+        if isinstance(random_state, np.random.RandomState):
+            random_state = random_state.randint(2**31, size=4)
+        try:
+            rng = np.random.default_rng(random_state)
+        except (ValueError, TypeError):
+            raise InputError(f"random_state is no seed or generator: {random_state!r}") from None
+        strips = zip(signals, (sigma1, sigma, sigma3), self._engine.noise.laws, strict=True)
+        return ESTIMATORS[self._engine.estimator](
+            *(a + s * law.rvs(rng, shape) for a, s, law in strips)
+        )
+
+
+def _named(a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any) -> dict[str, Any]:
+    """`sigma` comes before the widths that default to it, so that an error names it first."""
+    sigma1, sigma3 = sigma if sigma1 is None else sigma1, sigma if sigma3 is None else sigma3
+    return {"a1": a1, "a2": a2, "a3": a3, "sigma": sigma, "sigma1": sigma1, "sigma3": sigma3}

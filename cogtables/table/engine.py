@@ -1,0 +1,148 @@
+"""Run a lookup over arrays of any shape, and settle the points that it leaves unanswered."""
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import DomainError, InputError, OutsideDomainWarning
+from ..estimators import COLUMNS, Array
+from ..kernel import QUANTITIES, Lookup
+from ..noise import Noise
+from .quantile import quantile
+
+BLOCK = 2**15  # points at a time, which bounds every temporary
+
+# The value at x = −inf and at +inf; for `ppf`, at the probabilities 0 and 1.
+ENDS = {"pdf": (0, 0), "cdf": (0, 1), "sf": (1, 0), "ppf": (-math.inf, math.inf)}
+
+
+@dataclass
+class Policy:
+    """What to do outside a table's domain. A table's estimators share one, so it warns once."""
+
+    outside: str
+    domain: str = ""
+    warned: bool = False
+
+    def allows_integration(self, what: str, point: Array) -> bool:
+        if self.outside == "nan":
+            return False
+        if self.outside == "raise" or not self.warned:
+            where = ", ".join(f"{name}={v:g}" for name, v in zip(COLUMNS, point, strict=True))
+            problem = f"{what} at {where} is outside the domain of {self.domain}"
+            if self.outside == "raise":
+                raise DomainError(problem)
+            self.warned = True
+            advice = 'such points are integrated, which is slow; see outside="nan" and "raise"'
+            warnings.warn(f"{problem}: {advice}", OutsideDomainWarning, stacklevel=_callers_level())
+        return True
+
+
+def _callers_level() -> int:
+    """The stack level of the user's own line, seen from our caller."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cogtables."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+@dataclass(frozen=True)
+class Engine:
+    estimator: str
+    noise: Noise
+    lookup: Lookup
+    policy: Policy
+    threads: int = 1
+    x_range: Sequence[float] = field(default=(-math.inf, math.inf))
+
+    def run(self, quantity: str, *columns: Any) -> Array:
+        """A quantity for seven arrays that broadcast. A gradient adds a first axis of five."""
+        shape = np.broadcast(*columns).shape
+        rows = (5,) if quantity == "logpdf_grad" else ()
+        out = np.empty((*rows, math.prod(shape)))
+        self._in_parts(partial(self._fill, quantity, columns, out), out.shape[-1])
+        return out.reshape(rows + shape)
+
+    def settle(self, quantity: str, columns: Sequence[Any], out: Array) -> None:
+        """Replace the NaN that a lookup left in `out`, unless the input asks for them."""
+        for block, hits in _blocks(columns, 0, out.shape[-1]):
+            self._settle(quantity, hits, out[..., block])
+
+    def _in_parts(self, work: Callable[[int, int], None], size: int) -> None:
+        parts = min(self.threads, size // BLOCK)
+        if parts < 2:
+            return work(0, size)
+        # A pool that outlived the call would not survive a fork.
+        from concurrent.futures import ThreadPoolExecutor
+
+        edges = [size * part // parts for part in range(parts + 1)]
+        with ThreadPoolExecutor(parts - 1) as pool:
+            others = pool.map(work, edges[1:-1], edges[2:])
+            work(0, edges[1])
+            list(others)
+
+    def _fill(
+        self, quantity: str, columns: Sequence[Any], out: Array, start: int, stop: int
+    ) -> None:
+        for block, hits in _blocks(columns, start, stop):
+            if quantity == "ppf":
+                out[block] = quantile(self._tabulated_cdf, np.array(hits), *self.x_range)
+                out[block][(hits[0] <= 0) | (hits[0] >= 1)] = np.nan
+            elif not self.lookup(QUANTITIES[quantity], out[..., block], *hits)[1]:
+                continue
+            self._settle(quantity, hits, out[..., block])
+
+    def _tabulated_cdf(self, points: Array) -> Array:
+        return self.lookup(QUANTITIES["cdf"], np.empty(points.shape[1]), *points)[0]
+
+    def _settle(self, quantity: str, hits: Sequence[Array], out: Array) -> None:
+        out = np.atleast_2d(out)
+        (missed,) = np.isnan(out[0]).nonzero()
+        points = np.array([column[missed] for column in hits])
+        require_positive(sigma=points[5], sigma1=points[4], sigma3=points[6])
+        low, high = (0, 1) if quantity == "ppf" else (-math.inf, math.inf)
+        valid = np.isfinite(points[1:]).all(axis=0)
+        for end, value in zip((low, high), ENDS.get(quantity, (-math.inf,) * 2), strict=True):
+            at_end = missed[valid & (points[0] == end)]
+            out[0, at_end], out[1:, at_end] = value, 0.0
+        outside = valid & (points[0] > low) & (points[0] < high)
+        what = f"{self.estimator}.{quantity}"
+        if outside.any() and self.policy.allows_integration(what, points[:, outside.argmax()]):
+            out[:, missed[outside]] = self._integrate(quantity, points[:, outside])
+
+    def _integrate(self, quantity: str, points: Array) -> Array:
+        from ..integrals.direct import evaluate
+
+        if quantity == "ppf":
+            return quantile(partial(self._integrate, "cdf"), points, -math.inf, math.inf)
+        return evaluate(self.noise, self.estimator, quantity, points)
+
+
+def require_positive(**widths: Array) -> None:
+    for name, width in widths.items():
+        if (width <= 0).any():
+            raise InputError(f"{name} must be positive, not {width[width <= 0][0]:g}")
+
+
+def _blocks(
+    columns: Sequence[Any], start: int, stop: int
+) -> Iterator[tuple[slice, Sequence[Array]]]:
+    """Successive slices of the flattened, broadcast columns, and their values as float64."""
+    blocks = np.nditer(
+        columns,
+        flags=["external_loop", "buffered", "ranged", "zerosize_ok"],
+        op_flags=[["readonly", "aligned"]] * len(columns),
+        op_dtypes=[float] * len(columns),
+        order="C",
+        casting="same_kind",
+        buffersize=BLOCK,
+    )
+    blocks.iterrange = start, stop
+    for hits in blocks:
+        yield slice(start, start := start + len(hits[0])), hits

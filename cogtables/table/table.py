@@ -1,0 +1,134 @@
+"""Loaded tables, and direct integration behind the same interface."""
+
+import math
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from ..errors import FormatError, InputError, MissingEstimatorError, suggest
+from ..estimators import ESTIMATORS
+from ..files.output import PathLike
+from ..kernel import as_lookup, lookups
+from ..noise import Noise, as_noise
+from . import format
+from .content import Bound, Content
+from .distribution import Distribution
+from .engine import Engine, Policy
+from .search import find
+
+POLICIES = ("integrate", "raise", "nan")
+
+# The meaning of the rows of the array chart/domain.
+DOMAINS = {
+    "gaussian": ("sigma_ratio", "min_sum"),
+    "general": ("x", "a1", "a2", "a3"),
+    "plain": ("a1", "a2", "a3", "sigma", "x"),
+}
+UNITS = {"gaussian": "", "general": ", with signals in σ and one σ", "plain": ", with one σ"}
+
+
+class Table:
+    """A table of the estimators `xg2`, `xg2r`, `xg2l` and `xg3`, or of some. `load` gives one."""
+
+    xg2: Distribution
+    xg2r: Distribution
+    xg2l: Distribution
+    xg3: Distribution
+
+    def __init__(
+        self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
+    ) -> None:
+        self._content, self._outside, self._threads = content, outside, threads
+        kernels, about = lookups(content.chart, content.arrays), content.provenance
+        self.path = path
+        self.name = path.stem if path else about.name
+        self.chart, self.noise, self.estimators = content.chart, content.noise, tuple(kernels)
+        self.description, self.data_version = about.description, about.data_version
+        self.metadata = about.metadata
+        rows = zip(DOMAINS[self.chart], content.arrays["chart/domain"].tolist(), strict=True)
+        self.domain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in rows}
+
+        policy = Policy(
+            outside, f"the table {self.name!r}, which is {self.domain}{UNITS[self.chart]}"
+        )
+        x_range = self.domain.get("x", (-math.inf, math.inf))
+        for name, bound in content.bounds.items():
+            engine = Engine(name, self.noise, kernels[name], policy, threads, x_range)
+            setattr(self, name, Distribution(engine, bound, self))
+
+    @cached_property
+    def checksum(self) -> str:
+        """The SHA-256 of the content, which identifies the table whatever its name."""
+        return format.checksum(self._content)
+
+    def _with(self, outside: str) -> "Table":
+        return Table(self._content, self.path, outside, self._threads)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ESTIMATORS:
+            raise AttributeError(f"a table has no attribute {name!r}", name=name, obj=self)
+        held = ", ".join(self.estimators)
+        raise MissingEstimatorError(f"the table {self.name!r} holds {held}, but not {name}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The content travels too, for a worker may not see the file."""
+        return Table, (self._content, self.path, self._outside, self._threads)
+
+    def __repr__(self) -> str:
+        return f"<table {self.name!r}>"
+
+
+def load(
+    name: PathLike, *, outside: str = "integrate", checksum: str | None = None, threads: int = 1
+) -> Table:
+    """Read a table, given its path or its name, such as "gaussian".
+
+    Outside its domain a lookup will "integrate" (and warn once), "raise", or give "nan".
+    `checksum` pins the table: the whole of it, or its first eight digits or more.
+    `threads` share the work on large arrays.
+    """
+    if outside not in POLICIES:
+        raise InputError(f"outside cannot be {outside!r}: {suggest(str(outside), POLICIES)}")
+    if not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
+    if checksum is not None and (not isinstance(checksum, str) or len(checksum.strip()) < 8):
+        raise InputError(f"checksum needs at least eight hexadecimal digits, not {checksum!r}")
+    path = find(name)
+    content = format.read(path)
+    try:
+        table = Table(content, path, outside, int(threads))
+    except FormatError as error:
+        raise FormatError(f"{path} is damaged: {error}") from None
+    if checksum and not table.checksum.startswith(checksum.strip().lower()):
+        raise FormatError(f"{path} has the checksum {table.checksum}, not the pinned {checksum}")
+    return table
+
+
+class Direct:
+    """A table's estimators and methods, by direct integration. `direct` gives one."""
+
+    def __init__(self, noise: Noise) -> None:
+        from ..integrals.direct import TOLERANCE
+
+        self.noise, self.estimators = noise, tuple(ESTIMATORS)
+        # To a table with no domain at all, every point is outside.
+        nothing, policy = as_lookup(lambda *_: math.nan), Policy("integrate", warned=True)
+        bound = Bound(TOLERANCE, TOLERANCE, 0.0, TOLERANCE)
+        self.xg2, self.xg2r, self.xg2l, self.xg3 = (
+            Distribution(Engine(name, noise, nothing, policy), bound, self) for name in ESTIMATORS
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Direct, (self.noise,)
+
+    def __repr__(self) -> str:
+        return f"direct({self.noise!r})"
+
+
+def direct(noise: Any = "gaussian") -> Direct:
+    """The estimators by direct integration: slow, but good to 1e-9 for any hit.
+
+    `noise` is "gaussian", a law such as `Student(6)`, or a `Noise` with a law for each strip.
+    """
+    return Direct(as_noise(noise))
