@@ -1,0 +1,107 @@
+"""Any noise law, with one σ. docs/mathematics.md derives the chart; signals are in units of σ."""
+
+import itertools
+
+import numpy as np
+
+from ..estimators import Array
+from ..integrals import direct, sheets
+from ..kernel.twin.general import RIGHT_TWIN, coordinates
+from ..kernel.twin.hit import Hit
+from ..noise import Noise, mirrored
+from .grid import Arrays, Axis, Domain, Grid, cell_centres
+
+PARTS = {"xg2": ("xg2_right", "xg2_left"), "xg2r": ("xg2r",), "xg2l": ("xg2l",), "xg3": ("xg3",)}
+
+# The first node count, scale and centre of each axis: x, t, the sum, and the rival.
+AXES = {
+    "logpdf": [(10, 0.5, 0.25), (20, 3.0, 0.0), (7, 2.0, 0.0), (20, 3.0, 0.0)],
+    "cdf": [(8, 0.5, 0.25), (20, 1.5, 0.0), (7, 2.0, 0.0), (20, 2.0, 0.0)],
+}
+
+
+def layout(
+    estimators: tuple[str, ...], noise: Noise, domain: Domain
+) -> tuple[Arrays, dict[str, Grid]]:
+    box = np.array([domain[name] for name in ("x", "a1", "a2", "a3")], float)
+    users: dict[str, list[tuple[str, str]]] = {}
+    for estimator in estimators:
+        for part in PARTS[estimator]:
+            stored = RIGHT_TWIN.get(part, part) if noise.right == noise.left else part
+            users.setdefault(stored, []).append((estimator, part))
+
+    grids = {}
+    for (part, served), quantity in itertools.product(users.items(), AXES):
+        reach = np.hstack([_reach(used, quantity, box) for _, used in served])
+        axes = tuple(
+            Axis.over(
+                row.min() - 0.01, row.max() + 0.01, count, scale, 0.0 if part == "xg3" else centre
+            )
+            for row, (count, scale, centre) in zip(reach, AXES[quantity], strict=False)
+        )
+        if len(axes) == 4:
+            leading, seconds = 2, sheets.seconds_per_node(noise)
+        else:
+            leading, seconds = 3, direct.seconds_per_point(noise, part, quantity)
+        names = tuple(dict.fromkeys(estimator for estimator, _ in served))
+        grids[f"{part}_{quantity}"] = Grid(part, quantity, names, axes, leading, seconds)
+    return {"chart/domain": box}, grids
+
+
+def _reach(part: str, quantity: str, box: Array) -> Array:
+    """Coordinates that span those of the domain. They are linear in the signals, but not in x."""
+    x = np.tan(np.linspace(*np.arctan(box[0]), 20_001))
+    x, a1, a2, a3 = (v.ravel() for v in np.meshgrid(x, *box[1:]))
+    hit = Hit(x, a1, a2, a3, *np.ones((3, len(x))))
+    reach = np.array(coordinates(part, quantity, hit.mirror if part in RIGHT_TWIN else hit))
+    return np.array([reach.min(axis=1), reach.max(axis=1)]).T
+
+
+def solve(grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Array:
+    noise = mirrored(noise) if grid.part in RIGHT_TWIN else noise
+    if len(grid.axes) == 4:
+        sheet = sheets.log_density if grid.quantity == "logpdf" else sheets.balance
+        sums, rivals = (axis.nodes for axis in grid.axes[2:])
+        return np.array([sheet(noise, x, t, sums, rivals) for x, t in zip(*nodes, strict=True)])
+    estimator = "xg3" if grid.part == "xg3" else "xg2r"
+    points = _hits(grid.part, grid.quantity, *nodes)
+    values = direct.evaluate(noise, estimator, grid.quantity, points, tolerance)
+    return values - 0.5 if grid.quantity == "cdf" else values
+
+
+def _hits(
+    part: str, quantity: str, x: Array, t: Array, total: Array, rival: Array | None = None
+) -> Array:
+    """Points with these coordinates."""
+    variance = 2 + 3 * x * x if part == "xg3" else (1 - x) ** 2 + x * x
+    a1 = x * total - t * np.sqrt(variance)
+    a2, a3 = total - a1, np.zeros_like(x)
+    if rival is not None:
+        a3 = (a1 if quantity == "cdf" else x * (x * a1 + (1 - x) * a2) / variance) - rival
+    return np.array([x, a1, a2, a3, *np.ones((3, len(x)))])
+
+
+def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+    """Even in asinh(a/σ), since weak signals are the hard ones, and reaching past the edges."""
+    low, high = np.arcsinh(arrays["chart/domain"][1:].T / 3)[..., None]
+    a = 3 * np.sinh(low + (high - low) * rng.uniform(-0.1, 1.1, (3, n)))
+    return np.vstack([a, np.ones((3, n))]) * 10 ** rng.uniform(-1, 1, n)
+
+
+def centres(
+    arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+) -> Array:
+    blocks = []
+    for part in PARTS[estimator]:
+        stored = part if f"splines/{part}_{quantity}" in arrays else RIGHT_TWIN[part]
+        points = _hits(part, quantity, *cell_centres(arrays, f"{stored}_{quantity}", rng, n))
+        if part == "xg3":  # the chart leaves a1 + a3 free
+            points[1:4] += np.outer([1, -2, 1], np.maximum(-points[1], 0))
+        blocks.append(direct.mirror(points) if part in RIGHT_TWIN else points)
+    return rng.permutation(np.hstack(blocks), axis=1)[:, :n]
+
+
+def confine(arrays: Arrays, estimator: str, quantity: str, points: Array) -> Array:
+    sigma, (low, high) = points[5], arrays["chart/domain"].T[..., None]
+    unit = np.array([np.ones_like(sigma), sigma, sigma, sigma])
+    return np.vstack([np.clip(points[:4], low * unit, high * unit), [sigma] * 3])

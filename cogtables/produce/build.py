@@ -1,0 +1,177 @@
+"""Build a table: integrate, refine until the tolerance is met, verify, and only then write."""
+
+import itertools
+import math
+import platform
+import time
+from dataclasses import astuple, dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..charts import CHARTS
+from ..charts.grid import Arrays, Grid
+from ..errors import BuildError
+from ..files.output import PathLike, check_output
+from ..table import format
+from ..table.content import Bound, Content
+from ..table.table import Table
+from ..version import __version__
+from .recipe import MAX_AXIS_NODES, Recipe, read_recipe
+from .refine import loads, refined
+from .runner import Runner, running
+from .splines import integration_tolerance, size_in_bytes, solve, tabulate, tasks_of
+from .verify import POINTS, Finding, Report, search
+
+SAFETY = 2.0  # a stored bound is this many times the worst error found
+SEED = 2020
+FINEST = 3e-7  # the rounding of float32 coefficients allows no less
+MAX_ROUNDS = 30
+
+
+def build(
+    recipe: PathLike | Recipe,
+    output: PathLike,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> Table:
+    """Build the table of a TOML recipe, write it to `output` if it is verified, and return it.
+
+    The integrals run on `client`, a Dask client, or else on a local cluster of `workers`.
+    A build that was interrupted resumes from its checkpoints.
+    """
+    recipe = recipe if isinstance(recipe, Recipe) else read_recipe(recipe)
+    check_output(output, recipe.inputs)
+    arrays, grids = first_layout(recipe)
+    with running(Path(output), workers=workers, client=client, progress=progress) as runner:
+        content = _converge(recipe, arrays, grids, runner)
+        format.write(output, content)
+    return Table(content, Path(output), "integrate")
+
+
+def first_layout(recipe: Recipe) -> tuple[Arrays, dict[str, Grid]]:
+    """The chart's fixed arrays and coarsest grids. Until they are measured, bounds are tolerances."""
+    if (
+        finest := min(recipe.tolerance.logpdf, recipe.tolerance.cdf, recipe.tolerance.tail)
+    ) < FINEST:
+        raise BuildError(
+            f"no table of any size meets a tolerance of {finest:g}: the limit is {FINEST:g}, "
+            "since coefficients are float32. For more, use cogtables.direct"
+        )
+    arrays, grids = CHARTS[recipe.chart].layout(recipe.estimators, recipe.noise, recipe.domain)
+    _check_size(recipe, grids, "the grid needs")
+    return arrays | _bound_arrays(dict.fromkeys(recipe.estimators, recipe.tolerance)), grids
+
+
+def _converge(recipe: Recipe, arrays: Arrays, grids: dict[str, Grid], runner: Runner) -> Content:
+    """Refine by the forecast, and tighten its goal wherever verification finds it too hopeful."""
+    content = Content(recipe.chart, recipe.noise, arrays, recipe.provenance)
+    goals = dict.fromkeys(grids, 1 / SAFETY)
+    forecasts: dict[str, tuple[list[float], float]] = {}
+    changed = grids
+    for number in range(1, MAX_ROUNDS + 1):
+        for name in changed:
+            arrays.pop(f"splines/{name}", None)
+        nodes = sum(math.prod(grid.shape) for grid in changed.values())
+        arrays |= tabulate(recipe, changed, runner, f"round {number}, {nodes:,} nodes")
+        if recipe.chart != "plain":
+            forecasts |= {
+                n: loads(content, n, grid, recipe.tolerance) for n, grid in changed.items()
+            }
+
+        if all(total <= goals[name] for name, (_, total) in forecasts.items()):
+            report = search(Table(content), runner, SEED, POINTS)
+            failed = [finding for finding in report.findings if _bound(finding) > finding.bound]
+            if not failed:
+                return _certified(content, recipe, report)
+            for finding in failed:
+                _tighten(goals, forecasts, grids, finding, runner)
+
+        changed = {
+            name: refined(grids[name], along, total, goals[name])
+            for name, (along, total) in forecasts.items()
+            if total > goals[name]
+        }
+        grids = grids | changed
+        _check_size(recipe, grids, "the tolerance needs at least")
+    raise BuildError(f"{MAX_ROUNDS} rounds of refinement did not meet the tolerance: loosen it")
+
+
+def _tighten(
+    goals: dict[str, float],
+    forecasts: dict[str, tuple[list[float], float]],
+    grids: dict[str, Grid],
+    finding: Finding,
+    runner: Runner,
+) -> None:
+    """Lower the goal of the splines behind a failed bound, or give up if that cannot mend it."""
+    where = ", ".join(f"{name}={value:.6g}" for name, value in finding.point.items())
+    problem = (
+        f"{finding.estimator} {finding.quantity} is off by {finding.error:.2g} at {where}, which "
+        f"with the safety factor of {SAFETY:g} exceeds the tolerance of {finding.bound:g}"
+    )
+    quantity = "cdf" if finding.quantity == "cdf" else "logpdf"
+    excess = _bound(finding) / finding.bound
+    blamed = {
+        name: total
+        for name, (_, total) in forecasts.items()
+        if grids[name].quantity == quantity and finding.estimator in grids[name].estimators
+    }
+    # An error far above its forecast does not come from the spacing of the nodes.
+    if excess > 100 * SAFETY * max(blamed.values(), default=0):
+        advice = (
+            "Loosen the tolerance, or change the domain"
+            if forecasts
+            else "List more nodes, or loosen the tolerance"
+        )
+        raise BuildError(f"verification failed, so no table was written: {problem}. {advice}")
+    runner.say(f"{problem}: refining")
+    for name, total in blamed.items():
+        goals[name] = min(goals[name], total / excess)
+
+
+def _check_size(recipe: Recipe, grids: dict[str, Grid], need: str) -> None:
+    if (size := sum(map(size_in_bytes, grids.values()))) > recipe.max_bytes:
+        raise BuildError(
+            f"{need} {size / 1e6:,.1f} MB, over the size limit of {recipe.max_bytes / 1e6:g} MB: "
+            "raise max_megabytes in the recipe, or ask for less"
+        )
+    if (longest := max(max(grid.shape) for grid in grids.values())) > MAX_AXIS_NODES:
+        raise BuildError(
+            f"{need} {longest:,} nodes on one axis, over the limit of {MAX_AXIS_NODES:,}"
+        )
+
+
+def _bound(finding: Finding) -> float:
+    """The error with its safety factor, rounded up to two digits. It is never less than what the
+    integrals behind it can vouch for."""
+    least = integration_tolerance(finding.bound)
+    bound = max(SAFETY * finding.error, least)
+    if math.isinf(bound):
+        raise BuildError(
+            f"the table gives no {finding.estimator} {finding.quantity} at {finding.point}"
+        )
+    unit = 10 ** (math.floor(math.log10(bound)) - 1)
+    return float(f"{math.ceil(bound / unit - 1e-9) * unit:.2g}")
+
+
+def _certified(content: Content, recipe: Recipe, report: Report) -> Content:
+    """The content with its measured bounds, and a record of how they were found."""
+    bounds = {}
+    for estimator in recipe.estimators:
+        found = {f.quantity: _bound(f) for f in report.findings if f.estimator == estimator}
+        tail = max(found["logpdf"], found.get("tail", 0.0))
+        bounds[estimator] = Bound(found["logpdf"], found["cdf"], recipe.tolerance.floor, tail)
+    packages = {"cogtables": __version__, "python": platform.python_version()}
+    packages |= {name: version(name) for name in ("numpy", "scipy", "h5py", "distributed")}
+    verification = {"seed": report.seed, "points": report.points, "safety_factor": SAFETY}
+    provenance = replace(content.provenance, packages=packages, verification=verification)
+    return replace(content, arrays=content.arrays | _bound_arrays(bounds), provenance=provenance)
+
+
+def _bound_arrays(bounds: dict[str, Bound]) -> Arrays:
+    return {f"bounds/{name}": np.array(astuple(bound), float) for name, bound in bounds.items()}

@@ -1,0 +1,159 @@
+"""Search for a table's worst errors against direct integration."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..charts import CHARTS, sample
+from ..errors import InputError
+from ..estimators import COLUMNS, Array
+from ..files.output import PathLike
+from ..integrals import direct
+from ..table.table import Table, load
+from .measure import disturbed, errors, forecast, look_up
+from .runner import Runner, running
+from .splines import integration_tolerance, slices
+
+POINTS = 20_000  # random points for each estimator and quantity
+MAX_POINTS = 10**7
+XG3_SHARE = 16  # xg3 takes a double integral, and gets that many times fewer
+POOL = 10  # for each point that is integrated, so many are screened by their forecast error
+SUSPECTS = 100
+CLIMBS, STARTS, TRIALS = 5, 8, 64
+
+Job = tuple[str, str]  # an estimator, and "logpdf" or "cdf"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The worst error found under one bound: `quantity` is "logpdf", "tail" or "cdf"."""
+
+    estimator: str
+    quantity: str
+    error: float
+    bound: float
+    point: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `verify` found. The same `seed` and `points` find the same again."""
+
+    seed: int
+    points: int
+    findings: list[Finding]
+
+    @property
+    def ok(self) -> bool:
+        return all(finding.error <= finding.bound for finding in self.findings)
+
+
+def verify(
+    table: Table | PathLike,
+    *,
+    seed: int | None = None,
+    points: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> Report:
+    """Check a table's stored bounds against direct integration, on fresh points unless seeded.
+
+    The integrals run on `client`, a Dask client, or else on a local cluster of `workers`.
+    """
+    seed = secrets.randbits(32) if seed is None else seed
+    points = POINTS if points is None else points
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
+    if not isinstance(points, Integral) or not 1 <= points <= MAX_POINTS:
+        raise InputError(f"points must be a whole number from 1 to {MAX_POINTS:,}, not {points!r}")
+    table = table if isinstance(table, Table) else load(table)
+    with running(None, workers=workers, client=client, progress=progress) as runner:
+        return search(table._with("nan"), runner, int(seed), int(points))
+
+
+def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
+    """Integrate at random points and at suspects, then climb from the worst of them."""
+    content, rng = table._content, np.random.default_rng(seed)
+    jobs = [
+        (estimator, quantity) for estimator in table.estimators for quantity in ("logpdf", "cdf")
+    ]
+    trials = dict(_first_trials(table, jobs, rng, points))
+    worst: dict[tuple[Job, str], tuple[Array, Array]] = {}
+    for climb in range(CLIMBS + 1):
+        label = f"verifying, climb {climb} of {CLIMBS}" if climb else "verifying"
+        for job, exact in _integrate(table, trials, runner, label).items():
+            found, floor = look_up(table, *job, trials[job]), content.bounds[job[0]].floor
+            for name, error in errors(job[1], found, exact, floor).items():
+                known, at = worst.get((job, name), (error[:0], trials[job][:, :0]))
+                error, at = np.r_[known, error], np.hstack([at, trials[job]])
+                top = np.argsort(-error, kind="stable")[:STARTS]
+                worst[job, name] = error[top], at[:, top]
+        for job in jobs:
+            starts = np.hstack([at for (owner, _), (_, at) in worst.items() if owner == job])
+            nearby = _nearby(np.repeat(starts, _share(job, TRIALS, 6), axis=1), rng)
+            trials[job] = CHARTS[table.chart].confine(content.arrays, *job, nearby)
+
+    findings = []
+    for ((estimator, _), name), (error, at) in worst.items():
+        point = dict(zip(COLUMNS, at[:, 0].tolist(), strict=True))
+        bound = getattr(content.bounds[estimator], name)
+        findings.append(Finding(estimator, name, float(error[0]), bound, point))
+    return Report(seed, points, findings)
+
+
+def _share(job: Job, count: int, divisor: int) -> int:
+    return max(1, count // divisor) if job[0] == "xg3" else count
+
+
+def _first_trials(
+    table: Table, jobs: list[Job], rng: np.random.Generator, points: int
+) -> Iterator[tuple[Job, Array]]:
+    content = table._content
+    splines = {
+        path[8:]: a.ndim for path, a in content.arrays.items() if path.startswith("splines/")
+    }
+    shaken = disturbed(content, {name: list(range(rank)) for name, rank in splines.items()})
+    for job in jobs:
+        pool = sample(content, rng, POOL * min(points, POINTS), *job)
+        values = (look_up(each, *job, pool) for each in (table, shaken))
+        likely = forecast(job[1], *values, content.bounds[job[0]].floor)  # type: ignore[call-arg]
+        suspects = [pool[:, np.argsort(-e, kind="stable")[:SUSPECTS]] for e in likely.values()]
+        yield (
+            job,
+            np.hstack([sample(content, rng, _share(job, points, XG3_SHARE), *job), *suspects]),
+        )
+
+
+def _integrate(
+    table: Table, trials: dict[Job, Array], runner: Runner, label: str
+) -> dict[Job, Array]:
+    """Workers integrate in the user's own variables, and never see the table or its chart."""
+    places, tasks = [], []
+    for (estimator, quantity), points in trials.items():
+        tolerance = integration_tolerance(getattr(table._content.bounds[estimator], quantity))
+        seconds = direct.seconds_per_point(table.noise, estimator, quantity)
+        for start, stop in slices(points.shape[1], seconds):
+            places.append(((estimator, quantity), slice(start, stop)))
+            tasks.append((table.noise, estimator, quantity, points[:, start:stop], tolerance))
+    exact = {job: np.empty(points.shape[1]) for job, points in trials.items()}
+    for index, values in runner.map(label, direct.evaluate, tasks):
+        job, place = places[index]
+        exact[job][place] = values
+    return exact
+
+
+def _nearby(points: Array, rng: np.random.Generator) -> Array:
+    """Random steps of many sizes, in units of σ and of the peak's width, along some of the axes."""
+    x, signals, sigmas = np.clip(points[0], -1e100, 1e100), points[1:4], points[4:]
+    shape = 8, len(x)
+    step = (
+        rng.standard_normal(shape) * (rng.random(shape) < 0.5) * 10 ** rng.uniform(-2, 0.3, len(x))
+    )
+    width = np.hypot(1, x) / np.hypot(2, signals.sum(axis=0) / sigmas[1])
+    signals = (signals + sigmas * step[1:4]) * np.exp(step[7] / 8)
+    return np.vstack([x + width * step[0], signals, sigmas * np.exp(step[4:7] / 8)])
