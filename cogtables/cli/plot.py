@@ -1,0 +1,90 @@
+"""Draw a density and CDF over a simulation, a table's error map, or a response.
+
+Example:
+  cogtables plot density gaussian --a1 12 --a2 126 --a3 12 --sigma 4 -o density.png
+  cogtables plot errors gaussian --estimator xg3 -o errors.pdf
+  cogtables plot response response.h5 -o response.png
+
+The error map compares with direct integration over x and a1 (a3 for xg2l), at the other signals.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require, suggest
+from ..files.output import replacing
+from ..table.search import find
+from ..table.table import load
+from .figures import draw_density, draw_errors, draw_response
+from .terminal import printable
+
+# Each option's meaning, and its default in units of σ.
+SIGNALS = {"a1": ("RIGHT", 3.0), "a2": ("seed", 31.5), "a3": ("LEFT", 3.0)}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", choices=["density", "errors", "response"], help="what to draw")
+    parser.add_argument("source", help="a table's name or path, or a response's file")
+    parser.add_argument("-o", "--output", help="a .png, .pdf or .svg file (default: KIND.png)")
+    parser.add_argument("--estimator", help="default: xg2, or else the table's first")
+    for name, (side, size) in SIGNALS.items():
+        parser.add_argument(f"--{name}", type=float, help=f"{side} signal (default: {size:g} σ)")
+    parser.add_argument("--sigma", type=float, help="the noise of each strip (default: 4)")
+    parser.add_argument("--layer", help="the one layer of a response to draw (default: all)")
+    parser.epilog = "For a plain table, the defaults are the middle of its grid."
+
+
+def run(args: argparse.Namespace) -> None:
+    figure = require("matplotlib.figure", "plot").Figure((10, 4.2), 130, layout="constrained")
+    output = args.output or f"{args.kind}.png"
+    form = Path(output).suffix[1:].lower() or "png"
+    if form not in ("png", "pdf", "svg"):
+        raise InputError(f"cannot draw to {output}: give a name that ends in .png, .pdf or .svg")
+    source = args.source if args.kind == "response" else find(args.source)
+    with replacing(output, [source]) as temporary:
+        draw = _response if args.kind == "response" else _table
+        figure.suptitle(printable(draw(figure, args)), parse_math=False, usetex=False)
+        figure.savefig(temporary, format=form)
+
+
+def _response(figure: Any, args: argparse.Namespace) -> str:
+    from ..fit.response import Response
+
+    for option in ("estimator", *SIGNALS, "sigma"):
+        if getattr(args, option) is not None:
+            raise InputError(f"--{option} applies to a table, not to a response")
+    response = Response.load(args.source)
+    layers = response.layers if args.layer is None else [args.layer]
+    draw_response(figure.subplots(), response, layers)
+    which = f"{len(layers)} layers" if len(layers) > 1 else layers[0] and f"layer {layers[0]}"
+    return ", ".join(filter(None, [Path(args.source).name, which]))
+
+
+def _table(figure: Any, args: argparse.Namespace) -> str:
+    if args.layer is not None:
+        raise InputError("--layer applies to a response, not to a table")
+    table = load(args.source)
+    estimator = args.estimator or table.estimators[0]
+    if estimator not in table.estimators:
+        raise InputError(f"{table.name} has no {estimator}: {suggest(estimator, table.estimators)}")
+    sigma = 4.0 if args.sigma is None else args.sigma
+    hit: dict[str, Any] = {name: size * sigma for name, (_, size) in SIGNALS.items()}
+    hit["sigma"] = sigma
+    if table.chart == "plain":
+        hit = {name: float(np.mean(table.domain[name])) for name in hit}
+    hit |= {name: getattr(args, name) for name in hit if getattr(args, name) is not None}
+    if not np.isfinite(values := tuple(hit.values())).all():
+        raise InputError(f"--a1, --a2, --a3 and --sigma must be finite, not {values}")
+    left, right = figure.subplots(1, 2)
+    if args.kind == "density":
+        draw_density(left, table, estimator, values, right)
+    else:
+        draw_errors(left, table, estimator, "logpdf", values)
+        draw_errors(right, table, estimator, "cdf", values)
+        del hit["a3" if estimator == "xg2l" else "a1"]
+    sides = {name: f" ({side})" for name, (side, _) in SIGNALS.items()}
+    given = (f"{name}{sides.get(name, '')} = {value:g}" for name, value in hit.items())
+    return f"{table.name}: {', '.join(given)}"
