@@ -85,7 +85,12 @@ def _plugins() -> Iterator[Place]:
     from importlib.metadata import entry_points
     from importlib.util import find_spec
 
-    for entry in sorted(entry_points(group=GROUP), key=lambda entry: (entry.name, entry.value)):
+    try:
+        entries = entry_points(group=GROUP)
+    except (OSError, TypeError, ValueError) as error:
+        yield Place("a plug-in's entry_points.txt", "", {}, str(error))
+        return
+    for entry in sorted(entries, key=lambda entry: (entry.name, entry.value)):
         source = f"plug-in {entry.name}"
         try:
             spec = None if entry.attr else find_spec(entry.module)
