@@ -77,6 +77,12 @@ class Hits:
             return ESTIMATORS[estimator](self.right, self.center, self.left)
 
 
+def check_hits(hits: object) -> None:
+    if not isinstance(hits, Hits):
+        given = type(hits).__name__
+        raise InputTypeError(f"hits must be Hits(left=..., center=..., ...), not {given}")
+
+
 def defects(hits: Hits) -> Any:
     """Whether each hit has each of the `DEFECTS`: shape (4, hits)."""
     readings, sigmas = hits.readings, hits.sigmas

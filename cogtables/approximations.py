@@ -1,0 +1,64 @@
+"""Two closed forms for the density of `xg3` with Gaussian noise (Landi and Landi, 2020).
+
+They take the arguments of the lookups: strip 1 is the RIGHT neighbour, and strip 3 the LEFT.
+With E = a1 + a2 + a3 and V = (1−x)²σ1² + x²σ2² + (1+x)²σ3², both are multiples of
+exp(−(xE − a1 + a3)²/2V)/√(2πV). docs/fitting.md gives their error.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import InputError, InputTypeError
+from .estimators import Array
+
+
+def xg3_first(
+    x: ArrayLike,
+    a1: ArrayLike,
+    a2: ArrayLike,
+    a3: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    sigma1: ArrayLike | None = None,
+    sigma3: ArrayLike | None = None,
+) -> Any:
+    """The density but for the chance that the sum of the readings changes sign."""
+    return _both(x, a1, a2, a3, sigma, sigma1, sigma3)[0]
+
+
+def xg3_second(
+    x: ArrayLike,
+    a1: ArrayLike,
+    a2: ArrayLike,
+    a3: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    sigma1: ArrayLike | None = None,
+    sigma3: ArrayLike | None = None,
+) -> Any:
+    """The first approximation, with its slowly varying factor taken at the peak, where it is E."""
+    return _both(x, a1, a2, a3, sigma, sigma1, sigma3)[1]
+
+
+def _both(*given: Any) -> tuple[Array, Array]:
+    try:
+        arrays = [np.asarray(given[4] if each is None else each, dtype=float) for each in given]
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(f"the arguments must be real numbers: {error}") from None
+    try:
+        x, a1, a2, a3, s2, s1, s3 = np.broadcast_arrays(*arrays)
+    except ValueError:
+        raise InputError(f"the shapes {[a.shape for a in arrays]} do not broadcast") from None
+    for name, sigma in {"sigma": s2, "sigma1": s1, "sigma3": s3}.items():
+        if np.any(sigma <= 0):
+            raise InputError(f"{name} must be positive, not {np.nanmin(sigma):g}")
+    # In units of σ2, and with x held where the density has long been zero, nothing overflows.
+    x, a1, a2, a3, v1, v3 = x.clip(-1e150, 1e150), a1 / s2, a2 / s2, a3 / s2, s1 / s2, s3 / s2
+    v1, v3, total = v1**2, v3**2, a1 + a2 + a3
+    variance = (1 - x) ** 2 * v1 + x**2 + (1 + x) ** 2 * v3
+    t = (x * total - a1 + a3) / np.sqrt(variance)
+    peak = np.exp(-t * t / 2) / np.sqrt(2 * np.pi * variance)
+    factor = (a1 - a3) * x + (2 * a1 + a2) * (1 + x) * v3 + (2 * a3 + a2) * (1 - x) * v1
+    return peak * abs(factor / variance), peak * abs(total)

@@ -1,0 +1,95 @@
+"""Fit tracks to a CSV file of hits, by maximum likelihood.
+
+The file has a row for each hit, with the columns track, z, strip, left, center, right and sigma, or
+sigma_left, sigma_center and sigma_right in place of sigma. strip is the number of the highest
+strip, center its reading, and right that of the neighbour with the higher number. Optional
+columns: layer (each gets its own response), and pitch and offset (a strip is centred on
+offset + pitch·strip). The output has a row for each track.
+
+Example:
+  cogtables fit hits.csv -o tracks.csv
+  cogtables fit hits.csv -o tracks.csv --model parabola --response response.h5
+"""
+
+import argparse
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..files.csv import write_table
+from ..files.output import check_output
+from ..files.progress import say
+from ..table.table import Table, load
+from ..version import __version__
+from .calibrate import read_hits
+from .eval import _opened, add_csv_options
+from .terminal import printable
+
+if TYPE_CHECKING:
+    from ..fit import Tracks
+
+MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("hits", help="a CSV file, or - for standard input")
+    parser.add_argument("-o", "--output", help="default: standard output")
+    parser.add_argument("--table", default="gaussian", help="a name or path (default: gaussian)")
+    for name, choices in {"estimator": ["xg2", "xg3"], "model": list(MODELS)}.items():
+        default = f"default: {choices[0]}"
+        parser.add_argument(
+            f"--{name}", type=str.lower, choices=choices, default=choices[0], help=default
+        )
+    parser.add_argument(
+        "--response", help="a file from 'cogtables calibrate' (default: calibrate from the hits)"
+    )
+    add_csv_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..fit import Response, calibrate, fit_tracks
+
+    table = load(args.table)
+    inputs = [args.hits, table.path] + [args.response] * bool(args.response)
+    if args.output:
+        check_output(args.output, inputs)
+    response = Response.load(args.response) if args.response else None
+    hits = read_hits(args.hits, args, ["track", "z", "strip"], ["pitch", "offset"])
+    response = response or calibrate(hits)
+    tracks = fit_tracks(
+        hits, response, model=args.model, table=table, estimator=args.estimator, progress=True
+    )
+    notes = _notes(tracks, table)
+    provenance = [
+        f"cogtables {__version__} fit of {args.hits}",
+        f"table: {table.name}, checksum {table.checksum}",
+        f"response: {args.response or 'from the hits'} ({response.description}), "
+        f"checksum {response.checksum}",
+        f"estimator: {args.estimator}",
+        f"model: {args.model}, position = {MODELS[args.model]}",
+    ]
+    with _opened(args.output, inputs) as stream:
+        write_table(stream, tracks.columns(), provenance + notes)
+    for note in notes:
+        say(printable(note))
+
+
+def _notes(tracks: "Tracks", table: Table) -> list[str]:
+    """What became of the tracks, and where the table was not used as it stands."""
+    counts = ", ".join(f"{n} {status}" for status, n in Counter(tracks.status).most_common())
+    notes = [f"{len(tracks.status)} tracks: {counts}; {tracks.outliers.sum()} hits are outliers"]
+    outside = tracks.outside.sum()
+    if table.chart == "gaussian":
+        policy = "the quieter neighbour's sigma was raised to the largest ratio that it covers"
+    else:
+        notes.append(f"{table.name} has one sigma: the root mean square of the three was used")
+        policy = "the Gaussian table at the width of its noise law stood in"
+        used = (tracks.ndf + len(tracks.names) - tracks.outliers)[tracks.chi2 >= 0].sum()
+        if outside == used > 0:
+            raise InputError(
+                f"the table {table.name} covers none of the {used} hits: its domain is "
+                f"{table.domain}. Build one for these signals, or use --table gaussian"
+            )
+    if outside:
+        notes.append(f"{outside} hits are outside the domain of {table.name}: {policy}")
+    return notes
