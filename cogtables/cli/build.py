@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..files.output import check_output
     from ..files.progress import duration
-    from ..produce.build import build, estimate
+    from ..produce.build import build
+    from ..produce.estimate import estimate
     from ..produce.recipe import read_recipe
 
     if args.output is None and not args.dry_run:

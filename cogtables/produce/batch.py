@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import BuildError, InputError, require
 from ..files.progress import say
-from .cluster import NO_DASHBOARD, worker_count
+from .cluster import KEEP_MEMORY, NO_DASHBOARD, worker_count
 
 SYSTEMS = {"slurm": "SLURMCluster", "htcondor": "HTCondorCluster", "pbs": "PBSCluster"}
 RETRY_SECONDS = 30.0
@@ -34,6 +34,7 @@ def batch_client(system: str, workers: int | None) -> Iterator[Any]:
     processes = settings.get("processes") or settings["cores"]
     options = settings.get("scheduler-options") or {}
     options = {key.replace("-", "_"): value for key, value in options.items()}
+    prologue = [f"export {name}={value}" for name, value in KEEP_MEMORY.items()]
     security = distributed.Security()
     count = worker_count(workers, default=1)
     kind = getattr(jobqueue, SYSTEMS[system])
@@ -42,6 +43,7 @@ def batch_client(system: str, workers: int | None) -> Iterator[Any]:
         cluster = kind(
             job_cls=_closing_properly(kind.job_cls),
             processes=processes,
+            job_script_prologue=prologue + (settings.get("job-script-prologue") or []),
             scheduler_options=options if "dashboard_address" in options else NO_DASHBOARD | options,
             security=security if security.require_encryption else None,
             silence_logs=logging.CRITICAL,

@@ -19,6 +19,8 @@ from .worker import LOOPBACK
 # Dask serves HTTP even without a dashboard, and by default on every interface.
 NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Or glibc hands NumPy's temporaries back to the kernel, to fault them in again at the next step.
+KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 # A worker that was ended from outside is replaced. One that crashed would only crash again.
 ENDED_FROM_OUTSIDE = (0, -signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
 
@@ -144,7 +146,7 @@ def _keep_worker(address: str, lifeline: int, closing: threading.Event) -> None:
     while not closing.is_set():
         worker = subprocess.run(
             [sys.executable, "-P", "-m", "cogtables.produce.worker", address],
-            env=os.environ | ONE_THREAD | inherited,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD | inherited,
             stdin=lifeline,
             stderr=subprocess.PIPE,
         )

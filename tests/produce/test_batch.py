@@ -52,11 +52,12 @@ def configured(system, **settings):
 def test_job_scripts(command, tmp_path, system, submit, reply, cancel, settings, directive):
     command(submit, f"cp $1 job.$$; echo '{reply}'")
     command(cancel, "echo $1 > cancelled.$$")
+    settings = settings | {"job-script-prologue": ["module load python"]}
     with configured(system, **settings), batch_client(system, 5) as client:
         scripts = [path.read_text() for path in tmp_path.glob("job.*")]
         assert len(scripts) == 3
         for script in scripts:
-            assert directive in script
+            assert directive in script and "module load python" in script
             worker = f"{sys.executable} -m distributed.cli.dask_worker {client.scheduler.address}"
             assert worker in script
             assert "--nthreads 1" in script and "--nworkers 2" in script
