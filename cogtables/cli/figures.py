@@ -43,27 +43,42 @@ def draw_errors(axes: Any, table: Table, estimator: str, method: str, hit: Hit) 
     *signals, sigma = hit
     strip, side = (2, "LEFT") if estimator == "xg2l" else (0, "RIGHT")
     name = f"a{strip + 1}"
-    x_range, signal_range = (-1.0, 1.0), (0.0, max(signals[1], 10 * sigma))
-    if table.chart == "plain":
-        x_range, signal_range = table.domain["x"], table.domain[name]
-    grid = np.meshgrid(np.linspace(*x_range, 101), np.linspace(*signal_range, 51))
-    arguments = [grid[0], *signals[:strip], grid[1], *signals[strip + 1 :], sigma]
+    low, high = signal_range(table, name, sigma) or (0.0, max(signals[1], 10 * sigma))
+    first, last = table.domain.get("x", (-1, 1))
+    x = np.linspace(first, last, 101)
+    signal = np.linspace(low, high, 51 if low < high else 1)
+    arguments = [x, *signals[:strip], signal[:, None], *signals[strip + 1 :], sigma]
     stored = getattr(table._with(outside="nan"), estimator)
     values = getattr(stored, method)(*arguments)
     if np.isnan(values).all():
-        axes.text(0.5, 0.5, f"{method}: outside the table's domain", ha="center")
+        axes.set(title=f"{method}: outside the table's domain", xticks=[], yticks=[])
         return
     exact = getattr(getattr(direct(table.noise), estimator), method)(*arguments)
     error = abs(values - exact) / np.maximum(1, abs(exact))
-    bound = getattr(stored.bound, method)
-    top = max(np.nanmax(error), bound)
-    mesh = axes.pcolormesh(*grid, error.clip(top / 1e5), norm="log", vmin=top / 1e5, vmax=top)
-    measure = "|table − direct|" + " / max(1, |direct|)" * (method == "logpdf")
-    axes.figure.colorbar(mesh, label=measure)
-    title = f"{method}: largest error {np.nanmax(error):.1e}, bound {bound:.1e}"
-    if method == "logpdf" and stored.bound.floor:
-        title += f"\n({stored.bound.tail:.1e} where the density is below {stored.bound.floor:g})"
-    axes.set(xlabel=f"{estimator} (pitches)", ylabel=f"{name} ({side} strip)", title=title)
+
+    top = max(np.nanmax(error), 1e-11)
+    half_x, half_signal = (x[1] - x[0]) / 2, (high - low) / 100 or sigma / 10
+    extent = (x[0] - half_x, x[-1] + half_x, low - half_signal, high + half_signal)
+    style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "norm": "log"}
+    image = axes.imshow(error.clip(top / 1e5), extent=extent, vmin=top / 1e5, vmax=top, **style)
+    axes.figure.colorbar(
+        image, label="|table − direct|" + " / max(1, |direct|)" * (method != "cdf")
+    )
+    tail = (method == "logpdf") & (np.exp(exact) < stored.bound.floor)
+    title = [
+        f"{kind}: largest {np.nanmax(error[part]):.1e}, bound {getattr(stored.bound, kind):.1e}"
+        for kind, part in ((method, ~tail), ("tail", tail))
+        if not np.isnan(error[part]).all()
+    ]
+    axes.set(xlabel=f"{estimator} (pitches)", ylabel=f"{name} ({side})", title="\n".join(title))
+
+
+def signal_range(table: Table, name: str, sigma: float) -> tuple[float, float] | None:
+    """The range of "a1", "a2" or "a3" that a table covers, if it has one."""
+    if name not in table.domain:
+        return None
+    low, high = table.domain[name]
+    return (low * sigma, high * sigma) if table.chart == "general" else (low, high)
 
 
 def draw_response(axes: Any, response: Callable[..., Array], layers: Sequence[str]) -> None:

@@ -9,16 +9,15 @@ The error map compares with direct integration over x and a1 (a3 for xg2l), at t
 """
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..errors import InputError, require, suggest
 from ..files.output import replacing
 from ..table.search import find
-from ..table.table import load
-from .figures import draw_density, draw_errors, draw_response
+from ..table.table import Table, load
+from .figures import draw_density, draw_errors, draw_response, signal_range
 from .terminal import printable
 
 # Each option's meaning, and its default in units of σ.
@@ -34,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{name}", type=float, help=f"{side} signal (default: {size:g} σ)")
     parser.add_argument("--sigma", type=float, help="the noise of each strip (default: 4)")
     parser.add_argument("--layer", help="the one layer of a response to draw (default: all)")
-    parser.epilog = "For a plain table, the defaults are the middle of its grid."
+    parser.epilog = "A default outside the table's domain gives way to the middle of the domain."
 
 
 def run(args: argparse.Namespace) -> None:
@@ -70,14 +69,8 @@ def _table(figure: Any, args: argparse.Namespace) -> str:
     estimator = args.estimator or table.estimators[0]
     if estimator not in table.estimators:
         raise InputError(f"{table.name} has no {estimator}: {suggest(estimator, table.estimators)}")
-    sigma = 4.0 if args.sigma is None else args.sigma
-    hit: dict[str, Any] = {name: size * sigma for name, (_, size) in SIGNALS.items()}
-    hit["sigma"] = sigma
-    if table.chart == "plain":
-        hit = {name: float(np.mean(table.domain[name])) for name in hit}
-    hit |= {name: getattr(args, name) for name in hit if getattr(args, name) is not None}
-    if not np.isfinite(values := tuple(hit.values())).all():
-        raise InputError(f"--a1, --a2, --a3 and --sigma must be finite, not {values}")
+    hit = _hit(table, args)
+    values: Any = tuple(hit.values())
     left, right = figure.subplots(1, 2)
     if args.kind == "density":
         draw_density(left, table, estimator, values, right)
@@ -88,3 +81,20 @@ def _table(figure: Any, args: argparse.Namespace) -> str:
     sides = {name: f" ({side})" for name, (side, _) in SIGNALS.items()}
     given = (f"{name}{sides.get(name, '')} = {value:g}" for name, value in hit.items())
     return f"{table.name}: {', '.join(given)}"
+
+
+def _hit(table: Table, args: argparse.Namespace) -> dict[str, float]:
+    """The signals and σ that were given, and for the others defaults in the table's domain."""
+
+    def choose(name: str, default: float, limits: tuple[float, float] | None) -> float:
+        if (given := getattr(args, name)) is None:
+            return sum(limits) / 2 if limits and not limits[0] <= default <= limits[1] else default
+        if not math.isfinite(given):
+            raise InputError(f"--{name} must be finite, not {given}")
+        return given
+
+    sigma = choose("sigma", 4.0, table.domain.get("sigma"))
+    return {
+        name: choose(name, size * sigma, signal_range(table, name, sigma))
+        for name, (_, size) in SIGNALS.items()
+    } | {"sigma": sigma}

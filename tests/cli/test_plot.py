@@ -39,8 +39,10 @@ def test_the_error_map_shows_a_wrong_table():
     figures.draw_errors(right, table, "xg2r", "logpdf", HIT)
     table.noise = cogtables.Noise(*[cogtables.Mixture([1.0], [1.1])] * 3)
     figures.draw_errors(wrong, table, "xg2r", "logpdf", HIT)
-    assert right.collections[0].get_array().max() <= table.xg2r.bound.logpdf
-    assert wrong.collections[0].get_array().max() > 0.1
+    assert right.images[0].get_array().max() <= table.xg2r.bound.logpdf
+    assert wrong.images[0].get_array().max() > 0.1
+    figures.draw_errors(blank := Figure().subplots(), table, "xg2", "cdf", (0, 0, 0, 1))
+    assert blank.get_title() == "cdf: outside the table's domain"
 
 
 def test_the_right_strip_is_drawn_on_the_right():
@@ -58,6 +60,16 @@ def test_every_kind_is_saved_and_text_stays_text(tmp_path):
     assert (tmp_path / "density.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "errors.pdf").read_bytes().startswith(b"%PDF")
     assert "response.h5, layer $^$" in (tmp_path / "r.svg").read_text()
+
+
+def test_the_defaults_follow_a_narrow_domain(tmp_path, capsys):
+    nodes = "a1 = 1\na2 = [20, 22]\na3 = 2\nsigma = 1\nx = {start = -1, stop = 1, count = 81}"
+    (tmp_path / "narrow.toml").write_text(f'estimators = ["xg3"]\n[nodes]\n{nodes}\n')
+    cogtables.build("narrow.toml", "narrow.h5", workers=1)
+    for kind in ("density", "errors"):
+        assert main(["plot", kind, "narrow.h5", "-o", "plot.svg"]) == 0
+        assert "a2 (seed) = 21, a3 (LEFT) = 2, sigma = 1" in (tmp_path / "plot.svg").read_text()
+    assert "warning" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
