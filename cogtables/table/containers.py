@@ -82,13 +82,23 @@ def _evaluate(
         raise InputError(f"the arguments broadcast to {shape}, but their labels have {labelled}")
     ma = sys.modules.get("numpy.ma")
     masks = [v.mask for v in arguments.values() if isinstance(v, ma.MaskedArray)] if ma else []
-    if not masks:
+    if not masks and labelled is None:
         return np.asarray(function(*arrays.values()))
+    if not masks:
+        return _one_each(function(*arrays.values()), shape, outputs)
     keep = ~reduce(np.logical_or, masks, np.zeros(shape, bool))
     result = np.full(shape if outputs == 1 else (outputs, *shape), np.nan)
     if keep.any():
-        result[..., keep] = function(*(np.broadcast_to(a, shape)[keep] for a in arrays.values()))
+        kept = [np.broadcast_to(array, shape)[keep] for array in arrays.values()]
+        result[..., keep] = _one_each(function(*kept), kept[0].shape, outputs)
     return np.ma.MaskedArray(result, np.broadcast_to(~keep, result.shape).copy())
+
+
+def _one_each(result: np.ndarray, shape: tuple[int, ...], outputs: int) -> np.ndarray:
+    """A `size` given to `rvs` can ask for more values than a container has places for."""
+    if np.shape(result)[outputs > 1 :] != shape:
+        raise InputError(f"a result of shape {result.shape} fits no container: pass plain arrays")
+    return np.asarray(result)
 
 
 def _pandas(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:
@@ -163,7 +173,7 @@ def _awkward(function: Function, arguments: Arguments, own: Arguments, outputs: 
         if not all(layout.is_numpy or layout.is_unknown for layout in layouts):
             return None
         leaves = dict(zip(own, map(ak.to_numpy, layouts), strict=False))
-        result = _evaluate(function, arguments | leaves, outputs)
+        result = _evaluate(function, arguments | leaves, outputs, (len(layouts[0]),))
         return tuple(map(ak.contents.NumpyArray, result.reshape(outputs, -1)))
 
     # Packing drops what a slice has hidden. Only with two arrays or more is None skipped.

@@ -155,6 +155,12 @@ def test_what_cannot_be_aligned(x, sigma, message):
         value(x, sigma)
 
 
+@pytest.mark.parametrize("kind", [np.ma.array, pd.Series, xr.DataArray, ak.Array])
+def test_more_results_than_elements(kind):
+    with pytest.raises(InputError, match=r"shape \(3, 2\) fits no container"):
+        apply(lambda x: np.ones((3, 2)), {"x": kind([1, 2])})
+
+
 def test_no_container_package_is_imported():
     code = """
 import sys
