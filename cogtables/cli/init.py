@@ -51,9 +51,9 @@ samples = {samples}  # relative to this recipe
 }
 
 GAUSSIAN_CHART = """\
-[domain]  # the density is tabulated for any x and any signals
-sigma_ratio = 3.0  # the largest ratio between the sigmas of the strips
-min_sum = 5.5  # the CDF needs summed signals this many standard deviations above zero
+[domain]  # only xg2 has limits: the other estimators hold for any hit
+sigma_ratio = 3.0  # its density: one neighbour's sigma is at most this many times the other's
+min_sum = 5.5  # its CDF: a1 + a2 and a3 + a2 lie this many of their own sigmas above zero
 
 [tolerance]  # the builder refines the table until these are met
 logpdf = 1e-5  # |table - direct| / max(1, |direct|)

@@ -26,7 +26,7 @@ def evaluate(tmp_path, monkeypatch, capsys):
 
 
 def frame(output):
-    return pd.read_csv(io.StringIO(output.out), dtype={"hit": str}, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(output.out), dtype={"hit": str})
 
 
 @pytest.mark.parametrize(("flags", "name"), [((), "xg2"), (("--estimator", "xg3"), "xg3")])

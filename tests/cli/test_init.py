@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import cogtables
 from cogtables.cli import main
 from cogtables.noise import Gaussian, Mixture, Student
 from cogtables.produce.recipe import read_recipe
@@ -22,6 +23,15 @@ def test_each_law_gives_a_valid_recipe(law, kind, capsys):
     assert main(["init", "--law", law]) == main(["init", "r.toml", "--law", law]) == 0
     assert capsys.readouterr().out == Path("r.toml").read_text(encoding="ascii")
     assert isinstance(read_recipe("r.toml").noise.center, kind)
+
+
+def test_the_default_recipe_builds_as_it_stands():
+    assert (
+        main(["init", "r.toml"]) == main(["build", "r.toml", "-o", "t.h5", "--workers", "1"]) == 0
+    )
+    point = 0.1, 12, 126, 10, 4
+    exact = cogtables.direct("gaussian").xg2.logpdf(*point)
+    assert cogtables.load("t.h5").xg2.logpdf(*point) == pytest.approx(exact, abs=1e-5)
 
 
 def test_samples_are_found_from_the_recipes_folder():

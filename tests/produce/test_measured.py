@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import cogtables
 from cogtables.errors import InputError
 from cogtables.noise import Mixture, as_noise, describe
 from cogtables.produce.measured import Measured
@@ -100,3 +101,20 @@ def test_it_is_repeatable_pickles_and_is_stored_as_a_mixture(rng, tmp_path):
     assert copy == law == Measured(samples)
     assert copy.report == law.report
     assert as_noise(describe(as_noise(law))).left == Mixture(law.weights, law.widths, law.means)
+
+
+def test_real_noise_predicts_the_cog_of_adjacent_strips(strips, rng):
+    law = Measured(strips / "pedestal.csv")
+    noise = np.loadtxt(strips / "pedestal.csv", delimiter=",", skiprows=1)[:, :126]
+    noise /= noise.std(axis=0)
+    grid = np.linspace(-0.2, 0.2, 401)
+    predicted = cogtables.direct(law).xg2.cdf(grid, 2, 36, 2, 1)
+
+    def distance(cdf, noise):
+        x = cogtables.xg2(2 + noise[:, 2::3], 36 + noise[:, 1::3], 2 + noise[:, ::3])
+        return np.abs(np.searchsorted(np.sort(x, axis=None), grid) / x.size - cdf).max()
+
+    best = min(distance(stats.norm.cdf(grid, 0, s), noise) for s in np.linspace(0.03, 0.15, 50))
+    assert distance(predicted, noise) < best / 5
+    # With the strips made independent, as the model has them, only chance is left (99%).
+    assert distance(predicted, rng.permuted(noise, axis=0)) < 1.63 / np.sqrt(42_000)
