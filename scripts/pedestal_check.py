@@ -86,7 +86,7 @@ def main() -> None:
             )
             cells = " | ".join(f"{value:.4f}" for value in (ours, best_gaussian(x), *others))
             print(f"| `{name}` | {', '.join(map(str, scaled))} | {cells} |")
-    _, near, far = np.corrcoef(noise.reshape(3, -1))[0]
+    near, far = (stats.pearsonr(noise[0].ravel(), n.ravel()).statistic for n in noise[1:])
     print(f"\n{noise[0].size:,} hits a row.")
     print(f"Correlation of the right strip with the seed: {near:+.3f}; with the left: {far:+.3f}.")
     print(f"Chance alone gives distances up to {1.36 / np.sqrt(noise[0].size):.4f} (95%).")
