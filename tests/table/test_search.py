@@ -3,6 +3,8 @@
 import os
 import sys
 import zipfile
+from importlib.machinery import PathFinder
+from importlib.metadata import MetadataPathFinder
 from pathlib import Path
 
 import pytest
@@ -15,9 +17,11 @@ from cogtables.table.search import find
 def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("COGTABLES_PATH", raising=False)
-    # Other tests' imports may have added finders, which would hide the quick scan for plug-ins.
+    # Dask imports a backport that replaces Python's finder, and so bypasses the quick scan.
     own = [finder for finder in sys.meta_path if "importlib_metadata" not in repr(finder)]
     monkeypatch.setattr(sys, "meta_path", own)
+    standard = MetadataPathFinder().find_distributions
+    monkeypatch.setattr(PathFinder, "find_distributions", standard, raising=False)
 
 
 def touch(path, text=""):
