@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from ..fit import Hits
 
 READINGS = ("left", "center", "right")
-SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +51,7 @@ def read_hits(
     path: str, args: argparse.Namespace, required: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> "Hits":
     """The readings, their σ, any layers, and the further columns that are named."""
-    from ..fit import Hits
+    from ..fit.hits import SIGMAS, Hits
 
     columns = read_columns(
         path,
@@ -62,6 +61,8 @@ def read_hits(
         decimal=args.decimal,
         encoding=args.encoding,
     )
-    if "sigma" not in columns and (missing := [name for name in SIGMAS if name not in columns]):
+    if not (missing := [name for name in SIGMAS if name not in columns]):
+        columns.pop("sigma", None)
+    elif "sigma" not in columns:
         raise InputError(f"{path} needs a column sigma, or else {' and '.join(missing)}")
     return Hits(**columns)

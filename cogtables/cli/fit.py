@@ -29,16 +29,21 @@ if TYPE_CHECKING:
     from ..fit import Tracks
 
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
+CHOICES = {
+    "estimator": (["xg2", "xg3"], "the centre of gravity of two strips or of three"),
+    "model": (list(MODELS), "the shape of a track"),
+    "estimate": (["maximum", "mean"], "of the likelihood; mean suits strips that share little"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("hits", help="a CSV file, or - for standard input")
     parser.add_argument("-o", "--output", help="default: standard output")
     parser.add_argument("--table", default="gaussian", help="a name or path (default: gaussian)")
-    for name, choices in {"estimator": ["xg2", "xg3"], "model": list(MODELS)}.items():
-        default = f"default: {choices[0]}"
+    for name, (choices, meaning) in CHOICES.items():
+        text = f"{meaning} (default: {choices[0]})"
         parser.add_argument(
-            f"--{name}", type=str.lower, choices=choices, default=choices[0], help=default
+            f"--{name}", type=str.lower, choices=choices, default=choices[0], help=text
         )
     parser.add_argument(
         "--response", help="a file from 'cogtables calibrate' (default: calibrate from the hits)"
@@ -56,17 +61,16 @@ def run(args: argparse.Namespace) -> None:
     response = Response.load(args.response) if args.response else None
     hits = read_hits(args.hits, args, ["track", "z", "strip"], ["pitch", "offset"])
     response = response or calibrate(hits)
-    tracks = fit_tracks(
-        hits, response, model=args.model, table=table, estimator=args.estimator, progress=True
-    )
+    options = {name: getattr(args, name) for name in CHOICES}
+    tracks = fit_tracks(hits, response, table=table, progress=True, **options)
     notes = _notes(tracks, table)
     provenance = [
         f"cogtables {__version__} fit of {args.hits}",
         f"table: {table.name}, checksum {table.checksum}",
         f"response: {args.response or 'from the hits'} ({response.description}), "
         f"checksum {response.checksum}",
-        f"estimator: {args.estimator}",
-        f"model: {args.model}, position = {MODELS[args.model]}",
+        *(f"{name}: {choice}" for name, choice in options.items()),
+        f"position = {MODELS[args.model]}",
     ]
     with _opened(args.output, inputs) as stream:
         write_table(stream, tracks.columns(), provenance + notes)

@@ -51,9 +51,10 @@ def _usable(hits: Hits, layer: str) -> Hits:
     hits = hits[hits.readings.sum(0) > 3 * hits.sigmas.max(0)]
     where = f"layer {layer!r} has" if layer else "there are"
     if len(hits) < MIN_CLUSTERS:
+        pool = ", or one name to layers that are alike" if layer else ""
         raise InputError(
             f"too few clusters to calibrate a response: {where} {len(hits)} with a charge above "
-            f"3σ, and {MIN_CLUSTERS} are needed. Give more, or a response made from others"
+            f"3σ, and {MIN_CLUSTERS} are needed. Give more{pool}, or a response made from others"
         )
     if (lower := np.sum(hits.center < hits.readings.max(0))) > len(hits) / 3:
         raise InputError(

@@ -1,6 +1,6 @@
 """Strip readings and where they were taken, as arrays with an element for each hit."""
 
-from dataclasses import dataclass, fields
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..errors import InputError, InputTypeError, suggest
 from ..estimators import ESTIMATORS, Array
 
 LABELS = ("track", "layer")
+SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
 DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "zero_pitch")
 
 
@@ -24,7 +25,7 @@ class Hits:
     left: Any
     center: Any
     right: Any
-    sigma: Any = None
+    sigma: InitVar[Any] = None
     sigma_left: Any = None
     sigma_center: Any = None
     sigma_right: Any = None
@@ -35,13 +36,11 @@ class Hits:
     pitch: Any = 1.0
     offset: Any = 0.0
 
-    def __post_init__(self) -> None:
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
-        sigma = given.pop("sigma")
-        for name in ("sigma_left", "sigma_center", "sigma_right"):
-            given[name] = sigma if given[name] is None else given[name]
-            if given[name] is None:
-                raise InputError(f"the hits need sigma, or else {name}")
+    def __post_init__(self, sigma: Any) -> None:
+        missing = [name for name in SIGMAS if getattr(self, name) is None]
+        if (sigma is None) == bool(missing):
+            raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
+        given = vars(self) | dict.fromkeys(missing, sigma)
         arrays = {
             name: _labels(name, value) if name in LABELS else numbers(name, value)
             for name, value in given.items()
@@ -57,7 +56,7 @@ class Hits:
         return len(self.center)
 
     def __getitem__(self, index: Any) -> "Hits":
-        return Hits(**{name: array[index] for name, array in vars(self).items() if name != "sigma"})
+        return Hits(**{name: array[index] for name, array in vars(self).items()})
 
     @property
     def readings(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, InputTypeError
-from ..estimators import Array
+from ..estimators import ESTIMATORS, Array
 from ..files.output import PathLike
 from ..noise.law import number
 from ..table.table import Table
@@ -22,8 +22,8 @@ OUTLIER_STRIPS = 10.0
 FADE = 0.1
 # A profile spans the points whose log density is within this of the highest.
 DEPTH = 11.0
-FIRST_NODES, NODES = 17, 32
-HITS_AT_ONCE = 512
+FIRST_NODES, NODES = 13, 32
+POINTS_AT_ONCE = 12_000
 
 
 @dataclass(frozen=True)
@@ -33,18 +33,21 @@ class Profiles:
     values: Array
     first: Array
     step: Array
+    summit: Array
     peak: Array
     mean: Array
     variance: Array
 
-    def __call__(self, impact: Array, rows: Any) -> Array:
-        """The log likelihood of the hits `rows`, roughly: by linear interpolation."""
-        position = (impact - self.first[rows]) * (1 / self.step[rows])
-        node = position.clip(0, NODES - 1.001, out=position).astype(np.intp)
-        position -= node
-        node += rows * NODES
-        below = self.values.take(node)
-        return below + position * (self.values.ravel()[1:].take(node) - below)
+    def interpolate(self, node: Array, rows: Any) -> Array:
+        """The log likelihood of the hits `rows` between nodes, roughly. `node` is used up."""
+        values = self.values.ravel()
+        index = node.clip(0, NODES - 1.001, out=node).astype(np.intp)
+        node -= index
+        index += rows * NODES
+        below, above = values.take(index, mode="clip"), values[1:].take(index, mode="clip")
+        above -= below
+        above *= node
+        return np.add(above, below, out=above)
 
 
 class HitLikelihood:
@@ -88,7 +91,7 @@ class HitLikelihood:
     def best(self) -> tuple[Array, Array]:
         """Each hit's position and error, for a Kalman filter: the mean and width of its density."""
         mean, variance = np.empty((2, len(self._rows)))
-        for part in _parts(len(self._rows), 16 * HITS_AT_ONCE):
+        for part in parts(len(self._rows), 2):
             profiles = self[part]._profiles
             mean[part], variance[part] = profiles.mean, profiles.variance
         return self._centre + self._pitch * mean, abs(self._pitch) * np.sqrt(variance)
@@ -146,40 +149,59 @@ class HitLikelihood:
         return self._floor + np.maximum(excess, 0) + np.log1p(np.exp(-abs(excess)))
 
     def _scan(self, rows: Any, first: Array, step: Array, nodes: int) -> Array:
-        """The log density on a row of even nodes for each hit, in parts that stay in the cache."""
+        """The log density on a row of even nodes for each hit."""
         impact = first[:, None] + step[:, None] * np.arange(nodes)
-        parts = _parts(len(rows), HITS_AT_ONCE)
-        return np.vstack([self._signal(impact[part], rows[part, None], False)[0] for part in parts])
+        scan = np.empty(impact.shape)
+        for part in parts(len(rows), nodes):
+            scan[part] = self._signal(impact[part], rows[part, None], False)[0]
+        return scan
+
+    def _anchors(self) -> Array:
+        """Where each hit's COG would be as measured, were there no noise."""
+        impact, cog = np.linspace(-1, 1, 2001), ESTIMATORS[self._density.estimator]
+        anchors = np.empty(len(self._rows))
+        for layer in np.unique(self._layer):
+            curve = np.fmax.accumulate(cog(*self._response._evaluate(impact, layer)[0]))
+            anchors[self._layer == layer] = np.interp(self._x[self._layer == layer], curve, impact)
+        return anchors
 
     @cached_property
     def _profiles(self) -> Profiles:
         """Scan coarsely, then zoom in on each hit until its peak fills a good part of the nodes."""
         rows, count = self._rows, len(self._rows)
+        # A peak may fall between the nodes, but then it is at the anchor.
+        anchors = self._anchors()
+        height = self._signal(anchors, rows, False)[0]
         first, step = np.full(count, -1.25), np.full(count, 2.5 / (FIRST_NODES - 1))
         scan, signal = self._scan(rows, first, step, FIRST_NODES), np.empty((count, NODES))
         for zoom in range(5):
+            at = (anchors[rows] - first[rows]) / step[rows]
+            nearest = abs(np.arange(scan.shape[1]) - at[:, None]) <= 0.5
+            scan = np.where(nearest, np.maximum(scan, height[rows, None]), scan)
             high = scan >= scan.max(1, keepdims=True) - DEPTH
             below, above = high.argmax(1) - 1, scan.shape[1] - high[:, ::-1].argmax(1)
-            narrow = (above - below < NODES / 3) | (zoom == 0)
+            narrow = (above - below < NODES / 4) | (zoom == 0)
             if not len(rows := rows[narrow]):
                 break
             first[rows] += step[rows] * below[narrow]
             step[rows] *= (above - below)[narrow] / (NODES - 1)
             signal[rows] = scan = self._scan(rows, first[rows], step[rows], NODES)
 
-        nodes, top = np.arange(NODES), signal.max(1)
+        node, top = np.arange(NODES), signal.max(1)
         weights = np.exp((signal - top[:, None]).clip(-50))
         weights /= weights.sum(1, keepdims=True)
-        mean = weights @ nodes
-        variance = np.maximum(weights @ nodes**2 - mean**2, 1 / 12)
+        mean = weights @ node
+        variance = np.maximum(weights @ node**2 - mean**2, 1 / 12)
         summit = first + step * _vertex(signal)
         peak = self._with_outliers(np.maximum(top, self._signal(summit, self._rows, False)[0]))
         values = self._with_outliers(signal)
         values[:, [0, -1]] = self._floor
-        return Profiles(values, first, step, peak, first + step * mean, step**2 * variance)
+        return Profiles(values, first, step, summit, peak, first + step * mean, step**2 * variance)
 
 
-def _parts(count: int, size: int) -> list[slice]:
+def parts(count: int, points: int) -> list[slice]:
+    """Slices of `count` items of so many points each, small enough to stay in the cache."""
+    size = 1 + POINTS_AT_ONCE // points
     return [slice(start, start + size) for start in range(0, count, size)]
 
 

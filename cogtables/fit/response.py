@@ -114,7 +114,7 @@ class Response:
         position = (np.clip(impact, -REACH, REACH) + REACH) * density
         piece = np.fmax(position, 0).astype(np.intp)
         t = position - piece
-        a, b, c, d = self._pieces.take(piece + index * nodes, axis=-1)
+        a, b, c, d = self._pieces.take(piece + index * nodes, axis=-1, mode="clip")
         slope = (
             ((3 * t * a + 2 * b) * t + c) * (density * (abs(impact) < REACH)) if slopes else None
         )

@@ -3,11 +3,12 @@
 1. Curves through a few hits, drawn robustly towards the others, find the track among outliers.
 2. The best of them climbs to a maximum of the likelihood.
 3. Weighted samples of the likelihood around it give the errors.
-4. Any curve or sample that may lie on another hill climbs too, and the highest summit wins.
+4. Curves and samples that may lie on other hills climb too, and the highest summit wins.
 
 Arrays run over (tracks, hits or parameters, trials). Only the climbs need the exact likelihood.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
 from math import comb, erf
@@ -16,15 +17,43 @@ from typing import Any
 import numpy as np
 
 from ..estimators import Array
-from .likelihood import HitLikelihood
+from .likelihood import HitLikelihood, parts
+from .newton import TOLERANCE, climb, solve
 
-MAX_SEEDS = 20
-SAMPLES = 160
-CANDIDATES, RIVALS = 24, 3
-MAX_STEPS = 100
-# A climb ends when the next step would raise the log likelihood by less than this.
-TOLERANCE = 1e-6
+MAX_SUBSETS, SAMPLES = 20, (64, 160)
+# Of the highest trials, so many are looked at, and so many may climb.
+CANDIDATES, RIVALS = 32, 2
+# The error of an interpolated log likelihood.
+ROUGHNESS = 0.04
 ONE_SIGMA = erf(0.5**0.5)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Parameters, their rough log likelihoods, and weights that sum to 1 for each track."""
+
+    trials: Array
+    heights: Array
+    weights: Array
+
+    def mean(self) -> Array:
+        return (self.trials @ self.weights[..., None])[..., 0]
+
+    def moments(self, centre: Array) -> Array:
+        deviations = self.trials - centre[..., None]
+        return (deviations * self.weights[:, None]) @ deviations.swapaxes(1, 2)
+
+    def covariance(self, centre: Array) -> Array:
+        """The samples' correlations, with errors around `centre` that enclose 68.3% of them.
+
+        The likelihood often has a flat top and steep sides, so its curvature is no guide.
+        """
+        sizes, moments = abs(self.trials - centre[..., None]), self.moments(centre)
+        order = np.argsort(sizes)
+        enclosed = np.take_along_axis(self.weights[:, None], order, 2).cumsum(2)
+        edge = np.take_along_axis(order, (enclosed > ONE_SIGMA).argmax(2)[..., None], 2)
+        scale = np.take_along_axis(sizes, edge, 2) / np.einsum("tpp->tp", moments)[..., None] ** 0.5
+        return scale * moments * scale.swapaxes(1, 2)
 
 
 class Search:
@@ -39,162 +68,132 @@ class Search:
         self.basis = design / likelihood._pitch[rows, None]
         self.origin = (likelihood._centre / likelihood._pitch)[rows]
         self.precision = 1 / self.profiles.variance[rows]
+        self.means = (self.origin + self.profiles.mean[rows])[..., None]
 
-    def run(self) -> tuple[Array, Array, Array, Any]:
-        """The parameters, their covariance, each hit's log likelihood, and whether it converged."""
-        tracks = np.arange(len(self.rows))
-        seeds = self._seeds()
-        heights = self._rough(seeds)
-        best, values, converged = self._climb(tracks, seeds[tracks, :, heights.argmax(1)])
-        samples, sample_heights, weights = self._sample(values)
+    def run(self) -> tuple[Array, Array, Any, Samples]:
+        """The parameters, each hit's log likelihood there, whether that converged, and samples."""
+        every, seeds = np.arange(len(self.rows)), self._seeds()
+        heights = self._rough(every, seeds)
+        best, values, converged = self._climb(every, seeds[every, :, heights.argmax(1)])
+        inliers = self.inliers(values)
+        samples = self._sample(every, inliers)
 
-        trials, heights = np.dstack([seeds, samples]), np.hstack([heights, sample_heights])
-        owner, start = self._rivals(best, trials, heights)
+        # A precise hit is easily passed by, so one that lies near its track gets another chance.
+        near = abs(self.basis @ best[..., None] - self.means)[..., 0] < 1
+        doubtful = np.flatnonzero((near & ~inliers).any(1))
+        again = self._sample(doubtful, near[doubtful])
+        rivals = (
+            self._rivals(every, best, seeds, heights, depth=6),
+            self._rivals(every, best, samples.trials, samples.heights, depth=2),
+            self._rivals(doubtful, best, again.trials, again.heights, depth=6),
+        )
+        owner, start = map(np.concatenate, zip(*rivals, strict=True))
         summits = self._climb(owner, start)
-        totals = summits[1].sum(1)
-        # In rising order, so that the last assignment to a track is of its highest summit.
-        won = np.argsort(totals)
-        won = won[totals[won] > values.sum(1)[owner[won]] + 10 * TOLERANCE]
-        before = self._inliers(values) > 0.5
+        gain = summits[1].sum(1) - values.sum(1)[owner]
+        ranked = np.argsort(-gain)[: np.sum(gain > TOLERANCE)]
+        won = ranked[np.unique(owner[ranked], return_index=True)[1]]
         for result, summit in zip((best, values, converged), summits, strict=True):
             result[owner[won]] = summit[won]
-        if len(moved := np.flatnonzero((before != (self._inliers(values) > 0.5)).any(1))):
-            samples[moved], _, weights[moved] = self._sample(values[moved], moved)
-        return best, _covariance(samples - best[..., None], weights), values, converged
 
-    def _inliers(self, values: Array) -> Array:
-        """The probability that each hit belongs to its track."""
-        return -np.expm1(self.likelihood._floor - values)
+        changed = np.flatnonzero((inliers != self.inliers(values)).any(1))
+        for name, array in vars(self._sample(changed, self.inliers(values[changed]))).items():
+            getattr(samples, name)[changed] = array
+        return best, values, converged, samples
 
-    def _rough(self, trials: Array, tracks: Any = slice(None)) -> Array:
-        basis, origin, rows = self.basis[tracks], self.origin[tracks], self.rows[tracks]
+    def inliers(self, values: Array) -> Any:
+        """Which hits are more likely to be their track's than outliers."""
+        return values > self.likelihood._floor + np.log(2)
+
+    def _climb(self, tracks: Any, start: Array) -> tuple[Array, Array, Any]:
+        origin, rows = self.origin[tracks], self.rows[tracks]
+
+        def evaluate(some: Any, position: Array) -> tuple[Array, Array]:
+            return self.likelihood._log(position - origin[some], rows[some], True)
+
+        return climb(evaluate, self.basis[tracks], start, self.precision[tracks])
+
+    def _rough(self, tracks: Any, trials: Array) -> Array:
+        """The log likelihood of each trial, from the hits' profiles."""
+        rows = self.rows[tracks, :, None]
+        step = self.profiles.step[rows]
+        basis = self.basis[tracks] / step
+        first = (self.origin[tracks, :, None] + self.profiles.first[rows]) / step
         heights = np.empty(trials[:, 0].shape)
-        size = 1 + 16_000 // (rows.shape[1] * trials.shape[2])
-        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
-            impact = basis[part] @ trials[part] - origin[part, :, None]
-            heights[part] = self.profiles(impact, rows[part, :, None]).sum(1)
+        for part in parts(len(rows), rows.shape[1] * trials.shape[2]):
+            node = basis[part] @ trials[part] - first[part]
+            heights[part] = self.profiles.interpolate(node, rows[part]).sum(1)
         return heights
 
-    def _least_squares(self, weights: Array, tracks: Any = slice(None)) -> tuple[Array, Array]:
-        """Fits to the hits' means, one for each trial's weights, and their normal matrices."""
-        basis, target = self.basis[tracks], (self.origin + self.profiles.mean[self.rows])[tracks]
-        count, hits, terms = basis.shape
-        products = (basis[..., None] * basis[..., None, :]).reshape(count, hits, -1)
-        normal = (weights.swapaxes(1, 2) @ products).reshape(count, -1, terms, terms)
-        right = weights.swapaxes(1, 2) @ (basis * target[..., None])
-        return np.linalg.solve(normal, right[..., None])[..., 0].swapaxes(1, 2), normal
-
     def _seeds(self) -> Array:
-        target = (self.origin + self.profiles.mean[self.rows])[..., None]
+        """Curves through the means of a few hits, drawn towards the rest, and through summits."""
         precision = self.precision[..., None]
-        seeds = self._least_squares(precision * _subsets(*self.basis.shape[1:]))[0]
+        picked = precision * _subsets(*self.basis.shape[1:])
+        seeds = _least_squares(self.basis, picked, self.means)[0]
         for _ in range(2):
             # Cauchy weights, which have no edge for a precise hit to be lost behind.
-            weights = 1 / (1 / precision + (self.basis @ seeds - target) ** 2 / 2)
-            seeds = self._least_squares(np.maximum(weights, 1e-9 * precision))[0]
-        return seeds
+            weights = 1 / (1 / precision + (self.basis @ seeds - self.means) ** 2 / 2)
+            seeds = _least_squares(self.basis, weights + 1e-9 * precision, self.means)[0]
+        summits = (self.origin + self.profiles.summit[self.rows])[..., None]
+        return np.dstack([seeds, _least_squares(self.basis, picked, summits)[0]])
 
-    def _sample(self, values: Array, tracks: Any = slice(None)) -> tuple[Array, Array, Array]:
-        """Importance sampling, twice: the first samples tell where the second should lie."""
-        weights = self.precision[tracks] * (self._inliers(values) + 1e-6)
-        centre, normal = self._least_squares(weights[..., None], tracks)
-        spread = np.linalg.inv(normal[:, 0])
-        unit, log_density = _unit_samples(centre.shape[1])
-        for _ in range(2):
-            samples = centre + np.linalg.cholesky(spread) @ unit
-            heights = self._rough(samples, tracks)
+    def _sample(self, tracks: Any, used: Any) -> Samples:
+        """Importance sampling, twice: around a fit to the hits `used`, then around the first."""
+        weights = self.precision[tracks] * used + 1e-3
+        fits, normal = _least_squares(self.basis[tracks], weights[..., None], self.means[tracks])
+        centre, spread = fits[..., 0], np.linalg.inv(normal[:, 0])
+        for size in SAMPLES:
+            unit, log_density = _unit_samples(centre.shape[1], size)
+            trials = centre[..., None] + np.linalg.cholesky(spread) @ unit
+            heights = self._rough(tracks, trials)
             weights = heights - log_density
             weights = np.exp((weights - weights.max(1, keepdims=True)).clip(-50))
-            weights /= weights.sum(1, keepdims=True)
-            centre = samples @ weights[..., None]
+            samples = Samples(trials, heights, weights / weights.sum(1, keepdims=True))
             # The fewer samples count, the more is kept of the last spread.
-            kept = (weights**2).sum(1)[:, None, None] / 4
-            spread = _moments(samples - centre, weights) + kept * spread
-        return samples, heights, weights
+            kept = (samples.weights**2).sum(1)[:, None, None] / 4
+            spread = samples.moments(centre := samples.mean()) + kept * spread
+        return samples
 
-    def _rivals(self, best: Array, trials: Array, heights: Array) -> tuple[Any, Array]:
-        """High trials from which the way up to `best` is not concave: their tracks, and they."""
-        tracks = np.arange(len(best))[:, None]
-        highest = np.argsort(-heights, axis=1)[:, :CANDIDATES]
-        trials, heights = np.take_along_axis(trials, highest[:, None], 2), heights[tracks, highest]
-        top, halfway = self._rough(best[..., None]), self._rough((trials + best[..., None]) / 2)
-        apart = (halfway < 0.6 * top + 0.4 * heights) | (heights > top)
-        apart &= heights > top - 3
+    def _rivals(
+        self, tracks: Any, best: Array, trials: Array, heights: Array, depth: float
+    ) -> tuple[Any, Array]:
+        """The trials, less than `depth` below `best`, from which the way to it is not concave."""
+        best, highest = best[tracks, :, None], np.argsort(-heights)[:, :CANDIDATES]
+        trials = np.take_along_axis(trials, highest[:, None], 2)
+        below = (top := self._rough(tracks, best)) - np.take_along_axis(heights, highest, 1)
+        halfway = top - self._rough(tracks, (trials + best) / 2)
+        # On a parabola the point halfway is a quarter as far down.
+        apart = (below < -ROUGHNESS) | (halfway > 0.4 * below + ROUGHNESS) & (below < depth)
         owner, trial = np.nonzero(apart & (apart.cumsum(1) <= RIVALS))
-        return owner, trials[owner, :, trial]
-
-    def _climb(self, owner: Any, start: Array) -> tuple[Array, Array, Any]:
-        """Damped Newton steps. A hit's likelihood has one argument, so a secant gives its bend."""
-
-        def evaluate(tracks: Any, parameters: Array) -> tuple[Array, Array, Array]:
-            impact = np.einsum("thp,tp->th", self.basis[tracks], parameters) - self.origin[tracks]
-            return impact, *self.likelihood._log(impact, self.rows[tracks], True)
-
-        parameters, (impact, values, slopes) = start.copy(), evaluate(owner, start)
-        precision = self.precision[owner]
-        bends, damping = precision * self._inliers(values), np.full(len(owner), 0.01)
-        converged, active = np.zeros(len(owner), bool), np.arange(len(owner))
-        for _ in range(MAX_STEPS):
-            basis = self.basis[owner[active]]
-            weights = bends[active] + damping[active, None] * precision[active]
-            gradient = np.einsum("thp,th->tp", basis, slopes[active])
-            curvature = basis.swapaxes(1, 2) @ (basis * weights[..., None])
-            step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
-            converged[active] = done = abs(np.einsum("tp,tp->t", gradient, step)) < 2 * TOLERANCE
-            active, step = active[~done], step[~done]
-            if not len(active):
-                break
-            trial = evaluate(owner[active], parameters[active] + step)
-            moved = trial[0] - impact[active]
-            bend = (slopes[active] - trial[2]) * moved / (moved**2 + 1e-30)
-            bends[active] = np.where(abs(moved) > 1e-9, bend, bends[active])
-            better = trial[1].sum(1) >= values[active].sum(1)
-            damping[active] = np.where(
-                better, np.maximum(damping[active] / 5, 1e-7), damping[active] * 4 + 0.03
-            )
-            parameters[active[better]] += step[better]
-            for state, new in zip((impact, values, slopes), trial, strict=True):
-                state[active[better]] = new[better]
-        return parameters, values, converged
+        return tracks[owner], trials[owner, :, trial]
 
 
-def _moments(deviations: Array, weights: Array) -> Array:
-    return (deviations * weights[:, None]) @ deviations.swapaxes(1, 2)
-
-
-def _covariance(deviations: Array, weights: Array) -> Array:
-    """The samples' correlations, with errors that each enclose 68.3% of their weight.
-
-    The likelihood often has a flat top and steep sides, so its curvature says little of its width.
-    """
-    order = np.argsort(abs(deviations))
-    sizes = np.take_along_axis(abs(deviations), order, 2)
-    shares = np.take_along_axis(weights[:, None], order, 2)
-    errors = np.take_along_axis(sizes, (shares.cumsum(2) > ONE_SIGMA).argmax(2)[..., None], 2)
-    moments = _moments(deviations, weights)
-    scale = errors / np.sqrt(np.einsum("tpp->tp", moments))[..., None]
-    return scale * moments * scale.swapaxes(1, 2)
+def _least_squares(basis: Array, weights: Array, target: Array) -> tuple[Array, Array]:
+    """A fit to the target points for each trial's weights, and its normal matrix."""
+    (count, hits, terms), weights = basis.shape, weights.swapaxes(1, 2)
+    products = (basis[..., None] * basis[..., None, :]).reshape(count, hits, terms**2)
+    normal = (weights @ products).reshape(*weights.shape[:2], terms, terms)
+    return solve(normal, weights @ (basis * target))[0].swapaxes(1, 2), normal
 
 
 @cache
 def _subsets(hits: int, terms: int) -> Array:
     """Columns of weights that pick just enough hits. The others only keep the fit regular."""
-    if comb(hits, terms) <= MAX_SEEDS:
+    if comb(hits, terms) <= MAX_SUBSETS:
         chosen = np.array(list(combinations(range(hits), terms)))
     else:
-        chosen = np.random.default_rng(0).random((MAX_SEEDS, hits)).argsort()[:, :terms]
+        chosen = np.random.default_rng(0).random((MAX_SUBSETS, hits)).argsort()[:, :terms]
     weights = np.full((hits, len(chosen)), 1e-7)
     np.put_along_axis(weights, chosen.T, 1.0, 0)
     return weights
 
 
 @cache
-def _unit_samples(terms: int) -> tuple[Array, Array]:
+def _unit_samples(terms: int, size: int) -> tuple[Array, Array]:
     """Evenly spread points from a logistic distribution, and their log density.
 
     They are a Kronecker sequence, whose steps are powers of a generalised golden ratio.
     """
     ratio = np.roots([1, *[0] * (terms - 2), -1, -1]).real.max() if terms > 1 else 1.0
-    index = np.arange(SAMPLES) + 0.5
-    uniform = np.vstack([index / SAMPLES, np.outer(ratio ** -np.arange(1.0, terms), index) % 1])
+    index = np.arange(size) + 0.5
+    uniform = np.vstack([index / size, np.outer(ratio ** -np.arange(1.0, terms), index) % 1])
     return 0.7 * np.log(uniform / (1 - uniform)), np.log(uniform * (1 - uniform)).sum(0)

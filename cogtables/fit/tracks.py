@@ -20,7 +20,7 @@ from .models import Model, design_matrix, parameter_names
 from .response import Response
 from .search import Search
 
-HITS_AT_ONCE = 6000
+HITS_AT_ONCE = 12_000
 REFUSALS = (*DEFECTS, "too_few_hits", "degenerate")
 
 
@@ -69,15 +69,18 @@ def fit_tracks(
     table: Table | PathLike = "gaussian",
     estimator: str = "xg2",
     outliers: float = 0.01,
+    estimate: str = "maximum",
     progress: bool = False,
 ) -> Tracks:
     """Find the global maximum of each track's likelihood, the product of its `HitLikelihood`s.
 
     `model` is "line", "parabola", or a matrix with a row for each hit and a column for each
-    parameter. Without a `response`, one is calibrated from the hits.
+    parameter. Without a `response`, one is calibrated from the hits. `estimate="mean"` gives the
+    likelihood's mean in place of its maximum, which is better where strips share little charge.
     """
     check_hits(hits)
     parameter_names(model, len(hits))
+    _choose("estimate", estimate, "maximum", "mean")
     table = Density(table, estimator).table
     response = calibrate(hits) if response is None else response
     empty = HitLikelihood(hits[:0], response, table=table, estimator=estimator, outliers=outliers)
@@ -85,14 +88,14 @@ def fit_tracks(
     def solve(rows: Any, basis: Array) -> dict[str, Any]:
         likelihood = empty._of(hits[rows.ravel()])
         search = Search(likelihood, basis)
-        parameters, covariance, values, converged = search.run()
-        astray = search._inliers(values) < 0.5
-        outside = likelihood.outside((basis @ parameters[..., None]).ravel()).reshape(rows.shape)
+        best, values, converged, samples = search.run()
+        parameters, astray = samples.mean() if estimate == "mean" else best, ~search.inliers(values)
+        outside = likelihood.outside((basis @ best[..., None]).ravel()).reshape(rows.shape)
         # With no hit to spare, other hits could as well have been the outliers.
         ambiguous = astray.any(1) & (np.sum(~astray, 1) <= basis.shape[2])
         return {
             "parameters": parameters,
-            "covariance": covariance,
+            "covariance": samples.covariance(parameters),
             "chi2": 2 * (search.profiles.peak[search.rows] - values).clip(0).sum(1),
             "outliers": astray.sum(1),
             "outside": (outside & ~astray).sum(1),
@@ -110,8 +113,7 @@ def least_squares(
     Every hit has the same error in pitches, which is taken from the residuals of all tracks.
     """
     check_hits(hits)
-    if position not in ("cog", "eta"):
-        raise InputError(f"unknown position {position!r}: {suggest(position, ['cog', 'eta'])}")
+    _choose("position", position, "cog", "eta")
     impact = hits.cog(estimator)
     if position == "eta":
         sound = ~defects(hits).any(0)
@@ -133,6 +135,11 @@ def least_squares(
     tracks.covariance[:] *= variance
     tracks.chi2[:] /= variance
     return tracks
+
+
+def _choose(name: str, given: str, *valid: str) -> None:
+    if given not in valid:
+        raise InputError(f"unknown {name} {given!r}: {suggest(str(given), valid)}")
 
 
 def _fit_all(
