@@ -9,6 +9,7 @@ Strip 1 is the RIGHT neighbour, strip 2 the seed strip and strip 3 the LEFT neig
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .approximations import xg3_first, xg3_second
 from .errors import CogtablesError, OutsideDomainWarning
 from .estimators import xg2, xg2l, xg2r, xg3
 from .kernel import get_include

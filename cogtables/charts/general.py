@@ -1,6 +1,7 @@
 """Any noise law, with one σ. docs/mathematics.md derives the chart; signals are in units of σ."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from .grid import Arrays, Axis, Domain, Grid, cell_centres
 
 PARTS = {"xg2": ("xg2_right", "xg2_left"), "xg2r": ("xg2r",), "xg2l": ("xg2l",), "xg3": ("xg3",)}
 
-# The first node count, scale and centre of each axis: x, t, the sum, and the rival.
+# The first node count and the scale of each axis: x, t, the sum of the signals, and the rival.
 AXES = {
-    "logpdf": [(10, 0.5, 0.25), (20, 3.0, 0.0), (7, 2.0, 0.0), (20, 3.0, 0.0)],
-    "cdf": [(8, 0.5, 0.25), (20, 1.5, 0.0), (7, 2.0, 0.0), (20, 2.0, 0.0)],
+    "logpdf": [(12, 0.5), (24, 3.0), (8, 2.0), (24, 3.0)],
+    "cdf": [(10, 0.5), (24, 1.5), (8, 2.0), (24, 2.0)],
 }
 
 
@@ -33,16 +34,14 @@ def layout(
     grids = {}
     for (part, served), quantity in itertools.product(users.items(), AXES):
         reach = np.hstack([_reach(used, quantity, box) for _, used in served])
+        # Nodes crowd where the peak is narrowest, and where the sum comes nearest to zero.
+        middles = 0.0 if part == "xg3" else 0.25, 0.0, float(np.clip(reach[2].min(), 0, 5)), 0.0
         axes = tuple(
-            Axis.over(
-                row.min() - 0.01, row.max() + 0.01, count, scale, 0.0 if part == "xg3" else centre
-            )
-            for row, (count, scale, centre) in zip(reach, AXES[quantity], strict=False)
+            Axis.over(row.min() - 0.01, row.max() + 0.01, count, scale, middle)
+            for row, (count, scale), middle in zip(reach, AXES[quantity], middles, strict=False)
         )
-        if len(axes) == 4:
-            leading, seconds = 2, sheets.seconds_per_node(noise)
-        else:
-            leading, seconds = 3, direct.seconds_per_point(noise, part, quantity)
+        _, leading, seconds = _solver(part, quantity)
+        seconds *= direct.effort(noise)
         names = tuple(dict.fromkeys(estimator for estimator, _ in served))
         grids[f"{part}_{quantity}"] = Grid(part, quantity, names, axes, leading, seconds)
     return {"chart/domain": box}, grids
@@ -57,15 +56,22 @@ def _reach(part: str, quantity: str, box: Array) -> Array:
     return np.array([reach.min(axis=1), reach.max(axis=1)]).T
 
 
+def _solver(part: str, quantity: str) -> tuple[Callable[..., Array] | None, int, float]:
+    """The function that gives a sheet, if any; the axes it leaves fixed; its seconds per node."""
+    if part in PARTS["xg2"]:
+        return (sheets.xg2_logpdf if quantity == "logpdf" else sheets.xg2_cdf), 2, 1e-6
+    if part == "xg3":
+        return (sheets.xg3_logpdf, 2, 4e-4) if quantity == "logpdf" else (sheets.xg3_cdf, 1, 1e-3)
+    return None, 3, 5e-5
+
+
 def solve(grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Array:
     noise = mirrored(noise) if grid.part in RIGHT_TWIN else noise
-    if len(grid.axes) == 4:
-        sheet = sheets.log_density if grid.quantity == "logpdf" else sheets.balance
-        sums, rivals = (axis.nodes for axis in grid.axes[2:])
-        return np.array([sheet(noise, x, t, sums, rivals) for x, t in zip(*nodes, strict=True)])
-    estimator = "xg3" if grid.part == "xg3" else "xg2r"
+    if sheet := _solver(grid.part, grid.quantity)[0]:
+        rest = [axis.nodes for axis in grid.axes[grid.leading :]]
+        return np.array([sheet(noise, *row, *rest) for row in zip(*nodes, strict=True)])
     points = _hits(grid.part, grid.quantity, *nodes)
-    values = direct.evaluate(noise, estimator, grid.quantity, points, tolerance)
+    values = direct.evaluate(noise, "xg2r", grid.quantity, points, tolerance)
     return values - 0.5 if grid.quantity == "cdf" else values
 
 

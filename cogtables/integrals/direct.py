@@ -31,10 +31,14 @@ def evaluate(
     return np.concatenate(blocks, axis=-1)
 
 
+def effort(noise: Noise) -> int:
+    """Roughly how many times as slow as normal noise this noise is to integrate."""
+    return max(len(getattr(law, "weights", [1])) for law in noise.laws)
+
+
 def seconds_per_point(noise: Noise, estimator: str, quantity: str) -> float:
     """A rough cost, by which tasks are sized."""
-    components = max(len(getattr(law, "weights", [1])) for law in noise.laws)
-    return 3e-5 * components * (25 if estimator == "xg3" else 1) * (2 if quantity == "cdf" else 1)
+    return 4e-5 * effort(noise) * (40 if estimator == "xg3" else 1) * (2 if quantity == "cdf" else 1)
 
 
 def mirror(points: Array) -> Array:

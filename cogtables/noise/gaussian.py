@@ -30,5 +30,5 @@ class Gaussian:
 
         return log_ndtr(z)
 
-    def rvs(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+    def rvs(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Array:
         return rng.standard_normal(size)

@@ -32,7 +32,7 @@ class Law(Protocol):
     def logcdf(self, z: Array) -> Array:
         """Its logarithm, which must not underflow in the tail."""
 
-    def rvs(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+    def rvs(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Array:
         """Random draws."""
 
 

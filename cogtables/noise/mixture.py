@@ -66,7 +66,7 @@ class Mixture:
     def logcdf(self, z: Array) -> Array:
         return _log_sum(self._log_terms(NORMAL.logcdf, z, power=0))
 
-    def rvs(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+    def rvs(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Array:
         chosen = rng.choice(len(self.weights), size, p=self.weights)
         return rng.normal(np.take(self.means, chosen), np.take(self.widths, chosen), size)
 

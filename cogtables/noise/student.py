@@ -48,7 +48,7 @@ class Student:
             result += coefficients.take(piece)
         return result + self.dof * np.minimum(u + REACH, 0.0)
 
-    def rvs(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+    def rvs(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Array:
         return rng.standard_t(self.dof, size)
 
 

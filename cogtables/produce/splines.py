@@ -17,6 +17,7 @@ from .runner import Runner
 TASK_SECONDS = 2.0
 MIN_TASKS = 8  # for one grid, so that small grids are shared too
 MIN_TASK_SECONDS = 0.1
+END_FACTOR = 30  # empirical; verification has the last word
 SLAB = 2**17  # numbers handled at a time, so that temporaries stay in the cache
 
 
@@ -102,14 +103,15 @@ def roughened(coefficients: np.ndarray, axes: list[int], gain: float) -> np.ndar
     """The coefficients, moved by `gain` times the spline's likely error along these axes.
 
     In the middle of a cell a cubic spline is off by 1/384 of the fourth difference of its nodes.
+    The end cells also feel the fifth difference, which the spline takes to be zero.
     """
     result = coefficients.copy()
-    for axis in (axis for axis in axes if coefficients.shape[axis] > 4):
+    for axis in (axis for axis in axes if coefficients.shape[axis] > 5):
         for source, target in zip(_slabs(coefficients, axis), _slabs(result, axis), strict=True):
             error = np.diff(source, 4, axis=0) * np.float32(gain / 384)
             target[2:-2] += error
-            target[:2] += error[0]
-            target[-2:] += error[-1]
+            for end, last, before in (slice(2), 0, 1), (slice(-2, None), -1, -2):
+                target[end] += error[last] + END_FACTOR * (error[last] - error[before])
     return result
 
 
