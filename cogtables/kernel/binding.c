@@ -5,7 +5,7 @@
 
 #include "cogtables/kernel.h"
 
-enum { MAX_ARRAYS = 64, COLUMNS = 7 };
+enum { COLUMNS = 7 };
 
 /* Shorter calls keep the GIL: taking it back can cost more than they do. */
 enum { RELEASE_GIL_FROM = 256 };
@@ -15,7 +15,7 @@ static PyObject *ndarray, *empty;
 /* A table, and the buffers that keep its arrays alive. */
 typedef struct {
     cog_table table;
-    Py_buffer views[MAX_ARRAYS];
+    Py_buffer views[COG_MAX_ARRAYS];
     Py_ssize_t count;
 } holder;
 
@@ -33,7 +33,7 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
     const char *chart;
     PyObject *dict, *path, *value;
     if (!PyArg_ParseTuple(args, "sO!", &chart, &PyDict_Type, &dict)) return NULL;
-    if (PyDict_Size(dict) > MAX_ARRAYS) Py_RETURN_NONE;
+    if (PyDict_Size(dict) > COG_MAX_ARRAYS) Py_RETURN_NONE;
     holder *held = PyMem_Calloc(1, sizeof *held);
     if (!held) return PyErr_NoMemory();
     PyObject *capsule = PyCapsule_New(held, "cog_table", destroy);
@@ -41,7 +41,7 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
         PyMem_Free(held);
         return NULL;
     }
-    cog_array arrays[MAX_ARRAYS];
+    cog_array arrays[COG_MAX_ARRAYS];
     for (Py_ssize_t at = 0; PyDict_Next(dict, &at, &path, &value); held->count++) {
         Py_buffer *view = &held->views[held->count];
         const char *name = PyUnicode_AsUTF8AndSize(path, NULL);

@@ -1,0 +1,93 @@
+/* cogtables for C11 and C++17: include this file and link libhdf5. docs/cpp.md is the manual.
+ *
+ * This file, with the types that it uses, is the interface. The other headers may change.
+ * Lookups take no lock and no memory, so any number of threads may share a table.
+ * Strip 1 is the RIGHT neighbour, strip 2 the seed and strip 3 the LEFT neighbour. */
+#ifndef COGTABLES_H
+#define COGTABLES_H
+
+/* The headers are C, whose compound literals are an extension in C++. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wpedantic"
+#include "reader.h"
+#pragma GCC diagnostic pop
+
+/* The centre of gravity x, the three noiseless signals, and the three strips' noise. */
+typedef struct {
+    double x, a1, a2, a3, sigma1, sigma2, sigma3;
+} cog_point;
+
+/* Free a table. Null is allowed. */
+static inline void cog_close(cog_file *file) {
+    if (!file) return;
+    for (size_t i = 0; i < file->count; i++) free((void *)file->arrays[i].data);
+    free(file->paths);
+    free(file);
+}
+
+/* Read and check a table, and close its file. On failure the result is null, and `error`, unless it
+ * is null, says why. Open from one thread at a time, unless your libhdf5 is thread-safe. */
+static inline cog_file *cog_open(const char *path, cog_error *error) {
+    cog_file *file = (cog_file *)calloc(1, sizeof *file);
+    cog_fault fault = {COG_NO_MEMORY, "does not fit in memory"};
+    if (file) {
+        file->isa = cog_best_isa();
+        fault = cog_read(path, file);
+    }
+    if (error) {
+        error->status = fault.status;
+        error->message[0] = '\0';
+        if (fault.status != COG_OK)
+            snprintf(error->message, sizeof error->message, "%.400s %s", path ? path : "null", fault.cause);
+    }
+    if (fault.status == COG_OK) return file;
+    cog_close(file);
+    return NULL;
+}
+
+/* The SHA-256 that identifies the table, as 64 hexadecimal digits. */
+static inline const char *cog_checksum(const cog_file *file) { return file->checksum; }
+
+/* The estimator's error bounds, or null if the table lacks it. */
+static inline const cog_bound *cog_bounds(const cog_file *file, cog_estimator estimator) {
+    return (unsigned)estimator < COG_ESTIMATORS ? file->table.bounds[estimator] : NULL;
+}
+
+/* Write `quantity` for n hits to out[0..n), and return how many are NaN: those outside the domain,
+ * those with a NaN or a σ ≤ 0, and all if the table lacks the estimator.
+ * COG_LOGPDF_GRAD writes 5n numbers: n each of logpdf and of its derivatives by x, a1, a2 and a3. */
+static inline size_t cog_lookup(const cog_file *file, cog_estimator estimator, cog_quantity quantity,
+                                size_t n, const cog_hits *hits, double *out) {
+    return cog_run(&file->table, file->isa, estimator, quantity, n, hits, out, n);
+}
+
+/* The same for one hit. */
+static inline size_t cog_lookup_one(const cog_file *file, cog_estimator estimator,
+                                    cog_quantity quantity, cog_point p, double *out) {
+    cog_hits hit = {{&p.x, 0},      {&p.a1, 0},     {&p.a2, 0},    {&p.a3, 0},
+                    {&p.sigma1, 0}, {&p.sigma2, 0}, {&p.sigma3, 0}};
+    return cog_lookup(file, estimator, quantity, 1, &hit, out);
+}
+
+static inline double cog_logpdf(const cog_file *file, cog_estimator estimator, cog_point point) {
+    double value;
+    cog_lookup_one(file, estimator, COG_LOGPDF, point, &value);
+    return value;
+}
+
+static inline double cog_cdf(const cog_file *file, cog_estimator estimator, cog_point point) {
+    double value;
+    cog_lookup_one(file, estimator, COG_CDF, point, &value);
+    return value;
+}
+
+/* The log density. Its derivatives by x, a1, a2 and a3 go to `gradient`. */
+static inline double cog_logpdf_grad(const cog_file *file, cog_estimator estimator, cog_point point,
+                                     double gradient[4]) {
+    double out[5];
+    cog_lookup_one(file, estimator, COG_LOGPDF_GRAD, point, out);
+    memcpy(gradient, out + 1, 4 * sizeof *out);
+    return out[0];
+}
+
+#endif
