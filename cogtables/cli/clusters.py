@@ -1,6 +1,7 @@
 """The flags by which `build` and `verify` choose where their tasks run."""
 
 import argparse
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -40,6 +41,8 @@ def chosen_cluster(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield {"workers": args.workers}
     elif args.workers is None:
         with connect(args.scheduler) as client:
+            # We report a lost scheduler in one line, to which Dask would add tracebacks.
+            logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
             yield {"client": client}
     else:
         raise InputError("give --workers or --scheduler, not both: a scheduler has its own workers")

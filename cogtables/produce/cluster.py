@@ -1,5 +1,6 @@
 """Dask clients: of a local cluster that we start, or of a scheduler that runs already."""
 
+import asyncio
 import logging
 import os
 import signal
@@ -86,14 +87,18 @@ def worker_count(workers: Any, default: int) -> int:
 def connect(address: str) -> Any:
     """A client of the scheduler at an address, with the TLS settings of Dask's configuration."""
     distributed = require("distributed", "produce")
+
+    async def knock() -> None:
+        arguments = distributed.Security().get_connection_args("client")
+        await (await distributed.comm.connect(address, patience(), **arguments)).close()
+
     try:
-        # Given no address, Dask would start a cluster of its own.
-        if not distributed.comm.get_address_host(address):
-            raise ValueError("it names no host")
+        # A client that fails on a mistaken address or TLS setting hangs when it is collected.
+        asyncio.run(knock())
         return distributed.Client(address, timeout=patience(), set_as_default=False)
     except OSError as error:
         raise BuildError(
-            f"no Dask scheduler answered at {address} within {patience():g} s: "
+            f"cannot connect to a Dask scheduler at {address} within {patience():g} s: "
             f"{error.__cause__ or error}"
         ) from error
     except (ValueError, TypeError, RuntimeError) as error:

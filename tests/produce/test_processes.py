@@ -144,6 +144,20 @@ def test_a_running_scheduler(recipe, table, tmp_path, tmp_path_factory, protocol
                 assert "certificates" in process.communicate(timeout=60)[1]
 
 
+def test_a_scheduler_that_dies_takes_one_line_to_say(recipe, tmp_path):
+    with (
+        scheduler() as (doomed, address),
+        worker(address),
+        builder(recipe, tmp_path, "--scheduler", address) as process,
+    ):
+        wait_until(lambda: pieces(tmp_path))
+        doomed.kill()
+        lines = process.communicate(timeout=90)[1].splitlines()
+    (line,) = (line for line in lines if not line.startswith("waiting for workers"))
+    assert line.startswith(f"cogtables: error: lost the Dask scheduler at {address}")
+    assert pieces(tmp_path)
+
+
 @pytest.mark.skipif(not shutil.which("sbatch") or os.geteuid(), reason="needs Slurm and root")
 def test_slurm(recipe, table, tmp_path):
     script = [TESTS.parent / "scripts/slurm-build", recipe, "-o", tmp_path / "t.h5"]
