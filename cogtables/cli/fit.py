@@ -13,6 +13,7 @@ Example:
 
 import argparse
 from collections import Counter
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     from ..fit import Response, calibrate, fit_tracks
 
     table = load(args.table)
-    inputs = [args.hits, table.path] + [args.response] * bool(args.response)
+    inputs = [Path(path) for path in (args.hits, table.path, args.response) if path]
     if args.output:
         check_output(args.output, inputs)
     response = Response.load(args.response) if args.response else None

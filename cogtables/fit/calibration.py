@@ -24,7 +24,7 @@ from .response import NODES, Response
 MIN_CLUSTERS = 300
 MAX_CLUSTERS = 250_000
 KNOTS_PER_STRIP = 20
-# Clusters say nothing of g beyond these impact points, so it levels off there.
+# Clusters say little of g beyond these impact points, so it levels off there.
 SUPPORT = np.array([-0.5, 1.5])
 
 
@@ -79,7 +79,7 @@ def _fit(hits: Hits) -> Array:
 
     # Nodes of the integral over ε, close enough to resolve the noise of the strongest clusters.
     count = int(np.clip(2.5 / np.quantile(hits.sigmas / charge, 0.1), 100, 400))
-    edges = np.interp(np.linspace(*warp([-0.95, 0.95]), count + 1), warp(NODES), NODES)
+    edges = np.interp(np.linspace(warp(-0.95), warp(0.95), count + 1), warp(NODES), NODES)
     impact = (edges[1:] + edges[:-1]) / 2
     clusters = Clusters(hits, basis(impact), np.diff(edges))
 

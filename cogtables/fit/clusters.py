@@ -1,5 +1,7 @@
 """The likelihood of a sample of clusters, as a function of the response. For the calibration."""
 
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
@@ -106,7 +108,7 @@ def _true_charge(measured: Array, variance: Array) -> tuple[Array, Array]:
     return shift, (1 + variance * (bend - slope**2)).clip(0.2, 1.5)
 
 
-def _cells(shares: Array, variances: Array) -> tuple[Array, Array]:
+def _cells(shares: Array, variances: Array) -> tuple[Any, Any]:
     """Each cluster's cell, and each cell's count. A cell is about half a σ wide."""
     right, center, left = np.log(variances)
     levels = np.rint([2 * center, right - center, left - center])

@@ -54,7 +54,7 @@ class Density:
             return value, slope
         depth, inward = self._depth(x, a, common)
         inside = np.nonzero(depth.min(0) > 0)
-        rows = (slice(None), *inside)
+        rows: Any = (slice(None), *inside)
         x, common = (np.broadcast_to(each, value.shape)[inside] for each in (x, common))
         depth, slopes = depth[rows], None if slopes is None else slopes[rows]
         own, own_slope = self._look_up(self.table, x, a[rows], common, slopes)

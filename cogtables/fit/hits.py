@@ -10,7 +10,9 @@ from ..estimators import ESTIMATORS, Array
 
 LABELS = ("track", "layer")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
-DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "zero_pitch")
+DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range")
+# No real hit has a larger ratio of a reading or a σ to a σ, or of its position to its pitch.
+MAX_SIGNAL, MAX_STRIP = 1e8, 1e12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +74,7 @@ class Hits:
         """The centre of gravity, in pitches from the centre of the seed strip."""
         if estimator not in ESTIMATORS:
             raise InputError(f"unknown estimator {estimator!r}: {suggest(estimator, ESTIMATORS)}")
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             return ESTIMATORS[estimator](self.right, self.center, self.left)
 
 
@@ -86,9 +88,11 @@ def defects(hits: Hits) -> Any:
     """Whether each hit has each of the `DEFECTS`: shape (4, hits)."""
     readings, sigmas = hits.readings, hits.sigmas
     finite = np.isfinite([*readings, *sigmas, hits.z, hits.strip, hits.pitch, hits.offset])
-    with np.errstate(invalid="ignore"):
-        charge = np.minimum(readings.sum(0), hits.center)
-    return np.array([~finite.all(0), charge <= 0, sigmas.min(0) <= 0, hits.pitch == 0])
+    with np.errstate(all="ignore"):
+        charge, quietest = np.minimum(readings.sum(0), hits.center), sigmas.min(0)
+        sane = np.maximum(abs(readings), sigmas).max(0) / quietest < MAX_SIGNAL
+        sane &= abs(hits.strip + hits.offset / hits.pitch) < MAX_STRIP
+    return np.array([~finite.all(0), charge <= 0, quietest <= 0, ~sane])
 
 
 def layers(hits: Hits) -> dict[str, Any]:
@@ -102,7 +106,7 @@ def numbers(name: str, value: Any) -> Array:
     """An argument as floats, with NaN where it is masked."""
     try:
         if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         if np.asarray(value).dtype.kind in "fiubO":
             return np.asarray(value, dtype=float)
     except (TypeError, ValueError):

@@ -22,7 +22,7 @@ OUTLIER_STRIPS = 10.0
 FADE = 0.1
 # A profile spans the points whose log density is within this of the highest.
 DEPTH = 11.0
-FIRST_NODES, NODES = 13, 32
+FIRST_NODES, MIN_NODES, MAX_NODES = 13, 32, 128
 POINTS_AT_ONCE = 12_000
 
 
@@ -40,10 +40,10 @@ class Profiles:
 
     def interpolate(self, node: Array, rows: Any) -> Array:
         """The log likelihood of the hits `rows` between nodes, roughly. `node` is used up."""
-        values = self.values.ravel()
-        index = node.clip(0, NODES - 1.001, out=node).astype(np.intp)
+        nodes, values = self.values.shape[1], self.values.ravel()
+        index = node.clip(0, nodes - 1.001, out=node).astype(np.intp)
         node -= index
-        index += rows * NODES
+        index += rows * nodes
         below, above = values.take(index, mode="clip"), values[1:].take(index, mode="clip")
         above -= below
         above *= node
@@ -169,25 +169,27 @@ class HitLikelihood:
     def _profiles(self) -> Profiles:
         """Scan coarsely, then zoom in on each hit until its peak fills a good part of the nodes."""
         rows, count = self._rows, len(self._rows)
+        # A steep response gives the likelihood steep sides.
+        nodes = int(np.clip(7 * self._response._steepness, MIN_NODES, MAX_NODES))
         # A peak may fall between the nodes, but then it is at the anchor.
         anchors = self._anchors()
         height = self._signal(anchors, rows, False)[0]
         first, step = np.full(count, -1.25), np.full(count, 2.5 / (FIRST_NODES - 1))
-        scan, signal = self._scan(rows, first, step, FIRST_NODES), np.empty((count, NODES))
+        scan, signal = self._scan(rows, first, step, FIRST_NODES), np.empty((count, nodes))
         for zoom in range(5):
             at = (anchors[rows] - first[rows]) / step[rows]
             nearest = abs(np.arange(scan.shape[1]) - at[:, None]) <= 0.5
             scan = np.where(nearest, np.maximum(scan, height[rows, None]), scan)
             high = scan >= scan.max(1, keepdims=True) - DEPTH
             below, above = high.argmax(1) - 1, scan.shape[1] - high[:, ::-1].argmax(1)
-            narrow = (above - below < NODES / 4) | (zoom == 0)
+            narrow = (above - below < nodes / 4) | (zoom == 0)
             if not len(rows := rows[narrow]):
                 break
             first[rows] += step[rows] * below[narrow]
-            step[rows] *= (above - below)[narrow] / (NODES - 1)
-            signal[rows] = scan = self._scan(rows, first[rows], step[rows], NODES)
+            step[rows] *= (above - below)[narrow] / (nodes - 1)
+            signal[rows] = scan = self._scan(rows, first[rows], step[rows], nodes)
 
-        node, top = np.arange(NODES), signal.max(1)
+        node, top = np.arange(nodes), signal.max(1)
         weights = np.exp((signal - top[:, None]).clip(-50))
         weights /= weights.sum(1, keepdims=True)
         mean = weights @ node

@@ -107,6 +107,11 @@ class Response:
         windows = np.lib.stride_tricks.sliding_window_view(padded, 4, axis=-1)
         return np.einsum("pw,lsnw->psln", B_SPLINE, windows).reshape(4, 3, -1).copy()
 
+    @cached_property
+    def _steepness(self) -> float:
+        """The largest slope of a fraction, per pitch."""
+        return abs(np.diff(self.fractions)).max() * self.fractions.shape[-1] / (2 * REACH)
+
     def _evaluate(self, impact: Array, index: Any, slopes: bool = False) -> tuple[Array, Any]:
         """The fractions of the layers numbered `index`, and if asked their derivatives."""
         nodes = self.fractions.shape[-1]

@@ -87,7 +87,7 @@ class Search:
             self._rivals(every, best, samples.trials, samples.heights, depth=2),
             self._rivals(doubtful, best, again.trials, again.heights, depth=6),
         )
-        owner, start = map(np.concatenate, zip(*rivals, strict=True))
+        owner, start = (np.concatenate(each) for each in zip(*rivals, strict=True))
         summits = self._climb(owner, start)
         gain = summits[1].sum(1) - values.sum(1)[owner]
         ranked = np.argsort(-gain)[: np.sum(gain > TOLERANCE)]
@@ -104,7 +104,7 @@ class Search:
         """Which hits are more likely to be their track's than outliers."""
         return values > self.likelihood._floor + np.log(2)
 
-    def _climb(self, tracks: Any, start: Array) -> tuple[Array, Array, Any]:
+    def _climb(self, tracks: Any, start: Array) -> tuple[Any, Any, Any]:
         origin, rows = self.origin[tracks], self.rows[tracks]
 
         def evaluate(some: Any, position: Array) -> tuple[Array, Array]:

@@ -101,7 +101,7 @@ def simulate_tracks(
         layer="" if alike else np.tile(np.arange(len(z)), size),
     )
     design = design_matrix(model, z)
-    scale = abs(design).max(0)
+    scale = abs(design).max(0).clip(1e-300)
     return hits, np.linalg.lstsq(design / scale, positions, rcond=None)[0].T / scale
 
 

@@ -21,6 +21,8 @@ from .response import Response
 from .search import Search
 
 HITS_AT_ONCE = 12_000
+# Within a track. Beyond these, sums of squares lose their precision or overflow.
+MAX_PITCH_RATIO, MAX_DESIGN = 1e4, 1e100
 REFUSALS = (*DEFECTS, "too_few_hits", "degenerate")
 
 
@@ -96,7 +98,7 @@ def fit_tracks(
         return {
             "parameters": parameters,
             "covariance": samples.covariance(parameters),
-            "chi2": 2 * (search.profiles.peak[search.rows] - values).clip(0).sum(1),
+            "chi2": 2 * (search.profiles.peak[search.rows] - values).sum(1).clip(0),
             "outliers": astray.sum(1),
             "outside": (outside & ~astray).sum(1),
             "status": np.select([ambiguous, ~converged], ["ambiguous", "not_converged"], "ok"),
@@ -185,7 +187,10 @@ def _screen(hits: Hits, design: Array) -> Any:
     count, size, terms = design.shape
     faults = defects(hits).reshape(-1, count, size).any(2)
     faults[0] |= ~np.isfinite(design).all((1, 2))
-    design = np.where(faults[0, :, None, None], 0, design)
+    pitch = abs(hits.pitch).reshape(count, size)
+    faults[3] |= pitch.max(1) / MAX_PITCH_RATIO > pitch.min(1)
+    faults[3] |= abs(design).max((1, 2)) > MAX_DESIGN
+    design = np.where(faults.any(0)[:, None, None], 0, design)
     pivots = abs(np.diagonal(np.linalg.qr(design, "r"), axis1=1, axis2=2))
     degenerate = (pivots <= 1e-12 * abs(design).max(1)[:, :size]).any(1)
     return np.select([*faults, np.full(count, size < terms), degenerate], REFUSALS, "ok")

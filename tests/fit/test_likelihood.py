@@ -1,0 +1,147 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from iminuit import Minuit
+
+import cogtables
+from cogtables.errors import InputError, InputTypeError
+from cogtables.fit import (
+    FLOATING,
+    NORMAL,
+    HitLikelihood,
+    Hits,
+    Response,
+    TrackCost,
+    fit_tracks,
+    simulate_clusters,
+    simulate_tracks,
+)
+
+RESPONSE = Response.from_function(FLOATING.share)
+SCALED = replace(FLOATING, pitch=-0.08, offset=2.0, sigma_spread=0.2)
+
+
+def assert_gradient(likelihood, position, step):
+    value, slope = likelihood.log_grad(position)
+    np.testing.assert_allclose(value, likelihood.log(position), atol=1e-6)
+    difference = (likelihood.log(position + step) - likelihood.log(position - step)) / (2 * step)
+    np.testing.assert_allclose(slope * step * 1e5, difference * step * 1e5, rtol=2e-3, atol=0.02)
+
+
+@pytest.mark.parametrize("estimator", ["xg2", "xg3"])
+def test_it_is_the_density_of_the_cog_plus_the_outlier_term(estimator):
+    hits, impact = simulate_clusters(SCALED, 40, random_state=1)
+    signals = hits.readings.sum(0) * RESPONSE(impact)
+    density = getattr(cogtables.direct(), estimator).pdf(
+        hits.cog(estimator),
+        *signals,
+        hits.sigma_center,
+        sigma1=hits.sigma_right,
+        sigma3=hits.sigma_left,
+    )
+    likelihood = HitLikelihood(hits, RESPONSE, estimator=estimator, outliers=0.2)
+    position = 2.0 - 0.08 * (hits.strip + impact)
+    np.testing.assert_allclose(likelihood.log(position), np.log(0.8 * density + 0.02), atol=1e-5)
+    assert_gradient(likelihood, position + np.linspace(-0.12, 0.12, 31)[:, None], 8e-7)
+
+
+def test_a_weak_hit_does_not_attract_distant_tracks():
+    likelihood = HitLikelihood(Hits(left=1, center=9, right=7, sigma=4), RESPONSE)
+    value, slope = likelihood.log_grad([-np.inf, -40, -1.6, 1.6, 5, 1e300])
+    np.testing.assert_allclose(value, np.log(0.001))
+    np.testing.assert_allclose(slope, 0, atol=1e-12)
+    assert_gradient(likelihood, np.linspace(-1.6, 1.6, 100), 1e-5)
+
+
+@pytest.mark.parametrize("detector", [SCALED, NORMAL, replace(NORMAL, sigma=0.5)])
+def test_best_positions_have_unit_pulls(detector):
+    hits, impact = simulate_clusters(detector, 8000, random_state=2)
+    position, error = HitLikelihood(hits, Response.from_function(detector.share)).best()
+    pulls = (position - hits.offset - hits.pitch * (hits.strip + impact)) / error
+    assert abs(pulls.mean()) < 0.05
+    assert pulls.std() == pytest.approx(1, abs=0.05)
+
+
+def test_bad_hits_give_nan_and_leave_the_others_alone():
+    center = np.ma.array([100, np.nan, -5, 100, 100], mask=[0, 0, 0, 0, 1])
+    hits = Hits(left=4, center=center, right=30, sigma=[4, 4, 4, 0, 4])
+    likelihood = pickle.loads(pickle.dumps(HitLikelihood(hits, RESPONSE)))
+    for result in (likelihood.log(0.2), *likelihood.log_grad(0.2), *likelihood.best()):
+        assert np.isnan(result).tolist() == [False, True, True, True, True]
+    assert likelihood.log(0.2)[0] == likelihood[0].log(0.2)
+
+
+def test_mistakes_are_named():
+    hits = Hits(left=[4, 5, 6], center=100, right=30, sigma=4)
+    with pytest.raises(InputError, match="last axis must be 3"):
+        HitLikelihood(hits, RESPONSE).log([0, 1])
+    with pytest.raises(InputError, match="cannot fit with 'xg2r'"):
+        HitLikelihood(hits, RESPONSE, estimator="xg2r")
+    with pytest.raises(InputTypeError, match="needs a table"):
+        HitLikelihood(hits, RESPONSE, table=cogtables.direct())
+    with pytest.raises(InputError, match="one length"):
+        replace(hits, z=[0, 1])
+    with pytest.raises(InputError, match="either sigma"):
+        replace(hits, sigma=5)
+    with pytest.raises(InputTypeError, match="strip"):
+        replace(hits, strip="seven")
+
+
+def test_a_very_noisy_neighbour_is_answered_and_counted():
+    hits = Hits(left=4, center=100, right=30, sigma=4, sigma_left=[8, 400])
+    likelihood = HitLikelihood(hits, RESPONSE)
+    assert likelihood.outside(0.2).tolist() == [False, True]
+    assert np.isfinite(likelihood.log_grad(0.2)).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_general_table_is_used_inside_its_domain_and_left_smoothly(general_table):
+    hits = Hits(left=[3, 1, 90], center=[100, 30, 4000], right=[40, 28, 900], sigma=4, sigma_left=5)
+    likelihood = HitLikelihood(hits, RESPONSE, table=general_table, outliers=0)
+    signals, rms = 143 * RESPONSE(0.25), np.sqrt(57 / 3)
+    expected = general_table.xg2.logpdf(40 / 140, *signals, rms)
+    assert likelihood.log(0.25)[0] == pytest.approx(expected, abs=1e-9)
+    assert likelihood.outside([0.25, 0.5, 0.2]).tolist() == [False, True, True]
+    # The derivative adds up to the change only if there is no step on the way.
+    position = np.linspace(-1, 1, 20_001)[:, None]
+    value, slope = likelihood[:2].log_grad(position)
+    np.testing.assert_allclose(np.diff(value, axis=0), (slope[1:] + slope[:-1]) / 2e4, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_general_table_fits_tracks_with_its_own_noise(general_table):
+    hits, truth = simulate_tracks(
+        replace(FLOATING, noise=general_table.noise.center), 2000, random_state=3
+    )
+    tracks = fit_tracks(hits, RESPONSE, table=general_table)
+    assert (tracks.status == "ok").all()
+    assert 0.63 < np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1]) < 0.73
+    assert tracks.outside.sum() < len(hits) / 10
+
+
+@pytest.mark.parametrize("model", ["line", "parabola"])
+def test_minuit_finds_the_batch_fit(model):
+    hits, _ = simulate_tracks(FLOATING, 12, model=model, random_state=4)
+    tracks, likelihood = fit_tracks(hits, RESPONSE, model=model), HitLikelihood(hits, RESPONSE)
+    ratios = []
+    for track in range(12):
+        cost = TrackCost(likelihood[hits.track == track], model)
+        minuit = Minuit(cost, *cost.start).migrad().hesse().minos()
+        assert minuit.valid and minuit.ngrad > 0 and minuit.merrors["slope"].is_valid
+        assert minuit.parameters == tracks.names
+        assert minuit.ndof == tracks.ndf[track]
+        assert minuit.fval == pytest.approx(tracks.chi2[track], abs=1e-3)
+        assert np.all(abs(minuit.values - tracks.parameters[track]) < 0.05 * tracks.errors[track])
+        interval = minuit.merrors["slope"]
+        ratios.append((interval.upper - interval.lower) / 2 / tracks.errors[track, 1])
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+
+
+def test_a_cost_refuses_a_track_that_cannot_be_fitted():
+    hits = Hits(left=4, center=[100, 90, np.nan], right=30, sigma=4, z=[0, 1, 2])
+    with pytest.raises(InputError, match="NaN"):
+        TrackCost(HitLikelihood(hits, RESPONSE))
+    with pytest.raises(InputError, match="too few"):
+        TrackCost(HitLikelihood(hits[:2], RESPONSE), "parabola")

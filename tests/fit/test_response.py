@@ -1,0 +1,164 @@
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from cogtables.errors import FormatError, InputError, InputTypeError
+from cogtables.files import hdf5
+from cogtables.files.csv import read_columns
+from cogtables.fit import (
+    FLOATING,
+    NORMAL,
+    Boxes,
+    Detector,
+    Hits,
+    Response,
+    calibrate,
+    simulate_clusters,
+    simulate_tracks,
+)
+from cogtables.noise import Student
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "response-format-1.h5"
+IMPACT = np.linspace(-0.7, 0.7, 141)
+
+
+def bell(u):
+    return np.exp(-(u**2) / 0.3)
+
+
+def bells(impact):
+    signals = np.array([bell(impact - 1), bell(impact), bell(impact + 1)])
+    return signals / signals.sum(0)
+
+
+@pytest.mark.parametrize("function", [bell, lambda impact: 7 * bells(impact)])
+def test_a_function_of_one_strip_or_of_three_gives_right_centre_left(function):
+    response = Response.from_function(function)
+    np.testing.assert_allclose(response(IMPACT), bells(IMPACT), atol=2e-5)
+    assert response(0.9).argmax() == 0
+    assert np.isnan(response(np.nan)).all()
+
+
+def test_a_response_goes_on_where_no_strip_sees_the_particle():
+    response = Response.from_function(lambda u: 1.0 * (abs(u) < 0.45))
+    np.testing.assert_allclose(response([-np.inf, 0, 1.48, 50]), np.eye(3)[:, [2, 1, 0, 0]])
+
+
+@pytest.mark.parametrize("function", [np.sin, np.zeros_like, lambda u: 1.0, lambda u: u * np.nan])
+def test_a_function_that_is_no_response_is_refused(function):
+    with pytest.raises(InputError, match="function"):
+        Response.from_function(function)
+
+
+def test_layers_survive_a_file_and_pickling(tmp_path):
+    response = Response.from_function({"étage, 1": bell, 2: FLOATING.share})
+    response.save(tmp_path / "response.h5")
+    for copy in Response.load(tmp_path / "response.h5"), pickle.loads(pickle.dumps(response)):
+        assert copy.checksum == response.checksum != Response.from_function(bell).checksum
+        np.testing.assert_allclose(copy(IMPACT, "étage, 1"), bells(IMPACT), atol=2e-5)
+        assert copy(0.5, 2)[0] == pytest.approx(0.475 / 0.975, abs=1e-3)
+    with pytest.raises(InputError, match="no layer '3'"):
+        response(0, 3)
+    with pytest.raises(InputError, match="name a layer"):
+        response(0)
+
+
+def test_format_1_is_read_for_ever():
+    response = Response.load(FIXTURE)
+    assert response.checksum == "2a6e63828b78d01d3b44594c9b5c314c01d8f5eab51b761c9821754bab7c7a25"
+    assert response.layers == ("bell", "floating")
+    np.testing.assert_allclose(response(IMPACT, "bell"), bells(IMPACT), atol=2e-5)
+
+
+def test_edited_and_malformed_files_are_refused(tmp_path):
+    path = tmp_path / "response.h5"
+    Response.from_function(bell).save(path)
+    with h5py.File(path, "r+") as file:
+        file["fractions"][0, 0, 0] = 0.5
+    with pytest.raises(FormatError, match="checksum"):
+        Response.load(path)
+    for layers, arrays in [('[""]', {"fractions": np.ones((1, 3, 9))}), ("7", {}), ("[", {})]:
+        hdf5.write(path, "response", 1, hdf5.Document({"layers": layers}, arrays))
+        with pytest.raises(FormatError, match="not a valid response"):
+            Response.load(path)
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [
+        NORMAL,
+        FLOATING,
+        Detector(Boxes((0.9,)), 4.0),
+        Detector(bell, 3.0, sigma_spread=0.2),
+        replace(NORMAL, noise=Student(6), sigma=5.0),
+        replace(FLOATING, sigma=4e-19, charge=(140e-19, 14e-19)),
+    ],
+)
+def test_calibration_recovers_the_response_also_past_the_seed_strip(detector):
+    response = calibrate(simulate_clusters(detector, 30_000, random_state=1)[0])
+    error = response(IMPACT) - Response.from_function(detector.share)(IMPACT)
+    assert np.sqrt(np.mean(error**2)) < 0.008
+
+
+def test_calibration_keeps_a_flat_response_flat():
+    """Bins of rank would give these two points fractions that differ by the noise: 0.04."""
+    right = calibrate(simulate_clusters(NORMAL, 30_000, random_state=2)[0])([-0.15, 0.15])[0]
+    np.testing.assert_allclose(right, 0.05, atol=0.005)
+
+
+def test_calibration_finds_asymmetry_and_equal_sharing_at_the_edge():
+    detector = Detector(Boxes(crosstalk=(0.02, 0.08)), 4.0)
+    response = calibrate(simulate_clusters(detector, 20_000, random_state=3)[0])
+    np.testing.assert_allclose(response(0), [0.08, 0.90, 0.02], atol=0.004)
+    assert response(0.5)[0] == pytest.approx(response(0.5)[1], abs=0.02)
+
+
+def test_calibration_refuses_too_few_clusters_and_mixed_up_columns():
+    hits = simulate_clusters(NORMAL, 1000, random_state=4)[0]
+    with pytest.raises(InputError, match=r"too few clusters.* 50 .* 300"):
+        calibrate(hits[:50])
+    with pytest.raises(InputError, match="layer 'b' has 10"):
+        calibrate(replace(hits, layer=["a"] * 990 + ["b"] * 10))
+    with pytest.raises(InputError, match="mixed up"):
+        calibrate(replace(hits, left=hits.center, center=abs(hits.left)))
+    with pytest.raises(InputTypeError, match="Hits"):
+        calibrate(hits.readings)
+
+
+def test_real_clusters_share_more_with_the_right(strips):
+    names = ["left", "center", "right", "sigma_left", "sigma_center", "sigma_right"]
+    hits = Hits(**read_columns(strips / "clusters.csv", names))
+    right, _, left = calibrate(hits)(0)
+    shares = hits.readings / hits.readings.sum(0)
+    narrow = shares[:, shares[1] > 0.85]
+    assert right - left == pytest.approx(np.median(narrow[0] - narrow[2]), abs=0.003)
+    assert right - left > 0.01
+
+
+def test_the_simulated_detector_is_the_stated_one():
+    hits, impact = simulate_clusters(NORMAL, 50_000, random_state=5)
+
+    def box(u):
+        return ndtr((u + 0.5) / 0.1) - ndtr((u - 0.5) / 0.1)
+
+    share = 0.9 * box(impact - 1) + 0.05 * (box(impact) + box(impact - 2))
+    mean_charge = 140 + 14 * (np.euler_gamma + np.log(2))
+    assert np.mean(hits.right) == pytest.approx(mean_charge * share.mean(), rel=0.01)
+    assert np.std((hits.right - hits.left)[abs(impact) < 0.1]) == pytest.approx(9.19, rel=0.03)
+    assert (hits.center >= hits.readings.max(0)).mean() > 0.999
+
+
+def test_simulated_hits_lie_on_their_tracks():
+    layers = [replace(NORMAL, pitch=pitch, offset=3.0) for pitch in (0.05, -0.08, 0.1, 0.05)]
+    hits, truth = simulate_tracks(
+        layers, 500, z=[100, 120, 150, 200], model="parabola", random_state=6
+    )
+    position = np.polynomial.polynomial.polyval(hits.z, truth[hits.track].T, tensor=False)
+    impact = (position - hits.offset) / hits.pitch - hits.strip
+    assert abs(impact).max() < 0.6
+    assert impact.std() == pytest.approx(12**-0.5, rel=0.1)

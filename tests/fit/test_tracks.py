@@ -1,0 +1,205 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cogtables.errors import InputError
+from cogtables.fit import (
+    FLOATING,
+    NORMAL,
+    Boxes,
+    Detector,
+    HitLikelihood,
+    Response,
+    fit_tracks,
+    least_squares,
+    simulate_tracks,
+)
+
+RESPONSE = Response.from_function(NORMAL.share)
+HITS, TRUTH = simulate_tracks(NORMAL, 40, random_state=1)
+
+
+def width(tracks, truth, chosen=slice(None)):
+    return np.quantile(abs(tracks.parameters - truth)[chosen, 1], 0.6827)
+
+
+def coverage(tracks, truth):
+    return np.mean(abs(tracks.parameters - truth) < tracks.errors, axis=0)
+
+
+def changed(hits, name, row, value):
+    column = getattr(hits, name).copy()
+    column[row] = value
+    return replace(hits, **{name: column})
+
+
+@pytest.mark.parametrize(
+    ("detector", "gain", "cog", "eta"),
+    [(FLOATING, 1.7, 0.0366, 0.0276), (NORMAL, 2.1, 0.11, 0.132)],
+)
+def test_self_calibration_beats_least_squares_with_honest_errors(detector, gain, cog, eta):
+    hits, truth = simulate_tracks(detector, 8000, random_state=2)
+    tracks, baselines = fit_tracks(hits), [least_squares(hits, each) for each in ("cog", "eta")]
+    plain = [width(each, truth) for each in baselines]
+    np.testing.assert_allclose(plain, [cog, eta], rtol=0.05)
+    assert min(plain) / width(tracks, truth) > gain
+    ideal = fit_tracks(hits, Response.from_function(detector.share))
+    assert width(tracks, truth) < 1.05 * width(ideal, truth)
+    np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
+    np.testing.assert_allclose([coverage(each, truth)[1] for each in baselines], 0.68, atol=0.05)
+    assert (tracks.status == "ok").all()
+    assert tracks.chi2.mean() == pytest.approx(4, rel=0.15)
+
+
+@pytest.mark.parametrize("detector", [FLOATING, NORMAL])
+def test_a_scan_finds_no_higher_maximum(detector):
+    hits, truth = simulate_tracks(detector, 200, random_state=3)
+    response, steps = Response.from_function(detector.share), np.linspace(-0.5, 0.5, 61)
+    tracks, likelihood = fit_tracks(hits, response), HitLikelihood(hits, response)
+    grid, design = np.reshape(np.meshgrid(steps, steps), (2, -1)).T, hits.z[:6] ** [[0], [1]]
+    missed = 0
+    for track, fitted in enumerate(tracks.parameters):
+        trials = np.vstack([fitted, truth[track] + grid, truth[track] + grid[::7] / 10])
+        heights = likelihood[hits.track == track].log(trials @ design).sum(1)
+        missed += heights.max() > heights[0] + 1e-3
+    assert missed <= 1
+
+
+@pytest.mark.parametrize("detector", [FLOATING, NORMAL])
+def test_a_hit_from_a_wrong_strip_is_set_aside(detector):
+    hits, truth = simulate_tracks(detector, 1500, random_state=4)
+    response, rows = (
+        Response.from_function(detector.share),
+        np.arange(1500) * 6 + np.arange(1500) % 6,
+    )
+    tracks = fit_tracks(changed(hits, "strip", rows, hits.strip[rows] + 5), response)
+    assert width(tracks, truth) < 2 * width(fit_tracks(hits, response), truth)
+    assert np.mean((tracks.outliers == 1) & (tracks.status == "ok")) > 0.99
+    np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("layers", "model", "estimator"),
+    [
+        (2, "line", "xg2"),
+        (3, "line", "xg3"),
+        (25, "line", "xg2"),
+        (4, "parabola", "xg2"),
+        (12, "parabola", "xg2"),
+    ],
+)
+def test_errors_cover_for_any_number_of_hits_far_from_the_origin(layers, model, estimator):
+    z = 5000 + np.linspace(0, 20, layers) ** 2
+    hits, truth = simulate_tracks(NORMAL, 1500, z=z, model=model, random_state=5)
+    tracks = fit_tracks(hits, RESPONSE, model=model, estimator=estimator)
+    assert (tracks.status == "ok").mean() > 0.995
+    np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
+    # The covariance carries the errors back to the detector, where they are far smaller.
+    at = z.mean() ** np.arange(truth.shape[1])
+    pulls = (tracks.parameters - truth) @ at / np.sqrt(at @ tracks.covariance @ at)
+    assert np.mean(abs(pulls) < 1) == pytest.approx(0.68, abs=0.05)
+
+
+def test_layers_have_their_own_response_and_geometry():
+    layers = [
+        replace(NORMAL, pitch=0.05, offset=-1.3),
+        replace(FLOATING, pitch=-0.12, offset=7.0),
+    ] * 2
+    hits, truth = simulate_tracks(layers, 4000, z=[0, 30, 70, 100], random_state=6)
+    tracks = fit_tracks(hits)
+    np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
+    assert width(tracks, truth) < 0.7 * width(fit_tracks(replace(hits, layer="")), truth)
+
+
+def test_a_matrix_is_a_model():
+    """Two views of a point: three layers measure u, and three measure v."""
+    hits, truth = simulate_tracks(FLOATING, 2000, z=[0, 0, 0], random_state=7)
+    view = np.eye(2)[hits.track % 2]
+    hits = replace(hits, track=hits.track // 2)
+    tracks = fit_tracks(hits, Response.from_function(FLOATING.share), model=view)
+    assert tracks.names == ("p0", "p1")
+    np.testing.assert_allclose(coverage(tracks, truth[:, 0].reshape(-1, 2)), 0.68, atol=0.05)
+    with pytest.raises(InputError, match=r"shape \(6000, parameters\)"):
+        fit_tracks(hits, model=view.T)
+
+
+def test_the_mean_beats_the_maximum_where_strips_share_little():
+    detector = Detector(Boxes(blur=0.03, crosstalk=(0, 0)), 5.0)
+    hits, truth = simulate_tracks(detector, 1500, random_state=8)
+    response = Response.from_function(detector.share)
+    mean = fit_tracks(hits, response, estimate="mean")
+    assert width(mean, truth) < 0.9 * width(least_squares(hits), truth)
+    assert width(mean, truth) < 0.8 * width(fit_tracks(hits, response), truth)
+    np.testing.assert_allclose(coverage(mean, truth), 0.68, atol=0.05)
+
+
+def test_order_units_and_origins_do_not_matter():
+    expected, hits = (
+        fit_tracks(HITS, RESPONSE),
+        HITS[np.random.default_rng(9).permutation(len(HITS))],
+    )
+    charges = {
+        k: v * 1e-19 for k, v in vars(hits).items() if k.endswith(("left", "center", "right"))
+    }
+    moved = replace(hits, z=hits.z * 1e3 + 1e6, strip=hits.strip + 1e6, pitch=5e-5, **charges)
+    tracks = fit_tracks(moved, RESPONSE)
+    assert tracks.track.tolist() == list(dict.fromkeys(hits.track))
+    slopes, errors = expected.parameters[tracks.track, 1], expected.errors[tracks.track, 1]
+    np.testing.assert_allclose(tracks.parameters[:, 1] / 5e-8, slopes, atol=1e-5)
+    np.testing.assert_allclose(tracks.errors[:, 1] / 5e-8, errors, rtol=1e-3)
+
+
+def test_least_squares_is_polyfit():
+    tracks = least_squares(HITS, model="parabola", estimator="xg3")
+    positions = (HITS.strip + HITS.cog("xg3")).reshape(-1, 6).T
+    np.testing.assert_allclose(tracks.parameters, np.polyfit(HITS.z[:6], positions, 2)[::-1].T)
+
+
+@pytest.mark.parametrize("fit", [lambda hits: fit_tracks(hits, RESPONSE), least_squares])
+def test_each_bad_track_says_why_and_the_others_are_fitted(fit):
+    hits = changed(changed(HITS, "left", 0, np.nan), "center", 6, -300)
+    hits = changed(changed(hits, "sigma_right", 12, 0), "pitch", 18, 0)
+    hits = changed(hits, "z", slice(24, 30), 0.3)[np.r_[:31, 36:40, 42:240]]
+    tracks, clean = fit(hits), fit(HITS)
+    assert tracks.status[:7].tolist() == [
+        "not_finite",
+        "nonpositive_charge",
+        "nonpositive_sigma",
+        "out_of_range",
+        "degenerate",
+        "too_few_hits",
+        "ok",
+    ]
+    assert np.isnan(tracks.parameters[:6]).all() and np.isnan(tracks.errors[:6]).all()
+    assert tracks.ndf[6] == 2
+    np.testing.assert_allclose(tracks.parameters[7:], clean.parameters[7:])
+    assert len(fit(HITS[:0]).track) == 0
+
+
+def test_three_hits_cannot_tell_which_one_is_wrong():
+    tracks = fit_tracks(changed(HITS, "strip", 1, HITS.strip[1] + 5)[:3], RESPONSE)
+    assert tracks.status.tolist() == ["ambiguous"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer"})), st.floats())
+def test_no_value_in_one_hit_harms_another_track(name, value):
+    tracks = fit_tracks(changed(HITS[:12], name, 2, value), RESPONSE)
+    assert np.all(abs(tracks.parameters[1] - TRUTH[1]) < 3 * tracks.errors[1])
+    assert tracks.status[0] != "ok" or np.isfinite([tracks.parameters, tracks.errors]).all()
+
+
+def test_working_memory_does_not_grow_with_the_tracks(monkeypatch):
+    monkeypatch.setattr("cogtables.fit.tracks.HITS_AT_ONCE", 1200)
+    peaks = []
+    for size in (400, 4000):
+        hits, _ = simulate_tracks(NORMAL, size, random_state=10)
+        tracemalloc.start()
+        fit_tracks(hits, RESPONSE)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]
