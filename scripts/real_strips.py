@@ -63,7 +63,7 @@ def report_sharing(hits: Hits, response: Response) -> None:
     for name, (right, _, left) in {
         "the response at the strip centre": response(0.0),
         "the median of clusters with 85% on the seed": np.median(shares[:, shares[1] > 0.85], 1),
-        "the mean of clusters with |xg3| < 0.1": shares[:, abs(hits.cog("xg3")) < 0.1].mean(1),
+        "the mean of clusters with |xg2| < 0.2": shares[:, abs(hits.cog("xg2")) < 0.2].mean(1),
     }.items():
         print(f"{name}: left {left:.1%}, right {right:.1%}")
     print(f"both neighbours hold over 12% in {np.mean(shares[::2].min(0) > 0.12):.1%} of clusters")

@@ -90,9 +90,9 @@ def _notes(tracks: "Tracks", table: Table) -> list[str]:
         notes.append(f"{table.name} has one sigma: the root mean square of the three was used")
         policy = "the Gaussian table at the width of its noise law stood in"
         used = (tracks.ndf + len(tracks.names) - tracks.outliers)[tracks.chi2 >= 0].sum()
-        if outside == used > 0:
+        if outside > 0.9 * used:
             raise InputError(
-                f"the table {table.name} covers none of the {used} hits: its domain is "
+                f"the table {table.name} covers only {used - outside} of {used} hits: its domain is "
                 f"{table.domain}. Build one for these signals, or use --table gaussian"
             )
     if outside:

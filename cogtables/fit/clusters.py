@@ -15,9 +15,9 @@ from .hits import Hits
 NUISANCE = (0.0, -4.0, -5.0)
 # The mean and variance of a stray's fraction on each neighbour.
 STRAY_MEAN, STRAY_VARIANCE = 0.2, 0.03
-# Beyond about this many clusters, the model's flaws outweigh chance. Counting a larger sample as no
-# more than this keeps the response from chasing them.
-TRUSTED = 10_000
+# Beyond about (TRUSTED · charge/σ)² clusters, the model's flaws outweigh chance. Counting a larger
+# sample as no more than that keeps the response from chasing them.
+TRUSTED = 4.0
 MAX_CELLS, CELLS_AT_ONCE = 6000, 128
 
 
@@ -40,7 +40,7 @@ class Clusters:
         cell, counts = _cells(shares, variances)
         rows = (*shares, *variances, narrowing)
         means = np.transpose([np.bincount(cell, row) / counts for row in rows])
-        self.counts = counts / (1 + len(hits) / TRUSTED)
+        self.counts = counts / (1 + len(hits) * np.median(variances) / TRUSTED**2)
         # What the spectrum says of the charge acts as a fourth reading, of the fraction 1.
         extra = (1 / means[:, 6] - 1) / means[:, 3:6].sum(1)
         self.shares = np.column_stack([means[:, :3], np.ones(len(means))])

@@ -5,7 +5,8 @@ import numpy as np
 from ..errors import InputError
 from ..estimators import Array
 from .likelihood import HitLikelihood
-from .models import Model, design_matrix, parameter_names
+from .models import Model, design_matrix, parameter_names, screen
+from .search import Search
 
 
 class TrackCost:
@@ -21,11 +22,10 @@ class TrackCost:
         z = likelihood._hits.z
         self._parameters = dict.fromkeys(parameter_names(model, len(z)))
         self._likelihood, self._design = likelihood, design_matrix(model, z)
-        if len(z) < len(self._parameters):
-            raise InputError(f"{len(z)} hits are too few for {len(self._parameters)} parameters")
+        status = screen(likelihood._hits, self._design[None])[0] if len(z) else "too_few_hits"
+        if status != "ok":
+            raise InputError(f"these {len(z)} hits cannot be fitted as a track: {status}")
         self._peak = likelihood._profiles.peak.sum()
-        if not np.isfinite(self._peak + self._design.sum()):
-            raise InputError("a hit has a NaN, or a charge or σ that is not positive")
 
     @property
     def ndata(self) -> int:
@@ -34,11 +34,10 @@ class TrackCost:
 
     @property
     def start(self) -> Array:
-        """Starting values: least squares on the hits' best positions."""
-        position, error = self._likelihood.best()
-        design = self._design / error[:, None]
-        scale = np.linalg.norm(design, axis=0).clip(1e-300)
-        return np.linalg.lstsq(design / scale, position / error, rcond=None)[0] / scale
+        """Starting values near the minimum, which an outlier does not lead astray."""
+        basis, triangle = np.linalg.qr(self._design)
+        seeds, heights = Search(self._likelihood, basis[None]).seeds()
+        return np.linalg.solve(triangle, seeds[0, :, heights.argmax()])
 
     def __call__(self, *parameters: float) -> float:
         return 2 * float(self._peak - self._likelihood.log(self._design @ parameters).sum())

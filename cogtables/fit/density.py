@@ -41,28 +41,32 @@ class Density:
         """The σ that the table is asked with, then the three that the Gaussian table is."""
         common = np.hypot(np.hypot(*sigmas[:2]), sigmas[2]) / np.sqrt(3)
         normal = sigmas.copy() if self.table is self.gaussian else common * self.widths
-        # A neighbour that is too quiet for the table is taken as noisier, never the reverse.
-        quietest = normal[::2].max(0) / self.gaussian.domain["sigma_ratio"] * (1 + 1e-9)
-        normal[::2] = np.maximum(normal[::2], quietest)
+        if self.estimator == "xg2":
+            # A neighbour that is too quiet for the table is taken as noisier, never the reverse.
+            quietest = normal[::2].max(0) / self.gaussian.domain["sigma_ratio"]
+            normal[::2] = np.where(normal[::2] < quietest, quietest * (1 + 1e-12), normal[::2])
         return np.vstack([common, normal])
 
-    def __call__(self, x: Array, a: Array, noise: Array, slopes: Any) -> tuple[Array, Any]:
+    def __call__(self, x: Array, a: Any, noise: Array, slopes: Any) -> tuple[Array, Any]:
         """The log density and, given the `slopes` of the signals, its derivative along them."""
         common, right, center, left = noise
         value, slope = self._look_up(self.gaussian, x, a, center, slopes, sigma1=right, sigma3=left)
         if self.table is self.gaussian:
             return value, slope
         depth, inward = self._depth(x, a, common)
-        inside = np.nonzero(depth.min(0) > 0)
-        rows: Any = (slice(None), *inside)
-        x, common = (np.broadcast_to(each, value.shape)[inside] for each in (x, common))
-        depth, slopes = depth[rows], None if slopes is None else slopes[rows]
-        own, own_slope = self._look_up(self.table, x, a[rows], common, slopes)
-        weight, excess = (depth**2 * (3 - 2 * depth)).prod(0), own - value[inside]
-        value[inside] += weight * excess
+        inside = np.flatnonzero(depth.min(0) > 0)
+        x, common = (np.broadcast_to(each, value.shape).take(inside) for each in (x, common))
+        a, depth, inward, slopes = (
+            None if each is None else each.reshape(3, -1).take(inside, axis=1)
+            for each in (a, depth, inward, slopes)
+        )
+        own, own_slope = self._look_up(self.table, x, a.clip(0), common, slopes)
+        weight, normal = (depth**2 * (3 - 2 * depth)).prod(0), value.take(inside)
+        value.put(inside, normal + weight * (own - normal))
         if slopes is not None:
-            fading = (6 * (1 - depth) / (depth * (3 - 2 * depth)) * inward[rows] * slopes).sum(0)
-            slope[inside] += weight * (own_slope - slope[inside] + fading * excess)
+            fading = (6 * (1 - depth) / (depth * (3 - 2 * depth)) * inward * slopes).sum(0)
+            own_slope += fading * (own - normal)
+            slope.put(inside, weight * own_slope + (1 - weight) * slope.take(inside))
         return value, slope
 
     def outside(self, x: Array, a: Array, sigmas: Array) -> Any:
@@ -72,7 +76,7 @@ class Density:
             return (noise[1:] > sigmas).any(0)
         return self._depth(x, a, noise[0])[0].min(0) < 1
 
-    def _depth(self, x: Array, a: Array, sigma: Array) -> tuple[Array, Array]:
+    def _depth(self, x: Array, a: Array, sigma: Array) -> tuple[Any, Any]:
         """How far each signal is through the blend, from 0 to 1, and the derivative of that."""
         domain = self.table.domain
         unit = 1.0 if "sigma" in domain else sigma

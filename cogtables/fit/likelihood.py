@@ -1,5 +1,6 @@
 """The likelihood of a hit as a function of where the particle passed."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -102,9 +103,8 @@ class HitLikelihood:
         return self._density.outside(self._x, signals, self._sigmas)
 
     def _of(self, hits: Hits) -> "HitLikelihood":
-        other = object.__new__(HitLikelihood)
-        for name in ("_response", "_density", "_outliers", "_floor"):
-            setattr(other, name, getattr(self, name))
+        other = copy(self)
+        vars(other).pop("_profiles", None)
         other._take(hits)
         return other
 
@@ -135,14 +135,14 @@ class HitLikelihood:
         value, slope = self._density(self._x[rows], signals, self._noise[:, rows], slopes)
         beyond = (abs(impact).clip(1, 1e6) - 1) / FADE
         value -= beyond * beyond * beyond
-        return value, slope * charge - np.copysign(
-            3 / FADE * beyond**2, impact
-        ) if gradient else None
+        if gradient:
+            slope = slope * charge - np.copysign(3 / FADE * beyond**2, impact)
+        return value, slope
 
     def _log(self, impact: Array, rows: Any, gradient: bool) -> tuple[Array, Any]:
         signal, slope = self._signal(impact, rows, gradient)
         value = self._with_outliers(signal)
-        return value, slope * -np.expm1(self._floor - value) if gradient else None
+        return value, (slope * -np.expm1(self._floor - value) if gradient else None)
 
     def _with_outliers(self, signal: Array) -> Array:
         excess = np.maximum(signal + np.log1p(-self._outliers) - self._floor, -40)

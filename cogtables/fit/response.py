@@ -94,11 +94,11 @@ class Response:
     def _index(self, layer: Any) -> int:
         if len(self.layers) == 1:
             return 0
-        if layer is None or layer == "":
+        if (name := "" if layer is None else str(layer)) in self.layers:
+            return self.layers.index(name)
+        if not name:
             raise InputError(f"the response has the layers {', '.join(self.layers)}: name a layer")
-        if (name := str(layer)) not in self.layers:
-            raise InputError(f"the response has no layer {name!r}: {suggest(name, self.layers)}")
-        return self.layers.index(name)
+        raise InputError(f"the response has no layer {name!r}: {suggest(name, self.layers)}")
 
     @cached_property
     def _pieces(self) -> Array:

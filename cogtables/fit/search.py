@@ -23,8 +23,8 @@ from .newton import TOLERANCE, climb, solve
 MAX_SUBSETS, SAMPLES = 20, (64, 160)
 # Of the highest trials, so many are looked at, and so many may climb.
 CANDIDATES, RIVALS = 32, 2
-# The error of an interpolated log likelihood.
-ROUGHNESS = 0.04
+# The error of an interpolated log likelihood, and the drop that still counts as level.
+ROUGHNESS, LEVEL = 0.04, 0.2
 ONE_SIGMA = erf(0.5**0.5)
 
 
@@ -72,8 +72,7 @@ class Search:
 
     def run(self) -> tuple[Array, Array, Any, Samples]:
         """The parameters, each hit's log likelihood there, whether that converged, and samples."""
-        every, seeds = np.arange(len(self.rows)), self._seeds()
-        heights = self._rough(every, seeds)
+        every, (seeds, heights) = np.arange(len(self.rows)), self.seeds()
         best, values, converged = self._climb(every, seeds[every, :, heights.argmax(1)])
         inliers = self.inliers(values)
         samples = self._sample(every, inliers)
@@ -124,8 +123,8 @@ class Search:
             heights[part] = self.profiles.interpolate(node, rows[part]).sum(1)
         return heights
 
-    def _seeds(self) -> Array:
-        """Curves through the means of a few hits, drawn towards the rest, and through summits."""
+    def seeds(self) -> tuple[Array, Array]:
+        """Curves through a few hits' summits, or their means and near the rest; their heights."""
         precision = self.precision[..., None]
         picked = precision * _subsets(*self.basis.shape[1:])
         seeds = _least_squares(self.basis, picked, self.means)[0]
@@ -134,7 +133,8 @@ class Search:
             weights = 1 / (1 / precision + (self.basis @ seeds - self.means) ** 2 / 2)
             seeds = _least_squares(self.basis, weights + 1e-9 * precision, self.means)[0]
         summits = (self.origin + self.profiles.summit[self.rows])[..., None]
-        return np.dstack([seeds, _least_squares(self.basis, picked, summits)[0]])
+        seeds = np.dstack([seeds, _least_squares(self.basis, picked, summits)[0]])
+        return seeds, self._rough(slice(None), seeds)
 
     def _sample(self, tracks: Any, used: Any) -> Samples:
         """Importance sampling, twice: around a fit to the hits `used`, then around the first."""
@@ -156,14 +156,18 @@ class Search:
     def _rivals(
         self, tracks: Any, best: Array, trials: Array, heights: Array, depth: float
     ) -> tuple[Any, Array]:
-        """The trials, less than `depth` below `best`, from which the way to it is not concave."""
+        """Trials that may lie on another hill than `best`, at most `depth` below it, by track."""
         best, highest = best[tracks, :, None], np.argsort(-heights)[:, :CANDIDATES]
         trials = np.take_along_axis(trials, highest[:, None], 2)
         below = (top := self._rough(tracks, best)) - np.take_along_axis(heights, highest, 1)
         halfway = top - self._rough(tracks, (trials + best) / 2)
         # On a parabola the point halfway is a quarter as far down.
         apart = (below < -ROUGHNESS) | (halfway > 0.4 * below + ROUGHNESS) & (below < depth)
-        owner, trial = np.nonzero(apart & (apart.cumsum(1) <= RIVALS))
+        apart &= apart.cumsum(1) <= RIVALS
+        # A level ridge may rise at its far end, by too little to show in the profiles.
+        moves = (self.basis[tracks] @ (trials - best)) ** 2
+        ridge = (self.precision[tracks, None] @ moves)[:, 0] * (below < LEVEL)
+        owner, trial = np.nonzero(apart | (ridge > 1) & (ridge == ridge.max(1, keepdims=True)))
         return tracks[owner], trials[owner, :, trial]
 
 

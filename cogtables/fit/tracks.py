@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..errors import InputError, suggest
 from ..estimators import Array
@@ -14,16 +13,13 @@ from ..files.progress import Progress
 from ..table.table import Table
 from .calibration import calibrate
 from .density import Density
-from .hits import DEFECTS, Hits, check_hits, defects, layers
+from .hits import Hits, check_hits, defects, layers
 from .likelihood import HitLikelihood
-from .models import Model, design_matrix, parameter_names
+from .models import Model, design_matrix, parameter_names, screen
 from .response import Response
 from .search import Search
 
 HITS_AT_ONCE = 12_000
-# Within a track. Beyond these, sums of squares lose their precision or overflow.
-MAX_PITCH_RATIO, MAX_DESIGN = 1e4, 1e100
-REFUSALS = (*DEFECTS, "too_few_hits", "degenerate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +116,8 @@ def least_squares(
     if position == "eta":
         sound = ~defects(hits).any(0)
         for chosen in (sound & each for each in layers(hits).values()):
-            impact[chosen] = (rankdata(impact[chosen]) - 0.5) / chosen.sum() - 0.5
+            _, which, counts = np.unique(impact[chosen], return_inverse=True, return_counts=True)
+            impact[chosen] = (counts.cumsum() - counts / 2)[which] / counts.sum() - 0.5
 
     def solve(rows: Any, basis: Array) -> dict[str, Any]:
         pitch = hits.pitch[rows]
@@ -170,7 +167,7 @@ def _fit_all(
             rows = rows_of(batch)
             rows = np.take_along_axis(rows, hits.z[rows].argsort(kind="stable"), 1)
             design = design_matrix(model, hits.z, rows)
-            tracks.status[batch] = status = _screen(hits[rows.ravel()], design)
+            tracks.status[batch] = status = screen(hits[rows.ravel()], design)
             if (sound := status == "ok").any():
                 basis, triangle = np.linalg.qr(design[sound])
                 result, back = solve(rows[sound], basis), np.linalg.inv(triangle)
@@ -180,20 +177,6 @@ def _fit_all(
                     getattr(tracks, name)[batch[sound]] = values
             shown.advance(len(batch))
     return tracks
-
-
-def _screen(hits: Hits, design: Array) -> Any:
-    """The first reason why each track cannot be fitted, or "ok"."""
-    count, size, terms = design.shape
-    faults = defects(hits).reshape(-1, count, size).any(2)
-    faults[0] |= ~np.isfinite(design).all((1, 2))
-    pitch = abs(hits.pitch).reshape(count, size)
-    faults[3] |= pitch.max(1) / MAX_PITCH_RATIO > pitch.min(1)
-    faults[3] |= abs(design).max((1, 2)) > MAX_DESIGN
-    design = np.where(faults.any(0)[:, None, None], 0, design)
-    pivots = abs(np.diagonal(np.linalg.qr(design, "r"), axis1=1, axis2=2))
-    degenerate = (pivots <= 1e-12 * abs(design).max(1)[:, :size]).any(1)
-    return np.select([*faults, np.full(count, size < terms), degenerate], REFUSALS, "ok")
 
 
 def _group(track: Any) -> tuple[Any, Any, Callable[[Any], Any]]:

@@ -78,7 +78,7 @@ def test_a_table_with_one_sigma_says_so_and_counts_what_it_does_not_cover(
     assert (
         main(["fit", "hits.csv", "--table", str(general_table.path), "--response", "true.h5"]) == 1
     )
-    assert "covers none" in capsys.readouterr().err
+    assert "covers only" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

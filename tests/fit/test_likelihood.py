@@ -104,10 +104,11 @@ def test_a_general_table_is_used_inside_its_domain_and_left_smoothly(general_tab
     expected = general_table.xg2.logpdf(40 / 140, *signals, rms)
     assert likelihood.log(0.25)[0] == pytest.approx(expected, abs=1e-9)
     assert likelihood.outside([0.25, 0.5, 0.2]).tolist() == [False, True, True]
-    # The derivative adds up to the change only if there is no step on the way.
+    # A step would show as a change that the slopes on either side of it do not explain.
     position = np.linspace(-1, 1, 20_001)[:, None]
     value, slope = likelihood[:2].log_grad(position)
-    np.testing.assert_allclose(np.diff(value, axis=0), (slope[1:] + slope[:-1]) / 2e4, atol=1e-4)
+    unexplained = np.diff(value, axis=0) - (slope[1:] + slope[:-1]) / 2e4
+    assert np.all(abs(unexplained) < 1e-4 + abs(np.diff(slope, axis=0)) / 2e4)
 
 
 @pytest.mark.filterwarnings("error")
@@ -141,7 +142,17 @@ def test_minuit_finds_the_batch_fit(model):
 
 def test_a_cost_refuses_a_track_that_cannot_be_fitted():
     hits = Hits(left=4, center=[100, 90, np.nan], right=30, sigma=4, z=[0, 1, 2])
-    with pytest.raises(InputError, match="NaN"):
+    with pytest.raises(InputError, match="not_finite"):
         TrackCost(HitLikelihood(hits, RESPONSE))
-    with pytest.raises(InputError, match="too few"):
+    with pytest.raises(InputError, match="too_few_hits"):
         TrackCost(HitLikelihood(hits[:2], RESPONSE), "parabola")
+
+
+@pytest.mark.filterwarnings("error")
+def test_tables_of_any_chart_and_domain_serve_hits_of_any_size(any_table):
+    detector = replace(FLOATING, charge=lambda rng, size: rng.lognormal(5, 1, size) + 30)
+    hits, truth = simulate_tracks(detector, 300, random_state=5)
+    tracks = fit_tracks(hits, RESPONSE, table=any_table)
+    assert (tracks.status == "ok").all()
+    assert np.mean(abs(tracks.parameters - truth) < 3 * tracks.errors) > 0.95
+    assert tracks.outside.any() == (any_table.chart != "gaussian")

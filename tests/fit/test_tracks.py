@@ -186,9 +186,13 @@ def test_three_hits_cannot_tell_which_one_is_wrong():
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
-@given(st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer"})), st.floats())
-def test_no_value_in_one_hit_harms_another_track(name, value):
-    tracks = fit_tracks(changed(HITS[:12], name, 2, value), RESPONSE)
+@given(
+    st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer"})),
+    st.floats(),
+    st.sampled_from(["xg2", "xg3"]),
+)
+def test_no_value_in_one_hit_harms_another_track(name, value, estimator):
+    tracks = fit_tracks(changed(HITS[:12], name, 2, value), RESPONSE, estimator=estimator)
     assert np.all(abs(tracks.parameters[1] - TRUTH[1]) < 3 * tracks.errors[1])
     assert tracks.status[0] != "ok" or np.isfinite([tracks.parameters, tracks.errors]).all()
 
