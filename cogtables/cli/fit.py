@@ -92,8 +92,8 @@ def _notes(tracks: "Tracks", table: Table) -> list[str]:
         used = (tracks.ndf + len(tracks.names) - tracks.outliers)[tracks.chi2 >= 0].sum()
         if outside > 0.9 * used:
             raise InputError(
-                f"the table {table.name} covers only {used - outside} of {used} hits: its domain is "
-                f"{table.domain}. Build one for these signals, or use --table gaussian"
+                f"the table {table.name} covers only {used - outside} of {used} hits: its domain "
+                f"is {table.domain}. Build one for these signals, or use --table gaussian"
             )
     if outside:
         notes.append(f"{outside} hits are outside the domain of {table.name}: {policy}")

@@ -47,7 +47,7 @@ class Density:
             normal[::2] = np.where(normal[::2] < quietest, quietest * (1 + 1e-12), normal[::2])
         return np.vstack([common, normal])
 
-    def __call__(self, x: Array, a: Any, noise: Array, slopes: Any) -> tuple[Array, Any]:
+    def __call__(self, x: Array, a: Array, noise: Array, slopes: Any) -> tuple[Array, Any]:
         """The log density and, given the `slopes` of the signals, its derivative along them."""
         common, right, center, left = noise
         value, slope = self._look_up(self.gaussian, x, a, center, slopes, sigma1=right, sigma3=left)
@@ -56,10 +56,8 @@ class Density:
         depth, inward = self._depth(x, a, common)
         inside = np.flatnonzero(depth.min(0) > 0)
         x, common = (np.broadcast_to(each, value.shape).take(inside) for each in (x, common))
-        a, depth, inward, slopes = (
-            None if each is None else each.reshape(3, -1).take(inside, axis=1)
-            for each in (a, depth, inward, slopes)
-        )
+        a, depth, inward = (each.reshape(3, -1).take(inside, 1) for each in (a, depth, inward))
+        slopes = None if slopes is None else slopes.reshape(3, -1).take(inside, 1)
         own, own_slope = self._look_up(self.table, x, a.clip(0), common, slopes)
         weight, normal = (depth**2 * (3 - 2 * depth)).prod(0), value.take(inside)
         value.put(inside, normal + weight * (own - normal))
@@ -76,7 +74,7 @@ class Density:
             return (noise[1:] > sigmas).any(0)
         return self._depth(x, a, noise[0])[0].min(0) < 1
 
-    def _depth(self, x: Array, a: Array, sigma: Array) -> tuple[Any, Any]:
+    def _depth(self, x: Array, a: Array, sigma: Array) -> tuple[Array, Array]:
         """How far each signal is through the blend, from 0 to 1, and the derivative of that."""
         domain = self.table.domain
         unit = 1.0 if "sigma" in domain else sigma

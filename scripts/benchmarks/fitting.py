@@ -178,7 +178,7 @@ def width(tracks: Tracks, truth: Array, chosen: Any = slice(None)) -> float:
 
 
 def coverage(tracks: Tracks, truth: Array) -> float:
-    return np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1])
+    return float(np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1]))
 
 
 def seconds(work: Callable[[], object]) -> float:
