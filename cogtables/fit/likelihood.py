@@ -169,8 +169,9 @@ class HitLikelihood:
     def _profiles(self) -> Profiles:
         """Scan coarsely, then zoom in on each hit until its peak fills a good part of the nodes."""
         rows, count = self._rows, len(self._rows)
-        # A steep response gives the likelihood steep sides.
-        nodes = int(np.clip(7 * self._response._steepness, MIN_NODES, MAX_NODES))
+        # A steep response gives the likelihood steep sides, and heavy tails give it wide wings.
+        least = MIN_NODES * (1 if self._density.table.chart == "gaussian" else 2)
+        nodes = int(np.clip(7 * self._response._steepness, least, MAX_NODES))
         # A peak may fall between the nodes, but then it is at the anchor.
         anchors = self._anchors()
         height = self._signal(anchors, rows, False)[0]
