@@ -22,7 +22,7 @@ QUANTITIES = {"logpdf": 0, "pdf": 1, "cdf": 2, "sf": 3, "logpdf_grad": 4}
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 
 # (A number from QUANTITIES, out, seven columns of hits) -> (out, how many are NaN, whether scalar).
-# With None for out it makes the array itself, or gives None if it cannot take the columns as they are.
+# With None for out it makes the array, or gives None if it cannot take the columns as they are.
 Lookup = Callable[..., Any]
 
 

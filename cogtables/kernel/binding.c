@@ -60,14 +60,16 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
 
 /* Whether the kernel can read an argument as it stands: a number, or a row of native doubles whose
  * length agrees with *n, which is -1 until a row is seen. The view must be released either way. */
-static int take(PyObject *given, cog_column *column, double *number, Py_buffer *view, Py_ssize_t *n) {
+static int take(PyObject *given, cog_column *column, double *number, Py_buffer *view,
+                Py_ssize_t *n) {
     view->obj = NULL;
     if (PyFloat_Check(given) || PyLong_CheckExact(given)) {
         *number = PyFloat_AsDouble(given);
         *column = (cog_column){number, 0};
         return !PyErr_Occurred();
     }
-    if ((PyObject *)Py_TYPE(given) != ndarray || PyObject_GetBuffer(given, view, PyBUF_RECORDS_RO) < 0)
+    if ((PyObject *)Py_TYPE(given) != ndarray ||
+        PyObject_GetBuffer(given, view, PyBUF_RECORDS_RO) < 0)
         return 0;
     /* NumPy calls an unaligned array "=d". */
     if (view->ndim != 1 || strcmp(view->format, "d") != 0 || view->strides[0] % 8 != 0) return 0;
@@ -87,7 +89,8 @@ static PyObject *fill(const cog_table *table, const long choice[3], Py_ssize_t n
         return PyErr_Format(PyExc_ValueError, "out does not fit the hits");
     }
     PyThreadState *state = n >= RELEASE_GIL_FROM ? PyEval_SaveThread() : NULL;
-    size_t missed = cog_run(table, choice[0], choice[1], choice[2], n, hits, view.buf, view.strides[0] / 8);
+    size_t missed =
+        cog_run(table, choice[0], choice[1], choice[2], n, hits, view.buf, view.strides[0] / 8);
     if (state) PyEval_RestoreThread(state);
     PyBuffer_Release(&view);
     return PyLong_FromSize_t(missed);
@@ -114,9 +117,10 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
 
     cog_hits hits = {c[0], c[1], c[2], c[3], c[4], c[5], c[6]};
     Py_ssize_t size = n < 0 ? 1 : n;
-    PyObject *out = args[4] != Py_None            ? Py_NewRef(args[4])
-                    : choice[2] == COG_LOGPDF_GRAD ? PyObject_CallFunction(empty, "((nn))", (Py_ssize_t)5, size)
-                                                   : PyObject_CallFunction(empty, "n", size);
+    PyObject *out = args[4] != Py_None ? Py_NewRef(args[4])
+                    : choice[2] == COG_LOGPDF_GRAD
+                        ? PyObject_CallFunction(empty, "((nn))", (Py_ssize_t)5, size)
+                        : PyObject_CallFunction(empty, "n", size);
     PyObject *missed = out ? fill(&held->table, choice, size, &hits, out) : NULL;
     release(views, COLUMNS);
     PyObject *result = missed ? PyTuple_Pack(3, out, missed, n < 0 ? Py_True : Py_False) : NULL;

@@ -18,7 +18,8 @@ int main(int argc, char **argv) {
     double gradient[4];
     double logpdf = cog_logpdf_grad(table.get(), COG_XG2, hit, gradient);
     std::printf("logpdf %.15g\n", logpdf);
-    std::printf("gradient %.15g %.15g %.15g %.15g\n", gradient[0], gradient[1], gradient[2], gradient[3]);
+    std::printf("gradient %.15g %.15g %.15g %.15g\n", gradient[0], gradient[1], gradient[2],
+                gradient[3]);
     std::printf("cdf %.15g\n", cog_cdf(table.get(), COG_XG2, hit));
 
     // Many hits: each column is a pointer and a stride. A stride of 0 repeats one value.
@@ -26,5 +27,6 @@ int main(int argc, char **argv) {
     cog_hits hits = {{x.data(), 1},    {&hit.a1, 0},     {&hit.a2, 0},    {&hit.a3, 0},
                      {&hit.sigma1, 0}, {&hit.sigma2, 0}, {&hit.sigma3, 0}};
     size_t outside = cog_lookup(table.get(), COG_XG2, COG_LOGPDF, x.size(), &hits, out.data());
-    std::printf("many %.15g %.15g %.15g %.15g\noutside %zu\n", out[0], out[1], out[2], out[3], outside);
+    std::printf("many %.15g %.15g %.15g %.15g\noutside %zu\n", out[0], out[1], out[2], out[3],
+                outside);
 }

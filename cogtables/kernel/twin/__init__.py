@@ -37,7 +37,7 @@ def fits(chart: str, arrays: Arrays, estimators: Iterable[str]) -> bool:
 
 def _block(chart: Any, arrays: Arrays, estimator: str, quantity: str, points: Array) -> Array:
     x, sigma = np.clip(points[0], -HUGE, HUGE), points[5]
-    hit = Hit(x, *points[[1, 2, 3, 4, 6]] / sigma, unit=sigma)
+    hit = Hit._make([x, *points[[1, 2, 3, 4, 6]] / sigma, sigma])
     valid = np.isfinite(points).all(axis=0) & (points[4:] > 0).all(axis=0)
     if quantity in ("cdf", "sf"):
         cdf = np.clip(chart.cdf(arrays, estimator, hit), 0, 1)

@@ -29,7 +29,7 @@ def cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
         left_wins = _normal_cdf((hit.a3 - hit.a1) / np.hypot(hit.sigma1, hit.sigma3))
         value = _branch_cdf(arrays, hit) + left_wins - _branch_cdf(arrays, hit.mirror)
     else:
-        # The ratio is below x if the readings are below the line and their sum is positive, or neither.
+        # Below x: the readings are below the line and their sum is positive, or neither holds.
         p = _as_xg3(estimator, hit)
         t, h, rate, variance = line(p)
         covariance = (p.x - 1) * p.sigma1**2 + p.x + (p.x + 1) * p.sigma3**2

@@ -38,7 +38,8 @@ static inline cog_file *cog_open(const char *path, cog_error *error) {
         error->status = fault.status;
         error->message[0] = '\0';
         if (fault.status != COG_OK)
-            snprintf(error->message, sizeof error->message, "%.400s %s", path ? path : "null", fault.cause);
+            snprintf(error->message, sizeof error->message, "%.400s %s", path ? path : "null",
+                     fault.cause);
     }
     if (fault.status == COG_OK) return file;
     cog_close(file);
@@ -55,9 +56,11 @@ static inline const cog_bound *cog_bounds(const cog_file *file, cog_estimator es
 
 /* Write `quantity` for n hits to out[0..n), and return how many are NaN: those outside the domain,
  * those with a NaN or a σ ≤ 0, and all if the table lacks the estimator.
- * COG_LOGPDF_GRAD writes 5n numbers: n each of logpdf and of its derivatives by x, a1, a2 and a3. */
-static inline size_t cog_lookup(const cog_file *file, cog_estimator estimator, cog_quantity quantity,
-                                size_t n, const cog_hits *hits, double *out) {
+ * COG_LOGPDF_GRAD writes 5n numbers: n each of logpdf and of its derivatives by x, a1, a2 and a3.
+ */
+static inline size_t cog_lookup(const cog_file *file, cog_estimator estimator,
+                                cog_quantity quantity, size_t n, const cog_hits *hits,
+                                double *out) {
     return cog_run(&file->table, file->isa, estimator, quantity, n, hits, out, n);
 }
 

@@ -62,7 +62,8 @@ static inline cog_fault cog_check_format(hid_t h5) {
     char *format = cog_read_text(h5, "format");
     int is_table = format && strcmp(format, "cogtables table") == 0;
     free(format);
-    if (!is_table) return (cog_fault){COG_NOT_A_TABLE, "is an HDF5 file, but not a cogtables table"};
+    if (!is_table)
+        return (cog_fault){COG_NOT_A_TABLE, "is an HDF5 file, but not a cogtables table"};
     long long version = 0;
     hid_t attribute = H5Aopen(h5, "format_version", H5P_DEFAULT), space = H5Aget_space(attribute);
     if (H5Sget_simple_extent_npoints(space) == 1) H5Aread(attribute, H5T_NATIVE_LLONG, &version);
@@ -91,9 +92,10 @@ static inline int cog_is_stored_plainly(hid_t dataset, double room) {
     hid_t storage = H5Dget_create_plist(dataset);
     H5D_layout_t layout = H5Pget_layout(storage);
     int filters = H5Pget_nfilters(storage);
-    int plain = layout >= 0 && layout != H5D_VIRTUAL && H5Pget_external_count(storage) == 0 &&
-                (filters == 0 || (filters == 1 && H5Pget_filter2(storage, 0, NULL, NULL, NULL, 0,
-                                                                 NULL, NULL) == H5Z_FILTER_FLETCHER32));
+    int plain =
+        layout >= 0 && layout != H5D_VIRTUAL && H5Pget_external_count(storage) == 0 &&
+        (filters == 0 || (filters == 1 && H5Pget_filter2(storage, 0, NULL, NULL, NULL, 0, NULL,
+                                                         NULL) == H5Z_FILTER_FLETCHER32));
     hsize_t chunk[H5S_MAX_RANK];
     int rank = layout == H5D_CHUNKED ? H5Pget_chunk(storage, H5S_MAX_RANK, chunk) : 0;
     for (int i = 0; i < rank; i++) room /= (double)chunk[i];
@@ -104,7 +106,8 @@ static inline int cog_is_stored_plainly(hid_t dataset, double room) {
 /* `room` is the number of bytes that the file can still account for. */
 static inline cog_fault cog_read_array(hid_t dataset, cog_array *array, double *room, double size) {
     hid_t type = H5Dget_type(dataset), space = H5Dget_space(dataset);
-    int single = H5Tequal(type, H5T_IEEE_F32LE) > 0, real = single || H5Tequal(type, H5T_IEEE_F64LE) > 0;
+    int single = H5Tequal(type, H5T_IEEE_F32LE) > 0,
+        real = single || H5Tequal(type, H5T_IEEE_F64LE) > 0;
     hsize_t shape[H5S_MAX_RANK];
     int rank = H5Sget_simple_extent_dims(space, shape, NULL);
     H5Sclose(space), H5Tclose(type);
@@ -170,8 +173,10 @@ static inline cog_fault cog_check_content(hid_t h5, cog_file *file) {
     cog_fault fault = COG_BROKEN("it lacks its chart, noise or checksum");
     if (chart && noise && checksum) {
         cog_hash_content(file, chart, noise);
-        if (strcmp(checksum, file->checksum) != 0) fault = COG_BROKEN("its checksum does not match");
-        else if (cog_assemble(&file->table, chart, (cog_arrays){file->arrays, file->count})) fault = COG_FINE;
+        if (strcmp(checksum, file->checksum) != 0)
+            fault = COG_BROKEN("its checksum does not match");
+        else if (cog_assemble(&file->table, chart, (cog_arrays){file->arrays, file->count}))
+            fault = COG_FINE;
         else fault = COG_BROKEN("its arrays do not fit its chart");
     }
     free(chart), free(noise), free(checksum);

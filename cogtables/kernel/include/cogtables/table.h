@@ -40,7 +40,8 @@ typedef struct {
     size_t itemsize, rank, shape[COG_MAX_RANK];
 } cog_array;
 
-/* Nodes lie evenly from `lower` to `upper` in asinh((v - centre) / scale), or in v if scale is 0. */
+/* Nodes lie evenly from `lower` to `upper` in asinh((v - centre) / scale), or in v if scale is 0.
+ */
 typedef struct {
     double lower, upper, centre, scale;
 } cog_axis;
@@ -167,7 +168,8 @@ static inline int cog_assemble(cog_table *table, const char *chart, cog_arrays a
             fits = fits && cog_take_general(&table->logpdf[e], all, e, "logpdf") &&
                    cog_take_general(&table->cdf[e], all, e, "cdf");
         else
-            fits = fits && cog_take_plain(table, &table->logpdf[e].right, all, names[e], "logpdf") &&
+            fits = fits &&
+                   cog_take_plain(table, &table->logpdf[e].right, all, names[e], "logpdf") &&
                    cog_take_plain(table, &table->cdf[e].right, all, names[e], "cdf");
     }
     return fits && estimators && table->domain;

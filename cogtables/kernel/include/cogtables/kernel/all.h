@@ -1,6 +1,5 @@
 /* The kernel for one instruction set, given by COG_LANES and COG_TARGET. Each file builds on those
  * above it. */
-// clang-format off
 #include "vector.h"
 #include "special.h"
 #include "spline.h"
@@ -10,7 +9,6 @@
 #include "general.h"
 #include "plain.h"
 #include "loop.h"
-// clang-format on
 
 #undef COG_LANES
 #undef COG_TARGET

@@ -14,19 +14,21 @@ typedef struct {
 COG_INLINE cog_line cog_line2(cog_hit p) {
     vec lever = (1.0 - p.x) * p.sigma1, u = 1.0 / cog_sqrt(lever * lever + p.x * p.x);
     vec sine = p.x * u, cosine = lever * u, t1 = (p.x - 1.0) * u, h1 = sine * (1.0 / p.sigma1);
-    return (cog_line){t1 * p.a1 + sine * p.a2, h1 * p.a1 + cosine * p.a2, p.sigma1 * u * u,
-                      2.0 * u * (cosine * p.sigma1 - sine), t1, sine, {0}, h1, cosine, {0}};
+    vec t = t1 * p.a1 + sine * p.a2, h = h1 * p.a1 + cosine * p.a2, none = {0};
+    vec rate = p.sigma1 * u * u, bend = 2.0 * u * (cosine * p.sigma1 - sine);
+    return (cog_line){t, h, rate, bend, t1, sine, none, h1, cosine, none};
 }
 
 /* For (x1 - x3) / (x1 + x2 + x3). */
 COG_INLINE cog_line cog_line3(cog_hit p) {
-    vec v1 = p.sigma1 * p.sigma1, v3 = p.sigma3 * p.sigma3, area = cog_sqrt(v1 + v3 + 4.0 * v1 * v3);
+    vec v1 = p.sigma1 * p.sigma1, v3 = p.sigma3 * p.sigma3;
+    vec area = cog_sqrt(v1 + v3 + 4.0 * v1 * v3);
     vec c1 = (1.0 - p.x) * v1, c3 = (1.0 + p.x) * v3;
     vec u = 1.0 / cog_sqrt((1.0 - p.x) * c1 + p.x * p.x + (1.0 + p.x) * c3), w = u / area;
     vec t1 = (p.x - 1.0) * u, t2 = p.x * u, t3 = (p.x + 1.0) * u;
     vec h1 = (p.x + 2.0 * c3) * w, h2 = (c1 + c3) * w, h3 = (2.0 * c1 - p.x) * w;
-    return (cog_line){t1 * p.a1 + t2 * p.a2 + t3 * p.a3, h1 * p.a1 + h2 * p.a2 + h3 * p.a3,
-                      area * u * u, 2.0 * u * u * (c1 - p.x - c3), t1, t2, t3, h1, h2, h3};
+    vec t = t1 * p.a1 + t2 * p.a2 + t3 * p.a3, h = h1 * p.a1 + h2 * p.a2 + h3 * p.a3;
+    return (cog_line){t, h, area * u * u, 2.0 * u * u * (c1 - p.x - c3), t1, t2, t3, h1, h2, h3};
 }
 
 /* The density rate * φ(t) * g, where g has the derivative g_h by h. */

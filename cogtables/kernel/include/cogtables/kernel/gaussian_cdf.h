@@ -12,7 +12,7 @@ COG_INLINE vec cog_wedge(const cog_spline *spline, vec u, vec p, mask wanted) {
     vec wedge = cog_keep(p <= -COG_FAR, cog_phi(u) * cog_mills(u));
     if (!cog_lanes(near)) return wedge;
     vec radius = cog_sqrt(u * u + p * p), v[2] = {radius, p / (radius + u)};
-    return wedge + cog_interpolate(spline, 2, v, near, NULL);
+    return wedge + cog_evaluate(spline, 2, v, near, NULL);
 }
 
 /* P(X < t and rX + cY < rt + cp), for c = sqrt(1 - r^2): the bivariate normal distribution, as in
@@ -36,7 +36,8 @@ COG_INLINE vec cog_ratio_cdf(const cog_spline *spline, cog_line l, mask wanted) 
 /* P(x1 > x3 and xg2r < x), where the table's `min_sum` makes x1 + x2 all but surely positive.
  * `norm` is one over the noise of x1 - x3. */
 COG_INLINE vec cog_branch_cdf(const cog_table *table, cog_hit p, vec norm, mask *inside) {
-    *inside &= p.a1 + p.a2 >= table->domain[1] * (1 - COG_SLACK) * cog_sqrt(p.sigma1 * p.sigma1 + 1.0);
+    *inside &=
+        p.a1 + p.a2 >= table->domain[1] * (1 - COG_SLACK) * cog_sqrt(p.sigma1 * p.sigma1 + 1.0);
     cog_branch b = cog_right_branch(p);
     return cog_orthant(&table->wedge, b.line.t, b.k, -b.line.h2 * p.sigma1 * norm,
                        p.sigma3 * norm / b.e, *inside);
@@ -52,6 +53,7 @@ COG_INLINE vec cog_gaussian_cdf(const cog_table *table, cog_estimator estimator,
         return right + cog_normal_cdf((p.a3 - p.a1) * norm) - left;
     }
     if (estimator == COG_XG2L) p = cog_mirror(p);
-    vec cdf = cog_ratio_cdf(&table->wedge, estimator == COG_XG3 ? cog_line3(p) : cog_line2(p), *inside);
+    vec cdf =
+        cog_ratio_cdf(&table->wedge, estimator == COG_XG3 ? cog_line3(p) : cog_line2(p), *inside);
     return estimator == COG_XG2L ? 1.0 - cdf : cdf;
 }

@@ -11,7 +11,8 @@ COG_INLINE mask cog_general_inside(const cog_table *table, cog_hit p) {
            cog_between(p.a2, limits + 4) & cog_between(p.a3, limits + 6);
 }
 
-/* The coordinates v of xg3, or else of xg2r and the right branch of xg2, and the line behind them. */
+/* The coordinates v of xg3, or else of xg2r and the right branch of xg2, and the line behind them.
+ */
 COG_INLINE cog_line cog_general_coordinates(cog_hit p, int three, vec v[4]) {
     p.sigma1 = p.sigma3 = cog_all(1);
     cog_line l = three ? cog_line3(p) : cog_line2(p);
@@ -37,7 +38,7 @@ COG_INLINE cog_density cog_general_part(const cog_spline *spline, int rank, int 
 }
 
 COG_OUTLINE cog_density cog_general_density(const cog_table *table, cog_estimator estimator,
-                                           cog_hit p, mask *inside, int gradient) {
+                                            cog_hit p, mask *inside, int gradient) {
     const cog_branches *splines = &table->logpdf[estimator];
     *inside &= cog_general_inside(table, p);
     if (estimator == COG_XG2) {
@@ -46,11 +47,13 @@ COG_OUTLINE cog_density cog_general_density(const cog_table *table, cog_estimato
         return cog_add(cog_align(right.exponent, left.exponent), right, cog_mirror_back(left));
     }
     if (estimator == COG_XG2L) p = cog_mirror(p);
-    cog_density d = cog_general_part(&splines->right, 3, estimator == COG_XG3, p, *inside, gradient);
+    cog_density d =
+        cog_general_part(&splines->right, 3, estimator == COG_XG3, p, *inside, gradient);
     return estimator == COG_XG2L ? cog_mirror_back(d) : d;
 }
 
-/* A spline holds half the probability below x less half of that above, so a mirror changes its sign. */
+/* A spline holds half the probability below x less half of that above, so a mirror changes its
+ * sign. */
 COG_INLINE vec cog_general_balance(const cog_spline *spline, int rank, int three, cog_hit p,
                                    mask inside) {
     vec v[4];
@@ -60,7 +63,7 @@ COG_INLINE vec cog_general_balance(const cog_spline *spline, int rank, int three
 }
 
 COG_OUTLINE vec cog_general_cdf(const cog_table *table, cog_estimator estimator, cog_hit p,
-                               mask *inside) {
+                                mask *inside) {
     const cog_branches *splines = &table->cdf[estimator];
     *inside &= cog_general_inside(table, p);
     if (estimator == COG_XG2)

@@ -1,4 +1,5 @@
-/* From columns of hits to rows of results: units, invalid input, infinite x and the choice of chart. */
+/* From columns of hits to rows of results: units, invalid input, infinite x and the choice of
+ * chart. */
 
 /* Beyond this |x| every density falls exactly as 1 / x^2, in double precision. */
 #define COG_HUGE 1e30
@@ -44,12 +45,10 @@ COG_INLINE size_t cog_sweep(const cog_table *table, cog_chart chart, cog_quantit
         size_t count = n - i < COG_LANES ? n - i : COG_LANES;
         vec x = cog_load(hits->x, i, count), sigma = cog_load(hits->sigma2, i, count);
         vec unit = 1.0 / sigma;
-        cog_hit p = {cog_clip(x, -COG_HUGE, COG_HUGE),
-                     cog_load(hits->a1, i, count) * unit,
-                     cog_load(hits->a2, i, count) * unit,
-                     cog_load(hits->a3, i, count) * unit,
-                     cog_load(hits->sigma1, i, count) * unit,
-                     cog_load(hits->sigma3, i, count) * unit};
+        cog_hit p = {
+            cog_clip(x, -COG_HUGE, COG_HUGE),        cog_load(hits->a1, i, count) * unit,
+            cog_load(hits->a2, i, count) * unit,     cog_load(hits->a3, i, count) * unit,
+            cog_load(hits->sigma1, i, count) * unit, cog_load(hits->sigma3, i, count) * unit};
         mask valid = (cog_min(sigma, cog_min(p.sigma1, p.sigma3)) > 0.0) &
                      (cog_abs(p.a1 + p.a2 + p.a3 + p.sigma1 + p.sigma3) < INFINITY);
         mask inside = valid & (cog_abs(x) < INFINITY), end = valid & (cog_abs(x) == INFINITY);
@@ -75,7 +74,8 @@ COG_INLINE size_t cog_sweep(const cog_table *table, cog_chart chart, cog_quantit
                 vec by_x = shrink / d.value, by_a = unit / d.value;
                 vec slopes[4] = {d.x * by_x, d.a1 * by_a, d.a2 * by_a, d.a3 * by_a};
                 for (size_t r = 0; r < 4; r++)
-                    cog_store(out + (r + 1) * row + i, count, inside | end, cog_keep(~end, slopes[r]));
+                    cog_store(out + (r + 1) * row + i, count, inside | end,
+                              cog_keep(~end, slopes[r]));
             }
         }
         cog_store(out + i, count, inside | end, value);
@@ -84,9 +84,8 @@ COG_INLINE size_t cog_sweep(const cog_table *table, cog_chart chart, cog_quantit
     return missed;
 }
 
-COG_OUTLINE size_t cog_loop(const cog_table *table, cog_estimator estimator,
-                                         cog_quantity quantity, size_t n, const cog_hits *hits,
-                                         double *out, size_t row) {
+COG_OUTLINE size_t cog_loop(const cog_table *table, cog_estimator estimator, cog_quantity quantity,
+                            size_t n, const cog_hits *hits, double *out, size_t row) {
 #define COG_SWEEP(kind) cog_sweep(table, table->chart, kind, estimator, quantity, n, hits, out, row)
     if (quantity == COG_CDF || quantity == COG_SF) return COG_SWEEP(COG_CDF);
     return quantity == COG_LOGPDF_GRAD ? COG_SWEEP(COG_LOGPDF_GRAD) : COG_SWEEP(COG_LOGPDF);

@@ -9,7 +9,8 @@ COG_INLINE void cog_plain_point(const cog_spline *spline, const cog_basis b[COG_
         for (size_t j = 0; j < b[1].order; j++)
             for (size_t k = 0; k < b[2].order; k++) {
                 size_t at = ((b[0].first + i) * n[1] + b[1].first + j) * n[2] + b[2].first + k;
-                const float *c = spline->coefficients + (at * n[3] + b[3].first) * n[4] + b[4].first;
+                const float *c =
+                    spline->coefficients + (at * n[3] + b[3].first) * n[4] + b[4].first;
                 cog_row line = {0};
                 for (size_t l = 0; l < b[3].order; l++, c += n[4]) {
                     float padded[4] = {0};
@@ -33,7 +34,7 @@ COG_INLINE void cog_plain_point(const cog_spline *spline, const cog_basis b[COG_
 
 /* The spline's value comes back as the exponent, whether it is a log density or a CDF. */
 COG_OUTLINE cog_density cog_plain(const cog_table *table, const cog_spline *spline, cog_hit p,
-                                 vec sigma, mask *inside, int gradient) {
+                                  vec sigma, mask *inside, int gradient) {
     vec v[COG_MAX_RANK] = {p.a1 * sigma, p.a2 * sigma, p.a3 * sigma, sigma, p.x};
     vec out[5] = {{0}, {0}, {0}, {0}, {0}};
     *inside &= cog_one_sigma(p);
@@ -47,5 +48,6 @@ COG_OUTLINE cog_density cog_plain(const cog_table *table, const cog_spline *spli
         cog_plain_point(spline, basis, gradient, point);
         for (int o = 0; o < 5; o++) out[o][lane] = point[o];
     }
-    return (cog_density){out[0], cog_all(1), out[1], out[2] * sigma, out[3] * sigma, out[4] * sigma};
+    return (cog_density){out[0],         cog_all(1),     out[1],
+                         out[2] * sigma, out[3] * sigma, out[4] * sigma};
 }

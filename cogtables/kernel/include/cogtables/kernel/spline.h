@@ -71,8 +71,10 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
     if (rank > 3) sums[rank - 3] = d_one;
 }
 
+/* The spline at the points v[0..rank), in the lanes that are wanted: NaN off the grid, and 0 in the
+ * other lanes. Its derivatives go to gradient[0..rank), unless that is null. */
 COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, mask wanted,
-                               vec *gradient) {
+                            vec *gradient) {
     cog_span span[4];
     mask inside = wanted;
     vec offset = {0};
@@ -92,9 +94,11 @@ COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, ma
     for (unsigned lanes = cog_lanes(inside); lanes; lanes &= lanes - 1) {
         int lane = __builtin_ctz(lanes);
         cog_row sums[4];
-        cog_contract(sums, spline->coefficients + (ptrdiff_t)offset[lane], stride, span, rank, lane);
+        cog_contract(sums, spline->coefficients + (ptrdiff_t)offset[lane], stride, span, rank,
+                     lane);
 #pragma GCC unroll 16
-        for (int o = 0; o < 4 * outputs; o++) ((double *)&rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
+        for (int o = 0; o < 4 * outputs; o++)
+            ((double *)&rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
     }
 
     const cog_span *last = &span[rank - 1];
@@ -105,11 +109,9 @@ COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, ma
     return cog_pick(wanted & ~inside, cog_all(NAN), cog_dot(rows[0], last->weight));
 }
 
-/* The spline at the points v[0..rank), in the lanes that are wanted: NaN off the grid, and 0 in the
- * other lanes. Its derivatives go to gradient[0..rank), unless that is null or the rank is 2. */
+/* The same for three or four axes, where a call costs little beside the sums. */
 COG_OUTLINE vec cog_interpolate(const cog_spline *spline, int rank, const vec *v, mask wanted,
                                 vec *gradient) {
-    if (rank == 2) return cog_evaluate(spline, 2, v, wanted, NULL);
     if (!gradient)
         return rank == 3 ? cog_evaluate(spline, 3, v, wanted, NULL)
                          : cog_evaluate(spline, 4, v, wanted, NULL);
