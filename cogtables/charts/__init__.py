@@ -59,9 +59,10 @@ def sample(
     """Points all over a table's domain: simulated hits, tails, edges and the centres of cells."""
     chart, arrays = CHARTS[content.chart], content.arrays
     estimator = estimator or next(name for name in ESTIMATORS if f"bounds/{name}" in arrays)
-    hits = chart.confine(
-        arrays, estimator, quantity, np.vstack([np.zeros(n), chart.signals(arrays, rng, n)])
-    )
+    hits = np.vstack([np.zeros(n), chart.signals(arrays, rng, n)])
+    # Neighbours in a close race are rare among random signals, and xg2 is at its roughest there.
+    hits[3] = np.where(rng.random(n) < 0.2, hits[1] + 4 * hits[6] * rng.standard_normal(n), hits[3])
+    hits = chart.confine(arrays, estimator, quantity, hits)
     noise = np.array([law.rvs(rng, n) for law in content.noise.laws]) * rng.choice([1, 1, 2, 4], n)
     simulated = ESTIMATORS[estimator](*(hits[1:4] + hits[4:] * noise))
     special = rng.choice(SPECIAL_X, n) * rng.choice([-1, 1], n)
@@ -69,3 +70,13 @@ def sample(
     hits[0] = np.select([kind < 0.7, kind < 0.9], [simulated, rng.standard_cauchy(n) / 2], special)
     hits[:, ::4] = chart.centres(arrays, estimator, quantity, rng, len(hits[0, ::4]))
     return chart.confine(arrays, estimator, quantity, hits)
+
+
+def nearby(points: Array, rng: np.random.Generator, reach: float = 2.0) -> Array:
+    """Random steps along some of the axes, of up to about `reach` times σ or the peak's width."""
+    x, signals, sigmas = np.clip(points[0], -1e100, 1e100), points[1:4], points[4:]
+    shape, size = (8, len(x)), reach * 10 ** rng.uniform(-2.3, 0, len(x))
+    step = rng.standard_normal(shape) * (rng.random(shape) < 0.5) * size
+    width = np.hypot(1, x) / np.hypot(2, signals.sum(axis=0) / sigmas[1])
+    signals = (signals + sigmas * step[1:4]) * np.exp(step[7] / 8)
+    return np.vstack([x + width * step[0], signals, sigmas * np.exp(step[4:7] / 8)])

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ..estimators import Array
-from ..integrals.direct import TOLERANCE
 from ..integrals.quadrature import Index, integrate
 from ..kernel.twin.gaussian import FAR
 from ..noise import Gaussian, Noise
@@ -28,9 +27,10 @@ def layout(
 
 
 def solve(grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Array:
-    return (
-        _wedge(*nodes) if grid.part == "wedge" else _flat_branch(*nodes, max(tolerance, TOLERANCE))
-    )
+    if grid.part == "wedge":
+        return _wedge(*nodes)
+    lam, k_axis, m_axis = nodes
+    return _flat_branch(lam, k_axis, m_axis, tolerance)
 
 
 def _wedge(radius: Array, tangent: Array) -> Array:
@@ -93,7 +93,7 @@ def centres(
     ratio, _ = arrays["chart/domain"]
     if (estimator, quantity) == ("xg2", "logpdf"):
         lam, k_axis, m_axis = cell_centres(arrays, "branch", rng, n)
-        rho, e, k, kappa, m, _ = _unsquash(lam, k_axis, m_axis)
+        rho, _, k, kappa, m, _ = _unsquash(lam, k_axis, m_axis)
         t, h = rng.standard_normal(n), m - rho * kappa
     else:
         radius, tangent = cell_centres(arrays, "wedge", rng, n)

@@ -20,6 +20,9 @@ AXES = {
     "cdf": [(10, 0.5), (24, 1.5), (8, 2.0), (24, 2.0)],
 }
 
+# A spline's end cells are its worst. Where hits reach an end, the axis goes on for about a cell.
+MARGINS = 0.15, 0.01, 0.35, 0.01
+
 
 def layout(
     estimators: tuple[str, ...], noise: Noise, domain: Domain
@@ -37,8 +40,10 @@ def layout(
         # Nodes crowd where the peak is narrowest, and where the sum comes nearest to zero.
         middles = 0.0 if part == "xg3" else 0.25, 0.0, float(np.clip(reach[2].min(), 0, 5)), 0.0
         axes = tuple(
-            Axis.over(row.min() - 0.01, row.max() + 0.01, count, scale, middle)
-            for row, (count, scale), middle in zip(reach, AXES[quantity], middles, strict=False)
+            Axis.over(row.min(), row.max(), count, scale, middle, margin)
+            for row, (count, scale), middle, margin in zip(
+                reach, AXES[quantity], middles, MARGINS, strict=False
+            )
         )
         _, leading, seconds = _solver(part, quantity)
         seconds *= direct.effort(noise)
@@ -49,7 +54,7 @@ def layout(
 
 def _reach(part: str, quantity: str, box: Array) -> Array:
     """Coordinates that span those of the domain. They are linear in the signals, but not in x."""
-    x = np.tan(np.linspace(*np.arctan(box[0]), 20_001))
+    x = np.tan(np.linspace(np.arctan(box[0, 0]), np.arctan(box[0, 1]), 20_001))
     x, a1, a2, a3 = (v.ravel() for v in np.meshgrid(x, *box[1:]))
     hit = Hit(x, a1, a2, a3, *np.ones((3, len(x))))
     reach = np.array(coordinates(part, quantity, hit.mirror if part in RIGHT_TWIN else hit))
@@ -88,9 +93,12 @@ def _hits(
 
 
 def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
-    """Even in asinh(a/σ), since weak signals are the hard ones, and reaching past the edges."""
-    low, high = np.arcsinh(arrays["chart/domain"][1:].T / 3)[..., None]
-    a = 3 * np.sinh(low + (high - low) * rng.uniform(-0.1, 1.1, (3, n)))
+    """Half are even in asinh(a/σ), since weak signals are hard, and half in a, since a strong
+    signal's density is above the floor far from its peak."""
+    limits, share = arrays["chart/domain"][1:].T[..., None], rng.uniform(-0.1, 1.1, (3, n))
+    (low, high), (first, last) = limits, np.arcsinh(limits / 3)
+    weak, strong = 3 * np.sinh(first + (last - first) * share), low + (high - low) * share
+    a = np.where(rng.random(n) < 0.5, weak, strong)
     return np.vstack([a, np.ones((3, n))]) * 10 ** rng.uniform(-1, 1, n)
 
 

@@ -13,7 +13,7 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Axis:
-    """`count` nodes, even from `lower` to `upper` in asinh((v − centre)/scale); in v if scale is 0."""
+    """Even nodes from `lower` to `upper` in asinh((v − centre)/scale), or in v if scale is 0."""
 
     lower: float
     upper: float
@@ -22,10 +22,12 @@ class Axis:
     count: int
 
     @classmethod
-    def over(cls, low: float, high: float, count: int, scale: float, centre: float = 0.0) -> "Axis":
-        """The compressed axis from v = low to v = high."""
+    def over(
+        cls, low: float, high: float, count: int, scale: float, centre: float = 0, margin: float = 0
+    ) -> "Axis":
+        """The compressed axis from v = low to v = high, and `margin` further in its coordinate."""
         lower, upper = (math.asinh((v - centre) / scale) for v in (low, high))
-        return cls(lower, upper, centre, scale, count)
+        return cls(lower - margin, upper + margin, centre, scale, count)
 
     @property
     def size(self) -> int:
@@ -36,7 +38,7 @@ class Axis:
     def nodes(self) -> Array:
         return self.at(np.arange(self.count, dtype=float))
 
-    def at(self, position: Array) -> Array:
+    def at(self, position: np.ndarray) -> Array:
         """The value v at a position counted in nodes."""
         u = self.lower + (self.upper - self.lower) * position / (self.count - 1)
         return self.centre + self.scale * np.sinh(u) if self.scale else u
@@ -47,9 +49,9 @@ class Axis:
         A vanishing fifth difference keeps the end cells about as good as the others. The usual
         not-a-knot end, which is the fourth, would make them ten times worse.
         """
-        matrix = sum(w * np.eye(self.size, k=k) for k, w in enumerate([1 / 6, 4 / 6, 1 / 6]))
-        matrix[-2:] = np.diff(np.eye(self.size), 5, axis=0)[[0, -1]]  # type: ignore[index]
-        return np.asarray(matrix)
+        unit = np.eye(self.size)
+        at_nodes = (unit[:-2] + 4 * unit[1:-1] + unit[2:]) / 6
+        return np.vstack([at_nodes, np.diff(unit[:6], 5, axis=0), np.diff(unit[-6:], 5, axis=0)])
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,10 @@ class Grid:
         return tuple(axis.count for axis in self.axes)
 
     @property
+    def refinable(self) -> bool:
+        return isinstance(self.axes[0], Axis)
+
+    @property
     def rows(self) -> int:
         return math.prod(self.shape[: self.leading])
 
@@ -113,5 +119,5 @@ class Grid:
 def cell_centres(arrays: Arrays, name: str, rng: np.random.Generator, n: int) -> list[Array]:
     """The coordinates of the centres of random cells of a stored spline, where it is worst."""
     stored = zip(arrays[f"axes/{name}"].tolist(), arrays[f"splines/{name}"].shape, strict=True)
-    axes = [Axis(*row, size - 2) for row, size in stored]  # type: ignore[call-arg]
+    axes = [Axis(lower, upper, centre, scale, n - 2) for (lower, upper, centre, scale), n in stored]
     return [axis.at(rng.integers(axis.count - 1, size=n) + 0.5) for axis in axes]

@@ -45,7 +45,7 @@ def centres(
 ) -> Array:
     """Along each axis a point is in the middle of a cell, or on a node."""
     knots = [np.unique(np.r_[arrays[f"knots/{name}"], arrays.get(name, [])]) for name in NAMES]
-    return _points(*(rng.choice(np.r_[v, (v[1:] + v[:-1]) / 2], n) for v in knots))
+    return _points(*np.array([rng.choice(np.r_[v, (v[1:] + v[:-1]) / 2], n) for v in knots]))
 
 
 def confine(arrays: Arrays, estimator: str, quantity: str, points: Array) -> Array:

@@ -38,7 +38,9 @@ def effort(noise: Noise) -> int:
 
 def seconds_per_point(noise: Noise, estimator: str, quantity: str) -> float:
     """A rough cost, by which tasks are sized."""
-    return 4e-5 * effort(noise) * (40 if estimator == "xg3" else 1) * (2 if quantity == "cdf" else 1)
+    return (
+        4e-5 * effort(noise) * (40 if estimator == "xg3" else 1) * (2 if quantity == "cdf" else 1)
+    )
 
 
 def mirror(points: Array) -> Array:

@@ -24,12 +24,14 @@ Feature = tuple[float, float]  # the centre and width of a peak or a step
 
 
 def xg2_logpdf(noise: Noise, x: float, t: float, sums: Array, leads: Array) -> Array:
-    """The right branch over a1 + a2 and d: log ∫ |h + z| p1 p2 F3(z·sin θ + d) dz / (x² + (1−x)²)."""
+    """The right branch over a1 + a2 and d: the logarithm of θ′ ∫ |h + z| p1 p2 F3 dz."""
     norm = math.hypot(x, 1 - x)
     sine, cosine = x / norm, (1 - x) / norm
     h = sums * norm + t * (1 - 2 * x)
     strips = (noise.right, t * cosine, sine), (noise.center, -t * sine, cosine)
-    features = [f for law, at, slope in strips for c, w in law.peaks for f in _solved(c - at, w, slope)]
+    features = [
+        f for law, at, slope in strips for c, w in law.peaks for f in _solved(c - at, w, slope)
+    ]
     z, weights = _rule([(0.0, 1.0), *features], -h)
     log_line = np.log(weights) + sum(law.logpdf(at + slope * z) for law, at, slope in strips)
     # F3 is at most 1, and at the line's highest node it is least for the lowest lead.
@@ -42,14 +44,16 @@ def xg2_logpdf(noise: Noise, x: float, t: float, sums: Array, leads: Array) -> A
 
 
 def xg2_cdf(noise: Noise, x: float, t: float, sums: Array, leads: Array) -> Array:
-    """The right branch over a1 + a2 and a1 − a3: half its probability below x, less half that above."""
+    """Over a1 + a2 and a1 − a3: half the right branch's probability below x, less half above."""
     x = x if abs(x) > 1e-12 else 1e-12
     shift = t * math.hypot(x, 1 - x)  # x·a2 − (1−x)·a1
     steps = [f for c, w in noise.center.peaks for f in _solved(shift + c * x, abs(w * x), 1 - x)]
     n, weights = _rule([*noise.right.peaks, *steps], shift - x * sums)
     weights = weights * np.exp(noise.right.logpdf(n))
     n, weights = n[weights > 1e-12], weights[weights > 1e-12]
-    between = abs(noise.center.cdf(((1 - x) * n - shift) / x) - noise.center.cdf(-n - sums[:, None]))
+    between = abs(
+        noise.center.cdf(((1 - x) * n - shift) / x) - noise.center.cdf(-n - sums[:, None])
+    )
     return math.copysign(1, x) * (weights * (0.5 - between)) @ noise.left.cdf(n[:, None] + leads)
 
 
@@ -63,20 +67,22 @@ def xg3_logpdf(noise: Noise, x: float, t: float, sums: Array) -> Array:
 def xg3_cdf(noise: Noise, x: float, ts: Array, sums: Array) -> Array:
     """Over t and E: the CDF less a half, from its slope in T, ∫ sign(E + s) Q(T + xs, s) ds."""
     root = math.sqrt(2 + 3 * x * x)
-    peaks = itertools.product(*(law.peaks for law in noise.laws))
-    features = [((1 - x) * c1 - x * c2 - (1 + x) * c3, min(w)) for (c1, c2, c3), w in map(_unzip, peaks)]
+    features = [
+        ((1 - x) * c1 - x * c2 - (1 + x) * c3, min(w1, w2, w3))
+        for (c1, w1), (c2, w2), (c3, w3) in itertools.product(*(law.peaks for law in noise.laws))
+    ]
+    if abs(x) > 1.5:  # the change of sign at s = −E then makes a step that is narrow for its place
+        features += [(x * total, 1.0) for total in sums]
     shifts, weights = _rule(features, ts * root, order=3)
     sections = (_section(noise, x, shift, -sums, absolute=True) for shift in shifts)
     slopes = np.array([np.sign(sums[:, None] + s) @ np.exp(log_terms) for s, log_terms in sections])
     return np.sign(ts[:, None] * root - shifts) * weights @ slopes / 2
 
 
-def _unzip(peaks: tuple[Feature, ...]) -> tuple[tuple[float, ...], ...]:
-    return tuple(zip(*peaks, strict=True))
-
-
-def _section(noise: Noise, x: float, shift: float, kinks: Array, absolute: bool) -> tuple[Array, Array]:
-    """Nodes s, and log(weight·Q(shift + xs, s)). Q is the joint density of n1 − n3 and n1 + n2 + n3."""
+def _section(
+    noise: Noise, x: float, shift: float, kinks: Array, absolute: bool
+) -> tuple[Array, Array]:
+    """Nodes s, and log(weight·Q(shift + xs, s)), with Q the density of (n1 − n3, n1 + n2 + n3)."""
     features = [(-3 * x * shift / (2 + 3 * x * x), 1.0)]  # the peak, if the noise were normal
     for (c1, w1), (c2, w2), (c3, w3) in itertools.product(*(law.peaks for law in noise.laws)):
         # Power-law tails make a ridge wherever two strips sit on their peaks.
@@ -86,7 +92,9 @@ def _section(noise: Noise, x: float, shift: float, kinks: Array, absolute: bool)
     s, weights = _rule(features, kinks)
     difference, width = shift + x * s, np.full_like(s, 0.4)
     centres = s / 3 + np.outer([0.5, 0, -0.5], difference)
-    lines = [Line(law, c, k * width) for law, c, k in zip(noise.laws, centres, (1, -2, 1), strict=True)]
+    lines = [
+        Line(law, c, k * width) for law, c, k in zip(noise.laws, centres, (1, -2, 1), strict=True)
+    ]
 
     def log_product(owner: Index, z: Array) -> Array:
         return np.sum([line.law.logpdf(line.at(owner, z)) for line in lines], axis=0)
@@ -113,7 +121,7 @@ def _rule(features: list[Feature], kinks: Array, order: int = 6) -> tuple[Array,
     centres, widths = np.array(sorted(set(features))).T[..., None]
     count = math.ceil(math.asinh(REACH) / GROWTH)
     edges = centres + 2 * widths * np.sinh(GROWTH * np.arange(-count, count + 1))
-    # A feature keeps its edges where they are denser than those of the others, or beyond their reach.
+    # A feature keeps its edges where no other feature within reach has denser ones.
     gaps = np.hypot(2 * widths[..., None], edges - centres[..., None])
     gaps[gaps > 4 * REACH * widths[..., None]] = np.inf
     edges = np.unique(np.r_[edges[gaps.argmin(axis=0) == np.arange(len(edges))[:, None]], kinks])

@@ -1,10 +1,8 @@
 """Build a table: integrate, refine until the tolerance is met, verify, and only then write."""
 
-import itertools
 import math
 import platform
-import time
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,12 +18,14 @@ from ..table.content import Bound, Content
 from ..table.table import Table
 from ..version import __version__
 from .recipe import MAX_AXIS_NODES, Recipe, read_recipe
-from .refine import loads, refined
+from .refine import as_forecast, load_near, refined, with_counts
 from .runner import Runner, running
-from .splines import integration_tolerance, size_in_bytes, solve, tabulate, tasks_of
+from .splines import integration_tolerance, size_in_bytes, tabulate
 from .verify import POINTS, Finding, Report, search
 
-SAFETY = 2.0  # a stored bound is this many times the worst error found
+# A stored bound is this many times the worst error found. The tail's is no smooth error that more
+# nodes would soon remove: it comes from narrow ridges, whose height the search finds reliably.
+SAFETY = {"logpdf": 2.0, "cdf": 2.0, "tail": 1.5}
 SEED = 2020
 FINEST = 3e-7  # the rounding of float32 coefficients allows no less
 MAX_ROUNDS = 30
@@ -54,10 +54,9 @@ def build(
 
 
 def first_layout(recipe: Recipe) -> tuple[Arrays, dict[str, Grid]]:
-    """The chart's fixed arrays and coarsest grids. Until they are measured, bounds are tolerances."""
-    if (
-        finest := min(recipe.tolerance.logpdf, recipe.tolerance.cdf, recipe.tolerance.tail)
-    ) < FINEST:
+    """The chart's fixed arrays and coarsest grids. Until measured, the bounds are the tolerance."""
+    finest = min(recipe.tolerance.logpdf, recipe.tolerance.cdf, recipe.tolerance.tail)
+    if finest < FINEST:
         raise BuildError(
             f"no table of any size meets a tolerance of {finest:g}: the limit is {FINEST:g}, "
             "since coefficients are float32. For more, use cogtables.direct"
@@ -68,70 +67,55 @@ def first_layout(recipe: Recipe) -> tuple[Arrays, dict[str, Grid]]:
 
 
 def _converge(recipe: Recipe, arrays: Arrays, grids: dict[str, Grid], runner: Runner) -> Content:
-    """Refine by the forecast, and tighten its goal wherever verification finds it too hopeful."""
-    content = Content(recipe.chart, recipe.noise, arrays, recipe.provenance)
-    goals = dict.fromkeys(grids, 1 / SAFETY)
-    forecasts: dict[str, tuple[list[float], float]] = {}
-    changed = grids
+    """Refine by the forecast, and then wherever verification finds it too hopeful."""
+    content, changed = Content(recipe.chart, recipe.noise, arrays, recipe.provenance), grids
     for number in range(1, MAX_ROUNDS + 1):
         for name in changed:
             arrays.pop(f"splines/{name}", None)
         nodes = sum(math.prod(grid.shape) for grid in changed.values())
-        arrays |= tabulate(recipe, changed, runner, f"round {number}, {nodes:,} nodes")
-        if recipe.chart != "plain":
-            forecasts |= {
-                n: loads(content, n, grid, recipe.tolerance) for n, grid in changed.items()
-            }
-
-        if all(total <= goals[name] for name, (_, total) in forecasts.items()):
+        arrays |= tabulate(recipe, changed, runner.map, f"round {number}, {nodes:,} nodes")
+        changed = as_forecast(content, changed, recipe.tolerance)
+        if not changed:
             report = search(Table(content), runner, SEED, POINTS)
             failed = [finding for finding in report.findings if _bound(finding) > finding.bound]
             if not failed:
                 return _certified(content, recipe, report)
             for finding in failed:
-                _tighten(goals, forecasts, grids, finding, runner)
-
-        changed = {
-            name: refined(grids[name], along, total, goals[name])
-            for name, (along, total) in forecasts.items()
-            if total > goals[name]
-        }
+                for name, grid in _mended(content, grids, recipe.tolerance, finding).items():
+                    counts = np.maximum(grid.shape, changed.get(name, grid).shape)
+                    changed[name] = with_counts(grid, counts)
+            runner.say("refining for " + ", ".join(f"{f.estimator} {f.quantity}" for f in failed))
         grids = grids | changed
         _check_size(recipe, grids, "the tolerance needs at least")
     raise BuildError(f"{MAX_ROUNDS} rounds of refinement did not meet the tolerance: loosen it")
 
 
-def _tighten(
-    goals: dict[str, float],
-    forecasts: dict[str, tuple[list[float], float]],
-    grids: dict[str, Grid],
-    finding: Finding,
-    runner: Runner,
-) -> None:
-    """Lower the goal of the splines behind a failed bound, or give up if that cannot mend it."""
-    where = ", ".join(f"{name}={value:.6g}" for name, value in finding.point.items())
-    problem = (
-        f"{finding.estimator} {finding.quantity} is off by {finding.error:.2g} at {where}, which "
-        f"with the safety factor of {SAFETY:g} exceeds the tolerance of {finding.bound:g}"
-    )
+def _mended(
+    content: Content, grids: dict[str, Grid], tolerance: Bound, finding: Finding
+) -> dict[str, Grid]:
+    """Finer grids for the splines behind a failed bound, or an error if that cannot help."""
     quantity = "cdf" if finding.quantity == "cdf" else "logpdf"
-    excess = _bound(finding) / finding.bound
-    blamed = {
-        name: total
-        for name, (_, total) in forecasts.items()
-        if grids[name].quantity == quantity and finding.estimator in grids[name].estimators
+    loads = {
+        name: load_near(content, name, grid, tolerance, finding)
+        for name, grid in grids.items()
+        if grid.quantity == quantity and finding.estimator in grid.estimators and grid.refinable
     }
+    worst = max((load.total for load in loads.values()), default=0.0)
     # An error far above its forecast does not come from the spacing of the nodes.
-    if excess > 100 * SAFETY * max(blamed.values(), default=0):
-        advice = (
-            "Loosen the tolerance, or change the domain"
-            if forecasts
-            else "List more nodes, or loosen the tolerance"
+    if finding.error > 100 * worst * finding.bound:
+        where = ", ".join(f"{name}={value:.6g}" for name, value in finding.point.items())
+        raise BuildError(
+            f"verification failed, so no table was written: {finding.estimator} {finding.quantity} "
+            f"is off by {finding.error:.2g} at {where}, and the tolerance of {finding.bound:g} "
+            f"must hold {SAFETY[finding.quantity]:g} times that. "
+            f"{'Change the domain' if loads else 'List more nodes'}, or loosen the tolerance"
         )
-        raise BuildError(f"verification failed, so no table was written: {problem}. {advice}")
-    runner.say(f"{problem}: refining")
-    for name, total in blamed.items():
-        goals[name] = min(goals[name], total / excess)
+    gain = _bound(finding) / finding.bound
+    return {
+        name: refined(grids[name], load, gain)
+        for name, load in loads.items()
+        if load.total > worst / 4
+    }
 
 
 def _check_size(recipe: Recipe, grids: dict[str, Grid], need: str) -> None:
@@ -150,7 +134,7 @@ def _bound(finding: Finding) -> float:
     """The error with its safety factor, rounded up to two digits. It is never less than what the
     integrals behind it can vouch for."""
     least = integration_tolerance(finding.bound)
-    bound = max(SAFETY * finding.error, least)
+    bound = max(SAFETY[finding.quantity] * finding.error, least)
     if math.isinf(bound):
         raise BuildError(
             f"the table gives no {finding.estimator} {finding.quantity} at {finding.point}"
@@ -168,7 +152,7 @@ def _certified(content: Content, recipe: Recipe, report: Report) -> Content:
         bounds[estimator] = Bound(found["logpdf"], found["cdf"], recipe.tolerance.floor, tail)
     packages = {"cogtables": __version__, "python": platform.python_version()}
     packages |= {name: version(name) for name in ("numpy", "scipy", "h5py", "distributed")}
-    verification = {"seed": report.seed, "points": report.points, "safety_factor": SAFETY}
+    verification = {"seed": report.seed, "points": report.points, "safety_factors": SAFETY}
     provenance = replace(content.provenance, packages=packages, verification=verification)
     return replace(content, arrays=content.arrays | _bound_arrays(bounds), provenance=provenance)
 

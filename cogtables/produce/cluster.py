@@ -116,6 +116,8 @@ def _local(workers: int) -> Iterator[Cluster]:
     """
     distributed = require("distributed", "produce")
     security = distributed.Security()
+    # As a cluster closes, this logger may print a harmless traceback after `silence_logs` ends.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     closing = threading.Event()
     with (
         distributed.LocalCluster(

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,9 @@ from ..errors import require
 from ..files.output import PathLike
 from ..integrals.direct import seconds_per_point
 from ..table.content import Content
-from .build import SAFETY, first_layout
+from .build import first_layout
 from .recipe import Recipe, read_recipe
-from .refine import loads, refined
+from .refine import as_forecast
 from .splines import integration_tolerance, size_in_bytes, tabulate
 from .verify import POINTS, XG3_SHARE
 
@@ -31,13 +31,8 @@ class Estimate:
     size_bytes: int
 
 
-class Here:
-    """Stands in for a cluster, and runs the tasks in this process."""
-
-    def map(
-        self, label: str, function: Callable, tasks: Sequence[tuple]
-    ) -> Iterator[tuple[int, Any]]:
-        return enumerate(function(*task) for task in tasks)
+def _here(label: str, function: Callable, tasks: list[tuple]) -> Iterator[tuple[int, Any]]:
+    return enumerate(function(*task) for task in tasks)
 
 
 def estimate(recipe: PathLike | Recipe) -> Estimate:
@@ -46,12 +41,9 @@ def estimate(recipe: PathLike | Recipe) -> Estimate:
     arrays, grids = first_layout(recipe)
     with require("threadpoolctl", "produce").threadpool_limits(1):
         if recipe.chart != "plain":
-            content = Content(
-                recipe.chart, recipe.noise, arrays | tabulate(recipe, grids, Here(), "")
-            )  # type: ignore[arg-type]
-            for name, grid in grids.items():
-                along, total = loads(content, name, grid, recipe.tolerance)
-                grids[name] = refined(grid, along, total, 1 / SAFETY, limit=math.inf)
+            arrays |= tabulate(recipe, grids, _here, "")
+            content = Content(recipe.chart, recipe.noise, arrays)
+            grids |= as_forecast(content, grids, recipe.tolerance, limit=math.inf)
         seconds = sum(_seconds(recipe, grid) for grid in grids.values())
     seconds *= 1 if recipe.chart == "plain" else ALL_ROUNDS
     for estimator in recipe.estimators:

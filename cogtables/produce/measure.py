@@ -6,14 +6,14 @@ import numpy as np
 
 from ..estimators import Array
 from ..table.content import Content
-from ..table.table import Table
+from ..table.table import Direct, Table
 from .splines import roughened
 
 # Forecasts are amplified on their way through float32 coefficients, whose rounding would hide them.
 GAIN = 4.0
 
 
-def look_up(table: Table, estimator: str, quantity: str, points: Array) -> Array:
+def look_up(table: Table | Direct, estimator: str, quantity: str, points: Array) -> Array:
     """A quantity through the public lookup."""
     x, a1, a2, a3, sigma1, sigma, sigma3 = points
     method = getattr(getattr(table, estimator), quantity)
@@ -32,13 +32,14 @@ def errors(quantity: str, found: Array, exact: Array, floor: float) -> dict[str,
     return {"logpdf": np.where(low, 0.0, error), "tail": np.where(low, error, 0.0)}
 
 
-def disturbed(content: Content, axes: dict[str, list[int]]) -> Table:
-    """The table with the likely error of each named spline, along these axes, put in on purpose."""
-    paths = {f"splines/{name}": along for name, along in axes.items()}
-    changed = {path: roughened(content.arrays[path], along, GAIN) for path, along in paths.items()}
+def disturbed(content: Content, names: list[str], axis: int) -> Table:
+    """The table with the likely error of these splines along an axis put in on purpose."""
+    changed = {f"splines/{name}": roughened(content.splines[name], axis, GAIN) for name in names}
     return Table(replace(content, arrays=content.arrays | changed))
 
 
 def forecast(quantity: str, found: Array, shaken: Array, floor: float) -> dict[str, Array]:
     """The likely errors of the values `found`, given those of the `disturbed` table."""
-    return {name: error / GAIN for name, error in errors(quantity, shaken, found, floor).items()}
+    likely = errors(quantity, shaken, found, floor)
+    # The cap is for a disturbance so large that the lookup gave up.
+    return {name: np.minimum(error / GAIN, 1.0) for name, error in likely.items()}

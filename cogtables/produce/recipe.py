@@ -30,7 +30,7 @@ GENERAL_DOMAIN = {"x": [-1, 1], "a1": [-3, 150], "a2": [8, 150], "a3": [-3, 150]
 MAX_MAGNITUDE = 1e4
 
 AXES = ("a1", "a2", "a3", "sigma", "x")
-MAX_AXIS_NODES = 10_000
+MAX_AXIS_NODES = 4000  # an axis is solved as a dense matrix
 MAX_NODES = 10**9
 
 TOLERANCES = {

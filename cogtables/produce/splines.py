@@ -1,23 +1,25 @@
 """Compute the nodes of grids on a cluster, and turn them into a table's arrays."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple
 
 import numpy as np
 
 from ..charts import CHARTS
-from ..charts.grid import Arrays, Axis, Grid
+from ..charts.grid import Arrays, Grid
 from ..errors import IntegrationError
 from ..estimators import Array
 from ..noise import Noise
 from .recipe import Recipe
-from .runner import Runner
+
+Map = Callable[[str, Callable, list[tuple]], Iterable[tuple[int, Array]]]  # as `Runner.map`
 
 TASK_SECONDS = 2.0
 MIN_TASKS = 8  # for one grid, so that small grids are shared too
 MIN_TASK_SECONDS = 0.1
-END_FACTOR = 30  # empirical; verification has the last word
+END_FACTOR = 17  # 8.6/384 of the fifth difference, from coefficients that have half the weight
 SLAB = 2**17  # numbers handled at a time, so that temporaries stay in the cache
 
 
@@ -31,7 +33,7 @@ def slices(count: int, seconds_each: float) -> list[tuple[int, int]]:
     seconds = count * seconds_each
     tasks = max(math.ceil(seconds / TASK_SECONDS), min(MIN_TASKS, int(seconds / MIN_TASK_SECONDS)))
     edges = np.linspace(0, count, min(tasks, count) + 1).astype(int).tolist()
-    return list(zip(edges[:-1], edges[1:], strict=True))
+    return list(itertools.pairwise(edges))
 
 
 def tasks_of(recipe: Recipe, grid: Grid) -> list[tuple]:
@@ -55,19 +57,19 @@ def solve(chart: str, grid: Grid, noise: Noise, tolerance: float, start: int, st
 
 def _precision(grid: Grid) -> type:
     """Values at listed nodes are stored as they are. The others only become coefficients."""
-    return np.float32 if isinstance(grid.axes[0], Axis) else np.float64
+    return np.float32 if grid.refinable else np.float64
 
 
 def size_in_bytes(grid: Grid) -> int:
-    literal = 0 if isinstance(grid.axes[0], Axis) else 8
+    literal = 0 if grid.refinable else 8
     return (4 + literal) * math.prod(axis.size for axis in grid.axes)
 
 
-def tabulate(recipe: Recipe, grids: dict[str, Grid], runner: Runner, label: str) -> Arrays:
+def tabulate(recipe: Recipe, grids: dict[str, Grid], run: Map, label: str) -> Arrays:
     """The arrays of these splines."""
     named = [(name, task) for name, grid in grids.items() for task in tasks_of(recipe, grid)]
-    values = {name: np.empty(grid.shape, _precision(grid)) for name, grid in grids.items()}
-    for index, result in runner.map(label, solve, [task for _, task in named]):
+    values: Arrays = {name: np.empty(grid.shape, _precision(grid)) for name, grid in grids.items()}
+    for index, result in run(label, solve, [task for _, task in named]):
         name, (*_, start, stop) = named[index]
         values[name].reshape(-1, *result.shape[1:])[start:stop] = result
 
@@ -75,7 +77,7 @@ def tabulate(recipe: Recipe, grids: dict[str, Grid], runner: Runner, label: str)
     for name, grid in grids.items():
         nodes = values.pop(name)
         arrays[f"splines/{name}"] = _coefficients(nodes, grid)
-        if isinstance(grid.axes[0], Axis):
+        if grid.refinable:
             arrays[f"axes/{name}"] = np.array([astuple(axis)[:4] for axis in grid.axes], float)
         elif grid.quantity == "logpdf":
             arrays[f"{grid.part}_pdf"] = np.exp(nodes, out=nodes)
@@ -99,19 +101,19 @@ def _coefficients(values: np.ndarray, grid: Grid) -> np.ndarray:
     return result
 
 
-def roughened(coefficients: np.ndarray, axes: list[int], gain: float) -> np.ndarray:
-    """The coefficients, moved by `gain` times the spline's likely error along these axes.
+def roughened(coefficients: np.ndarray, axis: int, gain: float) -> np.ndarray:
+    """The coefficients, moved by `gain` times the spline's likely error along an axis.
 
     In the middle of a cell a cubic spline is off by 1/384 of the fourth difference of its nodes.
     The end cells also feel the fifth difference, which the spline takes to be zero.
     """
     result = coefficients.copy()
-    for axis in (axis for axis in axes if coefficients.shape[axis] > 5):
+    if coefficients.shape[axis] > 6:
         for source, target in zip(_slabs(coefficients, axis), _slabs(result, axis), strict=True):
             error = np.diff(source, 4, axis=0) * np.float32(gain / 384)
             target[2:-2] += error
-            for end, last, before in (slice(2), 0, 1), (slice(-2, None), -1, -2):
-                target[end] += error[last] + END_FACTOR * (error[last] - error[before])
+            target[:2] += error[0] + END_FACTOR * (error[1] - error[2])
+            target[-2:] += error[-1] + END_FACTOR * (error[-2] - error[-3])
     return result
 
 

@@ -1,14 +1,13 @@
 """Search for a table's worst errors against direct integration."""
 
 import secrets
-from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..charts import CHARTS, sample
+from ..charts import CHARTS, nearby, sample
 from ..errors import InputError
 from ..estimators import COLUMNS, Array
 from ..files.output import PathLike
@@ -22,8 +21,8 @@ POINTS = 20_000  # random points for each estimator and quantity
 MAX_POINTS = 10**7
 XG3_SHARE = 16  # xg3 takes a double integral, and gets that many times fewer
 POOL = 10  # for each point that is integrated, so many are screened by their forecast error
-SUSPECTS = 100
-CLIMBS, STARTS, TRIALS = 5, 8, 64
+SUSPECTS = 300
+CLIMBS, STARTS, TRIALS = 5, 8, 120
 
 Job = tuple[str, str]  # an estimator, and "logpdf" or "cdf"
 
@@ -82,7 +81,7 @@ def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
     jobs = [
         (estimator, quantity) for estimator in table.estimators for quantity in ("logpdf", "cdf")
     ]
-    trials = dict(_first_trials(table, jobs, rng, points))
+    trials = _first_trials(table, jobs, rng, points)
     worst: dict[tuple[Job, str], tuple[Array, Array]] = {}
     for climb in range(CLIMBS + 1):
         label = f"verifying, climb {climb} of {CLIMBS}" if climb else "verifying"
@@ -95,8 +94,8 @@ def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
                 worst[job, name] = error[top], at[:, top]
         for job in jobs:
             starts = np.hstack([at for (owner, _), (_, at) in worst.items() if owner == job])
-            nearby = _nearby(np.repeat(starts, _share(job, TRIALS, 6), axis=1), rng)
-            trials[job] = CHARTS[table.chart].confine(content.arrays, *job, nearby)
+            around = nearby(np.repeat(starts, _share(job, TRIALS, 12), axis=1), rng)
+            trials[job] = CHARTS[table.chart].confine(content.arrays, *job, around)
 
     findings = []
     for ((estimator, _), name), (error, at) in worst.items():
@@ -112,21 +111,22 @@ def _share(job: Job, count: int, divisor: int) -> int:
 
 def _first_trials(
     table: Table, jobs: list[Job], rng: np.random.Generator, points: int
-) -> Iterator[tuple[Job, Array]]:
+) -> dict[Job, Array]:
+    """Random points, and each axis's own suspects: a forecast may run low on any one of them."""
     content = table._content
-    splines = {
-        path[8:]: a.ndim for path, a in content.arrays.items() if path.startswith("splines/")
-    }
-    shaken = disturbed(content, {name: list(range(rank)) for name, rank in splines.items()})
-    for job in jobs:
-        pool = sample(content, rng, POOL * min(points, POINTS), *job)
-        values = (look_up(each, *job, pool) for each in (table, shaken))
-        likely = forecast(job[1], *values, content.bounds[job[0]].floor)  # type: ignore[call-arg]
-        suspects = [pool[:, np.argsort(-e, kind="stable")[:SUSPECTS]] for e in likely.values()]
-        yield (
-            job,
-            np.hstack([sample(content, rng, _share(job, points, XG3_SHARE), *job), *suspects]),
-        )
+    trials = {job: [sample(content, rng, _share(job, points, XG3_SHARE), *job)] for job in jobs}
+    pools = {job: sample(content, rng, POOL * min(points, POINTS), *job) for job in jobs}
+    found = {job: look_up(table, *job, pools[job]) for job in jobs}
+    ranks = {name: spline.ndim for name, spline in content.splines.items()}
+    for axis in range(max(ranks.values())):
+        shaken = disturbed(content, [name for name, rank in ranks.items() if axis < rank], axis)
+        for job, pool in pools.items():
+            floor = content.bounds[job[0]].floor
+            for likely in forecast(job[1], found[job], look_up(shaken, *job, pool), floor).values():
+                worst = np.argsort(-likely, kind="stable")[: _share(job, SUSPECTS, 5)]
+                trials[job].append(pool[:, worst[likely[worst] > 0]])
+        del shaken  # it holds a copy of the splines
+    return {job: np.hstack(blocks) for job, blocks in trials.items()}
 
 
 def _integrate(
@@ -145,15 +145,3 @@ def _integrate(
         job, place = places[index]
         exact[job][place] = values
     return exact
-
-
-def _nearby(points: Array, rng: np.random.Generator) -> Array:
-    """Random steps of many sizes, in units of σ and of the peak's width, along some of the axes."""
-    x, signals, sigmas = np.clip(points[0], -1e100, 1e100), points[1:4], points[4:]
-    shape = 8, len(x)
-    step = (
-        rng.standard_normal(shape) * (rng.random(shape) < 0.5) * 10 ** rng.uniform(-2, 0.3, len(x))
-    )
-    width = np.hypot(1, x) / np.hypot(2, signals.sum(axis=0) / sigmas[1])
-    signals = (signals + sigmas * step[1:4]) * np.exp(step[7] / 8)
-    return np.vstack([x + width * step[0], signals, sigmas * np.exp(step[4:7] / 8)])

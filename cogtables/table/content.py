@@ -47,6 +47,12 @@ class Content:
     provenance: Provenance = field(default_factory=Provenance)
 
     @property
+    def splines(self) -> dict[str, np.ndarray]:
+        """The coefficients of each spline, by its name."""
+        paths = [path for path in self.arrays if path.startswith("splines/")]
+        return {path.removeprefix("splines/"): self.arrays[path] for path in paths}
+
+    @property
     def bounds(self) -> dict[str, Bound]:
         """The bound of each estimator that the table holds."""
         return {

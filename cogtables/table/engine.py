@@ -143,6 +143,6 @@ def _blocks(
         casting="same_kind",
         buffersize=BLOCK,
     )
-    blocks.iterrange = start, stop
+    blocks.iterrange = start, stop  # type: ignore[misc]
     for hits in blocks:
         yield slice(start, start := start + len(hits[0])), hits

@@ -27,7 +27,7 @@ def quantile(cdf: Callable[[Array], Array], points: Array, low: float, high: flo
     result, share, going = np.full_like(q, np.nan), np.full_like(q, 0.5), (fa <= 0) & (fb >= 0)
     with np.errstate(all="ignore"):
         for _ in range(MAX_STEPS):
-            which, a, b, fa, fb, share = (v[going] for v in (which, a, b, fa, fb, share))
+            which, (a, b, fa, fb, share) = which[going], (v[going] for v in (a, b, fa, fb, share))
             if not which.size:
                 break
             angle = a + share * (b - a)

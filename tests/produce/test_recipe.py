@@ -134,7 +134,7 @@ def test_samples_lie_beside_the_recipe(read, folder):
         (STUDENT, "[noise]", "data_version = 1.10\n[noise]", "3: data_version takes text"),
         (STUDENT, "[domain]", NODES + "[domain]", r"6: .*\[domain\] or \[nodes\], not both"),
         (NODES, "[0, 1.5]", "[1, 1]", "2: the nodes of a1 must rise"),
-        (NODES, "count = 3", "count = 1_000_000_000_000", "3: count takes numbers from 2 to 10000"),
+        (NODES, "count = 3", "count = 1_000_000_000_000", "3: count takes numbers from 2 to 4000"),
         (NODES, "count = 3", "count = 2.5", "3: count must be a whole number"),
         (NODES, "a3 = 2", "", r"1: \[nodes\] needs a3"),
         (NODES, "[1]", "[0, 1]", "5: sigma must be positive"),
