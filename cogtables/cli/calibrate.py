@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..files.csv import read_columns
 from ..files.output import check_output
 from ..files.progress import say
-from .eval import add_csv_options
+from .streams import add_csv_options
 from .terminal import printable
 
 if TYPE_CHECKING:

@@ -9,22 +9,19 @@ Example:
 """
 
 import argparse
-import io
-import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..estimators import ESTIMATORS, Array
 from ..files.csv import Block, Reader, write_rows
-from ..files.output import replacing
 from ..files.text import error_at, folded
 from ..table.table import load
+from .streams import add_csv_options, opened
 
 POINT = ("x", "a1", "a2", "a3")
 # Each σ of the lookup, and the columns that may hold it: a hits file names them by their side.
@@ -52,19 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_csv_options(parser)
 
 
-def add_csv_options(parser: argparse.ArgumentParser) -> None:
-    """The flags that settle what a CSV file leaves ambiguous."""
-    parser.add_argument(
-        "--decimal",
-        choices=(".", ","),
-        metavar="MARK",
-        help="the decimal mark, . or , (default: what the file's numbers show)",
-    )
-    parser.add_argument(
-        "--encoding", help="such as cp1251 (default: UTF-8, UTF-16 or Windows-1252, as found)"
-    )
-
-
 def run(args: argparse.Namespace) -> None:
     table = load(args.table, outside=args.outside)
     if args.estimator not in table.estimators:
@@ -75,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     sigmas = {key: _spelling(reader, names) for key, names in SIGMAS.items()}
     columns = reader.locate([*POINT, sigmas["sigma"]], [sigmas["sigma1"], sigmas["sigma3"]])
     inputs = [path for path in (table.path, args.points) if path and path != "-"]
-    with _opened(args.output, inputs) as stream:
+    with opened(args.output, inputs) as stream:
         write_rows(stream, [[name] for name in _names(reader.header.names, columns)])
         for block in reader:
             values = _values(reader, block, columns)
@@ -118,14 +102,3 @@ def _values(reader: Reader, block: Block, columns: dict[str, int]) -> dict[str, 
             cause = f"σ must be positive, not {values[name][rows[0]]:g}"
             raise reader.error(block, int(rows[0]), column, cause)
     return values
-
-
-@contextmanager
-def _opened(output: Path | None, inputs: list[Path]) -> Iterator[TextIO]:
-    if output is None or str(output) == "-":
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        yield sys.stdout
-    else:
-        with replacing(output, inputs) as path, path.open("w", encoding="utf-8") as stream:
-            yield stream

@@ -30,7 +30,8 @@ def draw_density(axes: Any, table: Table, estimator: str, hit: Hit, cdf_axes: An
     axes.stairs(counts / (EVENTS * np.diff(edges)), edges, **simulated)
     axes.plot(x, distribution.pdf(x, *hit), label="table")
     axes.set(xlabel=f"{estimator} (pitches)", ylabel="density", xlim=(low, high))
-    axes.legend(frameon=False)
+    axes.set_ylim(top=1.25 * axes.get_ylim()[1])  # room for the legend
+    axes.legend(frameon=False, ncols=2, loc="upper center")
     if cdf_axes is not None:
         below = np.searchsorted(np.sort(draws), (edges[1:] + edges[:-1]) / 2)
         cdf_axes.stairs(below / EVENTS, edges, **simulated)

@@ -23,7 +23,7 @@ from ..files.progress import say
 from ..table.table import Table, load
 from ..version import __version__
 from .calibrate import read_hits
-from .eval import _opened, add_csv_options
+from .streams import add_csv_options, opened
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
         *(f"{name}: {choice}" for name, choice in options.items()),
         f"position = {MODELS[args.model]}",
     ]
-    with _opened(args.output, inputs) as stream:
+    with opened(args.output, inputs) as stream:
         write_table(stream, tracks.columns(), provenance + notes)
     for note in notes:
         say(printable(note))

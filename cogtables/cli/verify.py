@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .. import load
     from ..produce.verify import verify
+    from ..table.table import load
 
     table = load(args.table)
     with chosen_cluster(args) as cluster:

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from ..errors import InputError, NotFoundError
-
-PathLike = str | os.PathLike[str]
+from .output import PathLike
 
 MAX_LINE = 10_000_000
 CHUNK = 1 << 20
