@@ -2,6 +2,9 @@ import os
 from pathlib import Path
 
 import pytest
+from common import CHARTS, FIXTURES, ROOT
+
+import cogtables
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +13,26 @@ def strips():
     if not (folder := os.environ.get("COGTABLES_STRIPS")):
         pytest.skip("needs real strip data: set COGTABLES_STRIPS to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def gaussian():
+    """The shipped table, which gives NaN rather than hide a gap in its domain by integrating."""
+    return cogtables.load("gaussian", outside="nan")
+
+
+@pytest.fixture(scope="session", params=CHARTS)
+def any_table(request, gaussian):
+    """A table of each chart. The general one has a different, asymmetric law on each strip."""
+    if request.param == "gaussian":
+        return gaussian
+    return cogtables.load(FIXTURES / f"{request.param}_v1.h5", outside="nan")
+
+
+@pytest.fixture(scope="session")
+def general_table(tmp_path_factory):
+    """grids/mixture.toml, built now with looser tolerances."""
+    folder = tmp_path_factory.mktemp("general")
+    recipe = (ROOT / "grids/mixture.toml").read_text().split("[tolerance]")[0]
+    (folder / "mixture.toml").write_text(recipe + "[tolerance]\nlogpdf = 2e-2\ncdf = 2e-3\n")
+    return cogtables.build(folder / "mixture.toml", folder / "mixture.h5")

@@ -1,0 +1,57 @@
+"""What several test files share."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cogtables import Gaussian, Mixture, Noise, Student, charts
+from cogtables.files import hdf5
+from cogtables.table import format
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests/fixtures"
+CHARTS = ["gaussian", "general", "plain"]
+ESTIMATORS = ["xg2", "xg2r", "xg2l", "xg3"]
+LAWS = {"gaussian": Gaussian(), "mixture": Mixture([0.97, 0.03], [1, 2.5]), "student": Student(6)}
+LOPSIDED = Noise(Mixture([0.8, 0.2], [0.9, 1.6], [-0.3, 1.2]), Student(5), Gaussian())
+
+
+def call(source, estimator, quantity, points):
+    """A quantity at points with the rows x, a1, a2, a3, sigma1, sigma2, sigma3. A gradient is
+    stacked under its value."""
+    x, a1, a2, a3, sigma1, sigma, sigma3 = points
+    method = getattr(getattr(source, estimator), quantity)
+    result = method(x, a1, a2, a3, sigma, sigma1=sigma1, sigma3=sigma3)
+    return np.vstack(result) if quantity == "logpdf_grad" else result
+
+
+def log_error(found, exact):
+    return abs(found - exact) / np.maximum(1, abs(exact))
+
+
+def reference(law, estimator):
+    """Points, log densities and CDFs from an independent integration."""
+    rows = np.loadtxt(ROOT / f"tests/reference/{law}.csv", str, delimiter=",", skiprows=1)
+    *points, logpdf, cdf = rows[rows[:, 0] == estimator, 1:].astype(float).T
+    return np.array(points), logpdf, cdf
+
+
+def spread(table, n, estimator="xg2", quantity="logpdf", seed=1):
+    """Points all over a table's domain."""
+    return charts.sample(table._content, np.random.default_rng(seed), n, estimator, quantity)
+
+
+def assert_within_bounds(table, estimator, points, logpdf, cdf):
+    bound = getattr(table, estimator).bound
+    allowed = np.where(np.exp(logpdf) >= bound.floor, bound.logpdf, bound.tail)
+    assert (log_error(call(table, estimator, "logpdf", points), logpdf) <= allowed).all()
+    assert abs(call(table, estimator, "cdf", points) - cdf).max() <= bound.cdf
+
+
+def rewritten(table, path, **changes):
+    """Save a table with some arrays replaced, or dropped if None, under a valid checksum."""
+    document = format._document(table._content)
+    arrays = {k: v for k, v in (document.arrays | changes).items() if v is not None}
+    hdf5.write(path, "table", format.FORMAT_VERSION, replace(document, arrays=arrays))
+    return path

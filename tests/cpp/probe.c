@@ -1,0 +1,44 @@
+/* For each table named: print a line with its status, and write every quantity of every estimator
+ * on every instruction set, at the points in argv[1] (seven rows of doubles), to TABLE.out. */
+#include <cogtables/cogtables.h>
+
+static void write_values(const cog_file *table, const double *points, size_t n, FILE *stream) {
+    cog_hits hits = {{points, 1},         {points + n, 1},     {points + 2 * n, 1},
+                     {points + 3 * n, 1}, {points + 4 * n, 1}, {points + 5 * n, 1},
+                     {points + 6 * n, 1}};
+    for (int isa = COG_PORTABLE; isa <= (int)cog_best_isa(); isa++)
+        for (int estimator = COG_XG2; estimator <= COG_XG3; estimator++)
+            for (int quantity = COG_LOGPDF; quantity <= COG_LOGPDF_GRAD; quantity++) {
+                /* Exactly as long as needed, so that the sanitizer sees a write past the end. */
+                size_t count = quantity == COG_LOGPDF_GRAD ? 5 * n : n;
+                double *out = malloc(count * sizeof *out);
+                cog_run(&table->table, isa, estimator, quantity, n, &hits, out, n);
+                fwrite(out, sizeof *out, count, stream);
+                free(out);
+            }
+}
+
+int main(int argc, char **argv) {
+    FILE *stream = fopen(argv[1], "rb");
+    fseek(stream, 0, SEEK_END);
+    size_t n = (size_t)ftell(stream) / (7 * sizeof(double));
+    double *points = malloc(7 * n * sizeof *points);
+    rewind(stream);
+    if (fread(points, sizeof *points, 7 * n, stream) != 7 * n) return 1;
+    fclose(stream);
+
+    for (int i = 2; i < argc; i++) {
+        cog_error error;
+        cog_file *table = cog_open(argv[i], &error);
+        printf("%d %s\n", error.status, table ? cog_checksum(table) : error.message);
+        if (!table) continue;
+        char name[4096];
+        snprintf(name, sizeof name, "%s.out", argv[i]);
+        stream = fopen(name, "wb");
+        write_values(table, points, n, stream);
+        fclose(stream);
+        cog_close(table);
+    }
+    free(points);
+    return 0;
+}

@@ -1,0 +1,131 @@
+"""Refinement, verification, and what is and is not written."""
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from common import FIXTURES, call, rewritten
+from distributed import Client
+
+import cogtables
+from cogtables.charts import gaussian as chart
+from cogtables.cli import main
+from cogtables.errors import BuildError, IntegrationError
+from cogtables.produce.estimate import estimate
+
+GAUSSIAN = 'estimators = ["xg2"]\n{extra}\n[tolerance]\nlogpdf = {0}\ncdf = {0}\n'
+PLAIN = """estimators = ["xg2r"]
+[nodes]
+a1 = [10, 12, 15, 19, 24]
+a2 = [90, 100, 120]
+a3 = 0
+sigma = [4, 5]
+x = { start = -0.1, stop = 0.4, count = 30 }
+"""
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Its worker is a thread of this process, so it feels what a test patches."""
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0"
+    ) as client:
+        yield client
+
+
+@pytest.fixture
+def build(tmp_path, client):
+    def build(text):
+        (tmp_path / "recipe.toml").write_text(text)
+        return cogtables.build(tmp_path / "recipe.toml", tmp_path / "table.h5", client=client)
+
+    return build
+
+
+def test_a_finer_tolerance_is_met_with_more_nodes(build, tmp_path):
+    sizes = []
+    for tolerance in 1e-3, 1e-5:
+        built = build(GAUSSIAN.format(tolerance, extra=""))
+        table = cogtables.load(tmp_path / "table.h5", checksum=built.checksum)
+        assert (
+            table.name == "table" and max(table.xg2.bound.logpdf, table.xg2.bound.cdf) <= tolerance
+        )
+        sizes.append(table.path.stat().st_size)
+    assert sizes[1] > 3 * sizes[0]
+    assert 0.5 < estimate(tmp_path / "recipe.toml").size_bytes / sizes[1] < 2
+    with pytest.raises(AttributeError, match="holds xg2, but not xg3"):
+        _ = table.xg3
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GAUSSIAN.format(1e-6, extra="max_megabytes = 0.1"), "size limit of 0.1 MB"),
+        (GAUSSIAN.format(1e-12, extra=""), "the limit is 3e-07"),
+        (PLAIN + "[tolerance]\nlogpdf = 1e-5\ncdf = 1e-5", "verification failed"),
+    ],
+    ids=["size", "precision", "plain"],
+)
+def test_an_unreachable_tolerance_leaves_the_old_table(build, tmp_path, text, message):
+    (tmp_path / "table.h5").write_text("old")
+    with pytest.raises(BuildError, match=message):
+        build(text)
+    assert (tmp_path / "table.h5").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("factor", "error", "message"),
+    [
+        (1.05, BuildError, "verification failed"),
+        (np.nan, IntegrationError, r"at the node \[0.0, -1"),
+    ],
+)
+def test_wrong_nodes_give_no_table(build, tmp_path, monkeypatch, factor, error, message):
+    right = chart._flat_branch
+    monkeypatch.setattr(chart, "_flat_branch", lambda *nodes: right(*nodes) * factor)
+    monkeypatch.setattr("cogtables.produce.splines.MIN_TASKS", 1)
+    with pytest.raises(error, match=message):
+        build(GAUSSIAN.format(1e-3, extra=""))
+    assert not (tmp_path / "table.h5").exists()
+
+
+def test_the_plain_chart_can_be_read_without_the_package(build):
+    table = build(PLAIN)
+    with xarray.open_dataset(table.path, engine="h5netcdf") as data:
+        node = data.sel(a1=15, a2=120, a3=0, sigma=5).load()
+    for quantity in "pdf", "cdf":
+        exact = getattr(cogtables.direct().xg2r, quantity)(node.x.values, 15, 120, 0, 5)
+        assert node[f"xg2r_{quantity}"].values == pytest.approx(exact, rel=1e-9)
+        found = getattr(table.xg2r, quantity)(node.x.values, 15, 120, 0, 5)
+        assert found == pytest.approx(exact, rel=1e-5, abs=1e-6)
+    with h5py.File(table.path) as file:
+        assert [dim[0].name for dim in file["xg2r_pdf"].dims] == [
+            "/a1",
+            "/a2",
+            "/a3",
+            "/sigma",
+            "/x",
+        ]
+    gradient = call(table, "xg2r", "logpdf_grad", np.array([[0.1, 15, 99, 0, 4, 4, 4]]).T)
+    assert np.isnan(gradient).ravel().tolist() == [0, 0, 0, 0, 1], "one node of a3 gives no slope"
+
+
+@pytest.mark.parametrize("damage", ["none", "all", "one", "nan"])
+def test_verify_sees_wrong_coefficients_behind_a_valid_checksum(gaussian, tmp_path, damage, capsys):
+    branch = gaussian._content.arrays["splines/branch"].copy()
+    middle = tuple(size // 2 for size in branch.shape)
+    if damage == "all":
+        branch *= 1 + 3e-6
+    elif damage != "none":
+        branch[middle] *= 1.01 if damage == "one" else np.nan
+    only_xg2 = {f"bounds/{name}": None for name in ("xg2r", "xg2l", "xg3")}
+    path = rewritten(gaussian, tmp_path / "t.h5", **{"splines/branch": branch}, **only_xg2)
+    assert bool(main(["verify", str(path), "--seed", "5", "--workers", "1"])) == (damage != "none")
+    assert "xg2" in capsys.readouterr().out
+
+
+def test_verify_draws_fresh_points_unless_seeded(client):
+    path = FIXTURES / "gaussian_v1.h5"
+    one, other = (cogtables.verify(path, points=100, client=client) for _ in range(2))
+    assert one.findings != other.findings
+    assert cogtables.verify(path, seed=one.seed, points=100, client=client) == one

@@ -1,0 +1,170 @@
+"""The C and C++ interface, compiled against the package's headers."""
+
+import os
+import shutil
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+from common import CHARTS, ESTIMATORS, FIXTURES, ROOT, call, rewritten, spread
+
+import cogtables
+from cogtables import kernel
+
+OK, UNREADABLE, NOT_A_TABLE, TOO_NEW, DAMAGED = range(5)
+
+
+def run(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def hdf5_flags():
+    tools = all(map(shutil.which, ["cc", "c++", "cmake", "pkg-config"]))
+    if not tools or subprocess.run(["pkg-config", "--exists", "hdf5"]).returncode:
+        assert not os.environ.get("COGTABLES_REQUIRE_TOOLS"), "libhdf5 or a tool is missing"
+        pytest.skip("needs libhdf5-dev, pkg-config, cmake and compilers")
+    return run("pkg-config", "--cflags", "--libs", "hdf5").split()
+
+
+@pytest.fixture(scope="module")
+def probe(hdf5_flags, tmp_path_factory):
+    """Opens tables under the sanitizers, and gives each one's status, message and values."""
+    folder = tmp_path_factory.mktemp("probe")
+    sanitize = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    flags = [
+        "-std=c11",
+        "-O1",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
+        *sanitize,
+        "-I",
+        cogtables.get_include(),
+    ]
+    run("cc", *flags, ROOT / "tests/cpp/probe.c", "-o", folder / "probe", *hdf5_flags, "-lm")
+
+    def probe(points, *paths):
+        points.tofile(folder / "points")
+        lines = run(folder / "probe", folder / "points", *paths).splitlines()
+        return [(int(line[0]), line[2:]) for line in lines]
+
+    return probe
+
+
+def hostile(table):
+    """Points in the domain and on its edges, then with each kind of bad number in each place."""
+    points = spread(table, 1001)
+    bad = [np.nan, np.inf, -np.inf, 0, -1, 5e-324, 1e308, -1e308]
+    for i in range(560):
+        points[i % 7, i] = bad[i % 8]
+    return points
+
+
+def test_the_example_builds_with_cmake_and_agrees_with_python(hdf5_flags, gaussian, tmp_path):
+    found = f"-Dcogtables_DIR={cogtables.get_include()}"
+    run(
+        "cmake",
+        "-S",
+        ROOT / "scripts/cpp",
+        "-B",
+        tmp_path,
+        found,
+        "-DCMAKE_CXX_FLAGS=-O1 -Wall -Werror",
+    )
+    run("cmake", "--build", tmp_path)
+    words = run(tmp_path / "example", gaussian.path).split()
+    hit = 20, 120, 10, 4
+    logpdf, gradient = gaussian.xg2.logpdf_grad(0.12, *hit)
+    many = gaussian.xg2.logpdf([-0.1, 0, 0.1, 0.2], *hit)
+    expected = [logpdf, *gradient, gaussian.xg2.cdf(0.12, *hit), *many, 0]
+    assert [float(word) for word in words if not word.isalpha()] == pytest.approx(
+        expected, rel=1e-12
+    )
+
+
+def test_every_chart_and_instruction_set_agrees_with_python(probe, any_table, tmp_path):
+    points, path = hostile(any_table), shutil.copy(any_table.path, tmp_path)
+    assert probe(points, path) == [(OK, any_table.checksum)]
+    points[:, (points[4:] <= 0).any(axis=0)] = np.nan  # Python raises where C gives NaN
+    expected = np.vstack(
+        [call(any_table, e, q, points) for e in ESTIMATORS for q in kernel.QUANTITIES]
+    )
+    for found in np.fromfile(f"{path}.out").reshape(-1, *expected.shape):
+        np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("chart", CHARTS)
+def test_shapes_that_contradict_the_chart(probe, chart, tmp_path, monkeypatch):
+    """Under a valid checksum, each array in turn is dropped, reshaped, retyped or poisoned."""
+    table, paths = cogtables.load(FIXTURES / f"{chart}_v1.h5"), []
+    for name, a in table._content.arrays.items():
+        other = a.astype("f4" if a.dtype == float else "f8")
+        for changed in (
+            None,
+            a.ravel()[:3],
+            a[..., :1],
+            a[:-1],
+            a[None],
+            other,
+            a * np.nan,
+            -a,
+            a * 0,
+        ):
+            paths.append(rewritten(table, tmp_path / f"{len(paths)}.h5", **{name: changed}))
+    statuses = [status for status, _ in probe(hostile(table)[:, 500:611].copy(), *paths)]
+    assert set(statuses) == {OK, DAMAGED}
+    monkeypatch.setenv("COGTABLES_KERNEL", kernel.available()[-1])
+    for path in (path for path, status in zip(paths, statuses, strict=True) if status):
+        with pytest.raises(cogtables.CogtablesError, match="damaged"):
+            cogtables.load(path)
+
+
+def test_bad_files_give_a_code_and_a_message(probe, tmp_path):
+    whole = (FIXTURES / "gaussian_v1.h5").read_bytes()
+
+    def saved(name, data=whole):
+        (tmp_path / name).write_bytes(data)
+        return tmp_path / name
+
+    with h5py.File(saved("newer"), "r+") as file:
+        file.attrs["format_version"] = 2
+    with h5py.File(saved("edited"), "r+") as file:
+        file["splines/wedge"][3, 3] = 0.5
+    with h5py.File(saved("linked"), "r+") as file:
+        del file["splines"]
+        file["splines"] = h5py.ExternalLink(saved("target"), "splines")
+    with h5py.File(saved("huge"), "r+") as file:
+        del file["splines/wedge"]
+        file.create_dataset("splines/wedge", (2**20, 2**20), "f4", chunks=(8, 8))
+    h5py.File(tmp_path / "foreign", "w").close()
+    cases = {
+        tmp_path / "absent": (UNREADABLE, "missing"),
+        saved("empty", b""): (NOT_A_TABLE, "not an HDF5 file"),
+        saved("pointer", b"version https://git-lfs.github.com/spec/v1\n"): (NOT_A_TABLE, "LFS"),
+        tmp_path / "foreign": (NOT_A_TABLE, "not a cogtables table"),
+        saved("short", whole[:9000]): (DAMAGED, "cut short"),
+        tmp_path / "newer": (TOO_NEW, "upgrade"),
+        tmp_path / "edited": (DAMAGED, "checksum"),
+        tmp_path / "linked": (DAMAGED, "link"),
+        tmp_path / "huge": (DAMAGED, "claims more"),
+    }
+    for (path, (code, cause)), (status, message) in zip(
+        cases.items(), probe(np.ones((7, 1)), *cases), strict=True
+    ):
+        assert status == code and cause in message and str(path) in message
+
+
+def test_a_flipped_byte_is_noticed_or_harmless(probe, tmp_path, monkeypatch):
+    monkeypatch.setenv("ASAN_OPTIONS", "detect_leaks=0")  # libhdf5 leaks when its checksums fail
+    table = cogtables.load(FIXTURES / "gaussian_v1.h5")
+    whole, paths = table.path.read_bytes(), []
+    for at in [*range(0, 8000, 23), *range(8000, len(whole), 997)]:
+        paths.append(tmp_path / f"{at}.h5")
+        paths[-1].write_bytes(whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :])
+    results = probe(np.ones((7, 1)), *paths)
+    assert {message for status, message in results if status == OK} <= {table.checksum}
+    assert sum(status == DAMAGED for status, _ in results) > len(paths) / 2
