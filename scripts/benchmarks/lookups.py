@@ -1,0 +1,275 @@
+"""The time, error and memory of lookups, and of other ways to the same numbers, in one run."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import peers
+from matplotlib.figure import Figure
+from scipy.stats import norm
+
+import cogtables
+from cogtables import kernel
+from cogtables.estimators import ESTIMATORS, Array
+from cogtables.fit import FLOATING, NORMAL
+from cogtables.produce.measure import errors, look_up
+
+ROOT = Path(__file__).parents[2]
+OUT = ROOT / "out"
+MILLION = 10**6
+SIZES = 1, 6, 1000, MILLION
+Call = Callable[[], Any]
+
+
+def hits(n: int, estimator: str = "xg2", noise: Any = None, *, strength: float = 1.0) -> Array:
+    """Simulated hits on both test detectors, in random order. Given `noise`, they have one σ and
+    are moved into the domain of the example recipes; otherwise each strip has a σ of its own."""
+    rng = np.random.default_rng(n)
+    floating, impact = rng.random(n) < 0.5, rng.uniform(-0.5, 0.5, n) + np.array([[-1], [0], [1]])
+    charge = strength * (140 - 14 * np.log(rng.chisquare(1, n)))
+    signals = charge * np.where(floating, FLOATING.share(impact), NORMAL.share(impact))
+    sigmas = np.where(floating, 4, 6.5) * rng.uniform(0.9, 1.1, (3, n))
+    if noise:
+        sigmas[:] = sigmas[1]
+        signals[1] = np.maximum(signals[1], 8 * sigmas[1])
+    draws = noise.center.rvs(rng, (3, n)) if noise else rng.standard_normal((3, n))
+    x = ESTIMATORS[estimator](*(signals + sigmas * draws))
+    return np.vstack([np.clip(x, -1, 1), signals, sigmas])
+
+
+def hits_for(table: cogtables.Table, estimator: str) -> Array:
+    if table.chart != "plain":
+        return hits(MILLION, estimator, table.noise if table.chart == "general" else None)
+    rng = np.random.default_rng(0)
+    a1, a2, a3, sigma, _ = (rng.uniform(a, b, MILLION) for a, b in table.domain.values())
+    x = getattr(table, estimator).rvs(a1, a2, a3, sigma, random_state=rng)
+    return np.array([np.clip(x, *table.domain["x"]), a1, a2, a3, sigma, sigma, sigma])
+
+
+def seconds(*calls: Call, rounds: int = 7) -> list[float]:
+    """The best time of each call. They take turns, so that a busy spell slows them alike."""
+    repeats = [math.ceil(0.003 / _timed(call, 2)) for call in calls]
+    times = [[_timed(*each) for each in zip(calls, repeats, strict=True)] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
+
+
+def _timed(call: Call, repeats: int) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def peak_bytes(call: Call) -> int:
+    tracemalloc.start()
+    call()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
+def ours(table: Any, quantity: str, points: Any, estimator: str = "xg2") -> Call:
+    x, a1, a2, a3, sigma1, sigma, sigma3 = points
+    method = getattr(getattr(table, estimator), quantity)
+    return lambda: method(x, a1, a2, a3, sigma, sigma1=sigma1, sigma3=sigma3)
+
+
+def yardstick(method: Callable, points: Any) -> Call:
+    """A normal distribution with a centre and a width for each hit."""
+    x, a1, a2, _, _, sigma, _ = points
+    return partial(method, x, a1 / (a1 + a2), sigma / a2)
+
+
+def on_kernel(name: str, path: Any) -> cogtables.Table:
+    with mock.patch.dict(os.environ, COGTABLES_KERNEL=name):
+        return cogtables.load(path, outside="raise")
+
+
+def built(name: str) -> Path:
+    """The table of an example recipe, built once and kept in out/."""
+    if not (path := OUT / f"{name}.h5").exists():
+        cogtables.build(ROOT / f"grids/{name}.toml", path, progress=True)
+    return path
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def error_of(quantity: str, found: Array, exact: Array) -> Array:
+    return errors(quantity, found, exact, 0.0)[quantity]
+
+
+def every_lookup(paths: list[Any]) -> None:
+    """Each cell has the nanoseconds per point for logpdf / logpdf_grad / cdf."""
+    heading("table", "estimator", "kernel", *(f"{n:,} at once" for n in SIZES), "worst error", "MB")
+    quantities = "logpdf", "logpdf_grad", "cdf"
+    for path in paths:
+        first = cogtables.load(path)
+        size = sum(array.nbytes for array in first._content.arrays.values())
+        for estimator in first.estimators:
+            points = hits_for(first, estimator)
+            few = points[:, : 200 if estimator == "xg3" else 5000]
+            exact = {
+                q: look_up(cogtables.direct(first.noise), estimator, q, few)
+                for q in quantities[::2]
+            }
+            for name in reversed(kernel.available()):
+                table, cells = on_kernel(name, path), []
+                for n in SIZES[:3] if name == "numpy" else SIZES:
+                    calls = (ours(table, q, points[:, :n], estimator) for q in quantities)
+                    cells.append(
+                        " / ".join(f"{t / n * 1e9:,.0f}" for t in seconds(*calls, rounds=2))
+                    )
+                worst = (
+                    error_of(q, look_up(table, estimator, q, few), v).max()
+                    for q, v in exact.items()
+                )
+                error = " / ".join(f"{e:.0e}" for e in worst)
+                row(table.name, estimator, name, *[*cells, ""][:4], error, f"{size / 1e6:.1f}")
+
+
+def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[str, float]:
+    """Print and plot each method's time and error for xg2.logpdf, and return the times."""
+    strong, weak = hits(MILLION), hits(MILLION, strength=0.15)
+    one_sigma, mixed = hits(MILLION, noise=gaussian.noise), hits(MILLION, noise=mixture.noise)
+    grids, grid_bytes = peers.uniform_grids(gaussian, one_sigma)
+
+    def logpdf(source: Any) -> peers.Method:
+        return partial(look_up, source, "xg2", "logpdf")
+
+    methods: dict[str, tuple[peers.Method, Array, cogtables.Table]] = {
+        **{
+            f"cogtables, {name}": (logpdf(on_kernel(name, "gaussian")), strong, gaussian)
+            for name in reversed(kernel.available())
+        },
+        "closed form, numba": (peers.closed_form_numba, strong, gaussian),
+        "closed form, NumPy": (peers.closed_form_numpy, strong, gaussian),
+        **{name: (method, one_sigma, gaussian) for name, method in grids.items()},
+        "fixed quadrature": (peers.fixed_quadrature(gaussian.noise), strong, gaussian),
+        "scipy.integrate.quad": (peers.scipy_quad, strong, gaussian),
+        "cogtables.direct": (logpdf(cogtables.direct()), strong, gaussian),
+        "weak hits: cogtables": (logpdf(gaussian), weak, gaussian),
+        "weak hits: closed form, numba": (peers.closed_form_numba, weak, gaussian),
+        "mixture: cogtables": (logpdf(mixture), mixed, mixture),
+        "mixture: fixed quadrature": (peers.fixed_quadrature(mixture.noise), mixed, mixture),
+        "mixture: cogtables.direct": (logpdf(cogtables.direct(mixture.noise)), mixed, mixture),
+    }
+    heading("method", "ns a point", "median error", "worst error", "stored MB", "bytes a point")
+    results = {}
+    for name, (method, points, table) in methods.items():
+        few = np.ascontiguousarray(points[:, :5000])
+        error = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
+        # A million points, or as many as take about a second.
+        n = min(MILLION, round(5000 / _timed(partial(method, few), 1)))
+        call = partial(method, np.ascontiguousarray(points[:, :n]))
+        results[name] = seconds(call, rounds=3)[0] / n * 1e9, max(error.max(), 1e-16)
+        is_ours = "cogtables" in name and "direct" not in name
+        stored = os.path.getsize(str(table.path)) if is_ours else grid_bytes * (name in grids)
+        median, worst = (
+            f"{e:.0e}" if e < math.inf else "NaN" for e in (np.median(error), error.max())
+        )
+        row(
+            name,
+            f"{results[name][0]:,.0f}",
+            median,
+            worst,
+            f"{stored / 1e6:.0f}",
+            peak_bytes(call) // n,
+        )
+    normal, floor = yardstick(norm.logpdf, strong), lambda: peers.stream(strong, np.empty(MILLION))
+    for name, each in ("scipy.stats.norm.logpdf", normal), ("streaming through memory", floor):
+        row(name, f"{seconds(each)[0] * 1e3:.1f}", "", "", 0, peak_bytes(each) // MILLION)
+    plot(results, seconds(normal)[0] * 1e3)
+    return {name: nanoseconds for name, (nanoseconds, _) in results.items()}
+
+
+def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
+    figure = Figure((9, 5), layout="constrained")
+    axes = figure.subplots()
+    for (name, (nanoseconds, error)), marker in zip(
+        results.items(), "osD^v<>pP*Xh" * 2, strict=False
+    ):
+        colour = "C2" if "mixture" in name else "C1" if "weak" in name else "C0"
+        face = colour if "cogtables" in name else "none"
+        axes.loglog(nanoseconds, min(error, 10), marker, color=colour, mfc=face, label=name, ms=8)
+    axes.axvline(normal, color="0.5", linestyle=":", label="scipy.stats.norm.logpdf")
+    axes.set(xlabel="nanoseconds per xg2 log density", ylabel="worst error on 5,000 hits (10: NaN)")
+    figure.legend(loc="outside right upper", fontsize="small", frameon=False)
+    figure.savefig(OUT / "error_against_time.png", dpi=90)
+
+
+def started(code: str) -> Call:
+    """A new interpreter. It caches bytecode, as that of an installed package is."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return partial(
+        subprocess.run, [sys.executable, "-c", code], check=True, env=environment, cwd=OUT
+    )
+
+
+def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
+    def ratio(one: Call, other: Call, rounds: int = 15) -> float:
+        first, second = seconds(one, other, rounds=rounds)
+        return first / second
+
+    def report(case: str, value: float, sign: str, target: float) -> None:
+        met = value <= target if sign == "≤" else value >= target
+        row(case, f"{value:.3g}", f"{sign} {target:g}", "yes" if met else "NO")
+
+    heading("case", "ratio", "target", "met")
+    points = hits(MILLION)
+    logpdf, normal = ours(table, "logpdf", points), yardstick(norm.logpdf, points)
+    for name, target in ("avx512", 1.0), ("avx2", 1.5):
+        if name in kernel.available():
+            call = ours(on_kernel(name, "gaussian"), "logpdf", points)
+            report(f"logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", target)
+    report(
+        "numba closed form / logpdf",
+        ratio(partial(peers.closed_form_numba, points), logpdf),
+        "≥",
+        3,
+    )
+    report("logpdf_grad / logpdf", ratio(ours(table, "logpdf_grad", points), logpdf), "≤", 2.5)
+    report("cdf / norm.cdf", ratio(ours(table, "cdf", points), yardstick(norm.cdf, points)), "≤", 2)
+    for name, target in (
+        ("mixture: fixed quadrature", 50),
+        ("mixture: cogtables.direct", 50),
+        ("5-D grid, SciPy linear", 1),
+    ):
+        report(f"{name} / mixture logpdf", peer[name] / peer["mixture: cogtables"], "≥", target)
+    for name, few in ("1 hit", points[:, 0].tolist()), ("6 hits", points[:, :6]):
+        value = ratio(ours(table, "logpdf", few), yardstick(norm.logpdf, few))
+        report(f"a call with {name} / norm.logpdf", value, "≤", 0.1)
+    threaded = ours(cogtables.load("gaussian", threads=2), "logpdf", points)
+    report("one thread / two threads", ratio(logpdf, threaded, 40), "≥", 1.7)
+    many = ours(table, "logpdf", hits(10 * MILLION))
+    report("time per hit, ten million / one million", ratio(many, logpdf, 5) / 10, "≤", 1.15)
+    report("peak memory / the result's, ten million", peak_bytes(many) / 8e7, "≤", 1.01)
+    first = "import cogtables; cogtables.load('gaussian').xg2.logpdf(0.1, 12, 126, 12, 4)"
+    value = ratio(started(first), started("import numpy, h5py"))
+    report("import, load and look up / import numpy, h5py", value, "≤", 1.5)
+
+
+def main() -> None:
+    OUT.mkdir(exist_ok=True)
+    paths: list[Any] = ["gaussian", built("mixture"), built("plain")]
+    gaussian, mixture = (cogtables.load(path, outside="raise") for path in paths[:2])
+    with np.errstate(all="ignore"):
+        targets(gaussian, against_peers(gaussian, mixture))
+    print(f"\n{every_lookup.__doc__}")
+    every_lookup(paths)
