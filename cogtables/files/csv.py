@@ -14,7 +14,8 @@ import numpy as np
 from ..estimators import Array
 from .header import Header, find_any, find_named, is_blank, is_comment, split
 from .numbers import CellError, Numbers, readings
-from .text import CHUNK, CONTROL, PathLike, error_at, escaped, quoted, read_lines
+from .output import PathLike
+from .text import CHUNK, CONTROL, error_at, escaped, quoted, read_lines
 
 MAX_PREAMBLE = 1000
 MAX_LABEL = 200

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 
 from .numbers import readings
-from .text import PathLike, error_at, folded, quoted
+from .output import PathLike
+from .text import error_at, folded, quoted
 
 # In order of preference. A space stands for any run of blanks.
 DELIMITERS = ";\t|, "

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, suggest
-from .text import PathLike, error_at, folded, quoted, read_lines
+from .output import PathLike
+from .text import error_at, folded, quoted, read_lines
 
 MAX_CHARACTERS = 4_000_000
 # What word processors and web pages put in place of spaces, quotes and minus signs.

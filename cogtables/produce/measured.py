@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..estimators import Array
-from ..files.text import PathLike
+from ..files.output import PathLike
 from ..noise import Gaussian, Mixture
 from .mixture_fit import choose
 from .samples import Samples, as_samples, read_samples

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import InputError, NotFoundError
 from ..estimators import ESTIMATORS
-from ..files.text import PathLike, folded, quoted
+from ..files.output import PathLike
+from ..files.text import folded, quoted
 from ..files.toml import Section, read_toml
 from ..noise import LAWS, STRIPS, Gaussian, Law, Mixture, Noise, as_law
 from ..table.content import Bound, Provenance

@@ -13,7 +13,8 @@ from ..errors import CogtablesError, InputError, InputTypeError, suggest
 from ..estimators import Array
 from ..files.csv import Reader
 from ..files.numbers import readings
-from ..files.text import PathLike, error_at, folded, quoted, unreadable
+from ..files.output import PathLike
+from ..files.text import error_at, folded, quoted, unreadable
 
 MAX_VALUES = 10**8
 BOOKKEEPING = re.compile(
