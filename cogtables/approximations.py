@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import InputError, InputTypeError
 from .estimators import Array
+from .table.containers import apply
+from .table.distribution import named
+from .table.engine import require_positive
 
 
 def xg3_first(
@@ -25,7 +27,7 @@ def xg3_first(
     sigma3: ArrayLike | None = None,
 ) -> Any:
     """The density but for the chance that the sum of the readings changes sign."""
-    return _both(x, a1, a2, a3, sigma, sigma1, sigma3)[0]
+    return apply(lambda *hit: _both(*hit)[0], {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
 
 
 def xg3_second(
@@ -39,21 +41,12 @@ def xg3_second(
     sigma3: ArrayLike | None = None,
 ) -> Any:
     """The first approximation, with its slowly varying factor taken at the peak, where it is E."""
-    return _both(x, a1, a2, a3, sigma, sigma1, sigma3)[1]
+    return apply(lambda *hit: _both(*hit)[1], {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
 
 
-def _both(*given: Any) -> tuple[Array, Array]:
-    try:
-        arrays = [np.asarray(given[4] if each is None else each, dtype=float) for each in given]
-    except (TypeError, ValueError) as error:
-        raise InputTypeError(f"the arguments must be real numbers: {error}") from None
-    try:
-        x, a1, a2, a3, s2, s1, s3 = np.broadcast_arrays(*arrays)
-    except ValueError:
-        raise InputError(f"the shapes {[a.shape for a in arrays]} do not broadcast") from None
-    for name, sigma in {"sigma": s2, "sigma1": s1, "sigma3": s3}.items():
-        if np.any(sigma <= 0):
-            raise InputError(f"{name} must be positive, not {np.nanmin(sigma):g}")
+def _both(*given: Array) -> tuple[Array, Array]:
+    x, a1, a2, a3, s2, s1, s3 = (np.asarray(each, float) for each in given)
+    require_positive(sigma=s2, sigma1=s1, sigma3=s3)
     # In units of σ2, and with x held where the density has long been zero, nothing overflows.
     x, a1, a2, a3, v1, v3 = x.clip(-1e150, 1e150), a1 / s2, a2 / s2, a3 / s2, s1 / s2, s3 / s2
     v1, v3, total = v1**2, v3**2, a1 + a2 + a3

@@ -63,7 +63,7 @@ class Distribution:
     def ppf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None) -> Any:
         """The x at which `cdf` is q, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
-        hit = _named(a1, a2, a3, sigma, sigma1, sigma3)
+        hit = named(a1, a2, a3, sigma, sigma1, sigma3)
         return apply(partial(self._run, "ppf"), {"q": q} | hit)
 
     def rvs(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
@@ -74,7 +74,7 @@ class Distribution:
         They come from simulated readings, so they are exact and know no domain. `random_state` is
         a seed, a Generator or a RandomState. `size` is the shape of the result, as in SciPy.
         """
-        hit = _named(a1, a2, a3, sigma, sigma1, sigma3)
+        hit = named(a1, a2, a3, sigma, sigma1, sigma3)
         return apply(partial(self._simulate, size, random_state), hit)
     # fmt: on
 
@@ -87,7 +87,7 @@ class Distribution:
         columns = x, a1, a2, a3, sigma1, sigma, sigma3
         threaded = engine.threads > 1 and max(getattr(c, "size", 1) for c in columns) >= 2 * BLOCK
         if threaded or not (answer := engine.lookup(QUANTITIES[quantity], None, *columns)):
-            arguments = {"x": x} | _named(a1, a2, a3, sigma, sigma1, sigma3)
+            arguments = {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3)
             return apply(partial(self._run, quantity), arguments, 5 if "grad" in quantity else 1)
         out, missed, scalar = answer
         if missed:
@@ -120,7 +120,7 @@ class Distribution:
         )
 
 
-def _named(a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any) -> dict[str, Any]:
+def named(a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any) -> dict[str, Any]:
     """`sigma` comes before the widths that default to it, so that an error names it first."""
     sigma1, sigma3 = sigma if sigma1 is None else sigma1, sigma if sigma3 is None else sigma3
     return {"a1": a1, "a2": a2, "a3": a3, "sigma": sigma, "sigma1": sigma1, "sigma3": sigma3}

@@ -41,6 +41,8 @@ def read(path: PathLike) -> Content:
             f"{path} is damaged: its noise or notes cannot be read: {error}"
         ) from None
     for name, array in document.arrays.items():
+        if array.ndim > 5:
+            raise FormatError(f"{path} is damaged: {name!r} has more than five axes")
         if name.startswith("bounds/") and (array.shape != (4,) or not (array >= 0).all()):
             raise FormatError(f"{path} is damaged: {name!r} is not four numbers of at least zero")
     return Content(document.identity["chart"], noise, document.arrays, Provenance(**notes))
