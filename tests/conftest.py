@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,25 @@ def strips():
     if not (folder := os.environ.get("COGTABLES_STRIPS")):
         pytest.skip("needs real strip data: set COGTABLES_STRIPS to its folder")
     return Path(folder)
+
+
+def need(present, what):
+    """Skip without a tool, unless this run is one that must have them all."""
+    if not present:
+        (pytest.fail if os.environ.get("COGTABLES_REQUIRE_TOOLS") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def hdf5_flags():
+    need(all(map(shutil.which, ["cc", "c++", "cmake", "pkg-config"])), "cmake, pkg-config and C++")
+    found = subprocess.run(["pkg-config", "--cflags", "--libs", "hdf5"], capture_output=True)
+    need(not found.returncode, "libhdf5-dev")
+    return found.stdout.decode().split()
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    need(shutil.which("sbatch") and not os.geteuid(), "Slurm and root")
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
-"""The C and C++ interface, compiled against the package's headers."""
+"""The C reader and kernel, under the address and undefined-behaviour sanitizers."""
 
-import os
 import shutil
 import subprocess
 
@@ -22,29 +21,12 @@ def run(*command):
 
 
 @pytest.fixture(scope="module")
-def hdf5_flags():
-    tools = all(map(shutil.which, ["cc", "c++", "cmake", "pkg-config"]))
-    if not tools or subprocess.run(["pkg-config", "--exists", "hdf5"]).returncode:
-        assert not os.environ.get("COGTABLES_REQUIRE_TOOLS"), "libhdf5 or a tool is missing"
-        pytest.skip("needs libhdf5-dev, pkg-config, cmake and compilers")
-    return run("pkg-config", "--cflags", "--libs", "hdf5").split()
-
-
-@pytest.fixture(scope="module")
 def probe(hdf5_flags, tmp_path_factory):
     """Opens tables under the sanitizers, and gives each one's status, message and values."""
     folder = tmp_path_factory.mktemp("probe")
     sanitize = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    flags = [
-        "-std=c11",
-        "-O1",
-        "-Wall",
-        "-Wextra",
-        "-Werror",
-        *sanitize,
-        "-I",
-        cogtables.get_include(),
-    ]
+    flags = ["-std=c11", "-O1", "-Wall", "-Wextra", "-Werror", *sanitize]
+    flags += ["-I", cogtables.get_include()]
     run("cc", *flags, ROOT / "tests/cpp/probe.c", "-o", folder / "probe", *hdf5_flags, "-lm")
 
     def probe(points, *paths):
@@ -62,28 +44,6 @@ def hostile(table):
     for i in range(560):
         points[i % 7, i] = bad[i % 8]
     return points
-
-
-def test_the_example_builds_with_cmake_and_agrees_with_python(hdf5_flags, gaussian, tmp_path):
-    found = f"-Dcogtables_DIR={cogtables.get_include()}"
-    run(
-        "cmake",
-        "-S",
-        ROOT / "scripts/cpp",
-        "-B",
-        tmp_path,
-        found,
-        "-DCMAKE_CXX_FLAGS=-O1 -Wall -Werror",
-    )
-    run("cmake", "--build", tmp_path)
-    words = run(tmp_path / "example", gaussian.path).split()
-    hit = 20, 120, 10, 4
-    logpdf, gradient = gaussian.xg2.logpdf_grad(0.12, *hit)
-    many = gaussian.xg2.logpdf([-0.1, 0, 0.1, 0.2], *hit)
-    expected = [logpdf, *gradient, gaussian.xg2.cdf(0.12, *hit), *many, 0]
-    assert [float(word) for word in words if not word.isalpha()] == pytest.approx(
-        expected, rel=1e-12
-    )
 
 
 def test_every_chart_and_instruction_set_agrees_with_python(probe, any_table, tmp_path):

@@ -104,6 +104,21 @@ def test_the_wheel_holds_all_that_is_needed(from_wheel):
     from_wheel.check_lookup(compiled=True)
 
 
+def test_the_cpp_example_builds_on_the_installed_headers(hdf5_flags, from_wheel, gaussian):
+    where = "import cogtables; print(cogtables.get_include(), end='')"
+    include = from_wheel.run("python", "-c", where).stdout
+    assert "site-packages" in include
+    options = f"-Dcogtables_DIR={include}", "-DCMAKE_CXX_FLAGS=-O1 -Wall -Werror"
+    from_wheel.run("cmake", "-S", ROOT / "scripts/cpp", "-B", "cpp", *options)
+    from_wheel.run("cmake", "--build", "cpp")
+    words = from_wheel.run("cpp/example", gaussian.path).stdout.split()
+    hit = 20, 120, 10, 4
+    logpdf, gradient = gaussian.xg2.logpdf_grad(0.12, *hit)
+    many = gaussian.xg2.logpdf([-0.1, 0, 0.1, 0.2], *hit)
+    expected = [logpdf, *gradient, gaussian.xg2.cdf(0.12, *hit), *many, 0]
+    assert [float(w) for w in words if not w.isalpha()] == pytest.approx(expected, rel=1e-12)
+
+
 def test_an_experiment_builds_a_table_and_ships_it_as_the_manual_says(from_wheel):
     info = from_wheel.follow(SHIPPING)
     assert "site-packages/myexperiment_tables/barrel.h5" in info

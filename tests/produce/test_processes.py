@@ -158,8 +158,7 @@ def test_a_scheduler_that_dies_takes_one_line_to_say(recipe, tmp_path):
     assert pieces(tmp_path)
 
 
-@pytest.mark.skipif(not shutil.which("sbatch") or os.geteuid(), reason="needs Slurm and root")
-def test_slurm(recipe, table, tmp_path):
+def test_slurm(slurm, recipe, table, tmp_path):
     script = [TESTS.parent / "scripts/slurm-build", recipe, "-o", tmp_path / "t.h5"]
     env = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(PACKAGE.parent)}
     with subprocess.Popen(script, env=env, text=True, **PIPES) as process:
