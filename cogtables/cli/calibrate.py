@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 def read_hits(
     path: str, args: argparse.Namespace, required: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> "Hits":
-    """The readings, their σ, any layers, and the further columns that are named."""
+    """The readings, their σ, any layers, and the further columns. The optional ones are lengths."""
     from ..fit.hits import SIGMAS, Hits
 
     columns = read_columns(
@@ -58,6 +58,7 @@ def read_hits(
         [*required, *READINGS],
         ["sigma", *SIGMAS, "layer", *optional],
         text=["track", "layer"],
+        alike=[[*READINGS, "sigma", *SIGMAS], optional],
         decimal=args.decimal,
         encoding=args.encoding,
     )

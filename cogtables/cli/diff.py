@@ -20,6 +20,7 @@ from .info import summary
 from .terminal import print_json, print_rows, printable
 
 POINTS = 20_000  # from each domain
+LINES = 8  # shown of each text that differs
 COORDINATES = ("x", "a1", "a2", "a3", "sigma1", "sigma2", "sigma3")
 
 
@@ -43,9 +44,12 @@ def run(args: argparse.Namespace) -> None:
     for key, sides in metadata.items():
         print(f"  {printable(key)}")
         old, new = ([] if side is None else str(side).splitlines() for side in sides.values())
-        for line in list(difflib.unified_diff(old, new, n=0, lineterm=""))[2:]:
-            if line[0] != "@":
-                print(f"    {'A' if line[0] == '-' else 'B'}  {printable(line[1:])}")
+        changes = list(difflib.unified_diff(old, new, n=0, lineterm=""))[2:]
+        changes = [line for line in changes if line[0] != "@"]
+        for line in changes[:LINES]:
+            print(f"    {'A' if line[0] == '-' else 'B'}  {printable(line[1:])}")
+        if len(changes) > LINES:
+            print(f"    ... and {len(changes) - LINES} more lines: see --json")
     if same:
         print("\nThe values are identical: the checksums are the same.")
     elif not values:

@@ -58,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
     reader = Reader(args.points, POINT, decimal=args.decimal, encoding=args.encoding)
     sigmas = {key: _spelling(reader, names) for key, names in SIGMAS.items()}
     columns = reader.locate([*POINT, sigmas["sigma"]], [sigmas["sigma1"], sigmas["sigma3"]])
+    reader.header.require_one_unit([*POINT[1:], *sigmas.values()])
     inputs = [path for path in (table.path, args.points) if path and path != "-"]
     with opened(args.output, inputs) as stream:
         write_rows(stream, [[name] for name in _names(reader.header.names, columns)])

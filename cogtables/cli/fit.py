@@ -16,6 +16,8 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.csv import write_table
 from ..files.output import check_output
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from ..fit import Tracks
 
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
+SUSPICIOUS = 0.05  # a share of outliers five times that which the likelihood expects
 CHOICES = {
     "estimator": (["xg2", "xg3"], "the centre of gravity of two strips or of three"),
     "model": (list(MODELS), "the shape of a track"),
@@ -61,6 +64,8 @@ def run(args: argparse.Namespace) -> None:
         check_output(args.output, inputs)
     response = Response.load(args.response) if args.response else None
     hits = read_hits(args.hits, args, ["track", "z", "strip"], ["pitch", "offset"])
+    if response and len(response.layers) > 1 and not np.any(hits.layer != ""):
+        raise InputError(f"{args.hits} needs a column layer, since {args.response} has several")
     response = response or calibrate(hits)
     options = {name: getattr(args, name) for name in CHOICES}
     tracks = fit_tracks(hits, response, table=table, progress=True, **options)
@@ -83,13 +88,20 @@ def _notes(tracks: "Tracks", table: Table) -> list[str]:
     """What became of the tracks, and where the table was not used as it stands."""
     counts = ", ".join(f"{n} {status}" for status, n in Counter(tracks.status).most_common())
     notes = [f"{len(tracks.status)} tracks: {counts}; {tracks.outliers.sum()} hits are outliers"]
+    fitted = (tracks.ndf + len(tracks.names))[tracks.chi2 >= 0].sum()
+    if tracks.outliers.sum() > max(SUSPICIOUS * fitted, 10):
+        notes.append(
+            f"warning: {tracks.outliers.sum() / fitted:.0%} of the hits are outliers, so do not "
+            "trust these tracks or their errors. Are left and right exchanged, pedestals left in, "
+            "sigma too small, the layers misaligned, or the tracks curved?"
+        )
     outside = tracks.outside.sum()
     if table.chart == "gaussian":
         policy = "the quieter neighbour's sigma was raised to the largest ratio that it covers"
     else:
         notes.append(f"{table.name} has one sigma: the root mean square of the three was used")
         policy = "the Gaussian table at the width of its noise law stood in"
-        used = (tracks.ndf + len(tracks.names) - tracks.outliers)[tracks.chi2 >= 0].sum()
+        used = fitted - tracks.outliers.sum()
         if outside > 0.9 * used:
             raise InputError(
                 f"the table {table.name} covers only {used - outside} of {used} hits: its domain "

@@ -8,6 +8,7 @@ Example:
 import argparse
 import json
 import os
+import warnings
 from pathlib import Path
 
 from ..errors import InputError
@@ -95,6 +96,8 @@ def run(args: argparse.Namespace) -> None:
     law = args.law or ("measured" if args.samples else "gaussian")
     if args.samples and law != "measured":
         raise InputError(f"--samples goes with --law measured, not with --law {law}")
+    if args.samples and not args.samples.exists():
+        warnings.warn(f"{args.samples} does not exist yet: the build will need it", stacklevel=1)
     samples = args.samples or Path("pedestal.csv")
     if args.samples and output and not samples.is_absolute():
         samples = Path(os.path.relpath(samples, output.parent.resolve()))

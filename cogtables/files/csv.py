@@ -187,12 +187,18 @@ def read_columns(
     optional: Sequence[str] = (),
     *,
     text: Sequence[str] = (),
+    alike: Sequence[Sequence[str]] = (),
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> dict[str, np.ndarray]:
-    """Whole columns by name: float64, or `str` for those in `text`. "-" is standard input."""
+    """Whole columns by name: float64, or `str` for those in `text`. "-" is standard input.
+
+    Each group in `alike` must be in one unit.
+    """
     reader = Reader(path, required, decimal=decimal, encoding=encoding)
     columns = reader.locate(required, optional)
+    for group in alike:
+        reader.header.require_one_unit(group)
     numeric = {name: column for name, column in columns.items() if name not in text}
     parts: dict[str, list[np.ndarray]] = {name: [] for name in columns}
     for block in reader:

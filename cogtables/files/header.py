@@ -14,6 +14,7 @@ from .text import error_at, folded, quoted
 # In order of preference. A space stands for any run of blanks.
 DELIMITERS = ";\t|, "
 SAMPLE = 50
+UNIT = re.compile(r"(?<=\w)\s*[\[(]([^\[\]()]*)[\])]\s*$")  # as in "pitch [mm]"
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,11 @@ class Header:
 
     def has(self, name: str) -> bool:
         """Whether a column goes by this name, however it is spelt."""
-        return folded(name) in map(folded, self.names)
+        return _key(name) in map(_key, self.names)
 
     def index(self, name: str) -> int:
         """The position of the one column that goes by this name."""
-        found = [i for i, given in enumerate(self.names) if folded(given) == folded(name)]
+        found = [i for i, given in enumerate(self.names) if _key(given) == _key(name)]
         if len(found) > 1:
             raise error_at(self.path, self.line, f"{len(found)} columns are named {name!r}")
         if not found:
@@ -41,12 +42,24 @@ class Header:
             raise error_at(self.path, self.line, f"the column {name!r} is missing: {hint}")
         return found[0]
 
+    def require_one_unit(self, names: Iterable[str]) -> None:
+        """Refuse columns that must share a unit, if their names give different ones."""
+        given = [self.names[self.index(name)] for name in names if self.has(name)]
+        units = {folded(found[1]): name for name in given if (found := UNIT.search(name))}
+        if len(units) > 1:
+            cause = f"the columns {' and '.join(map(quoted, units.values()))} need the same unit"
+            raise error_at(self.path, self.line, cause)
+
     def nearest(self, name: str, cutoff: float, taken: Iterable[str] = ()) -> str | None:
         """The name in the file that is most like this one, apart from those `taken`."""
-        excluded = set(map(folded, taken))
-        spelt = {folded(given): given for given in self.names if folded(given) not in excluded}
-        close = difflib.get_close_matches(folded(name), spelt, 1, cutoff)
+        excluded = set(map(_key, taken))
+        spelt = {_key(given): given for given in self.names if _key(given) not in excluded}
+        close = difflib.get_close_matches(_key(name), spelt, 1, cutoff)
         return spelt[close[0]] if close else None
+
+
+def _key(name: str) -> str:
+    return folded(UNIT.sub("", name))
 
 
 def split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
@@ -73,18 +86,18 @@ def is_comment(line: str) -> bool:
 
 def find_named(path: PathLike, lines: list[str], required: Sequence[str]) -> Header:
     """The header that has the `required` names: bare, or else the last one behind a #."""
-    wanted = set(map(folded, required))
+    wanted = set(map(_key, required))
     candidates: dict[tuple[int, bool, int], list[Header]] = {}
     for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
             names, bare = _names(line, delimiter), not is_comment(line)
-            if count := len(wanted.intersection(map(folded, names))):
+            if count := len(wanted.intersection(map(_key, names))):
                 rank = count, bare, -number if bare else number
                 candidates.setdefault(rank, []).append(Header(path, number, names, delimiter))
         if max(candidates, default=(0,))[0] == len(wanted) and _is_row(line):
             break
     if not candidates:
-        cause = "has no header" if any(map(str.strip, lines)) else "is empty"
+        cause = "has no header that fits" if any(map(str.strip, lines)) else "is empty"
         raise error_at(path, None, f"{cause}: a line must name the columns {', '.join(required)}")
     options = candidates[max(candidates)]
     header = options[0]

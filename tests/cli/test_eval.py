@@ -88,3 +88,10 @@ def test_a_mistake_gets_one_line_and_loses_nothing(evaluate, content, output, me
     (line,) = evaluate(content, "-o", output, status=1).err.splitlines()
     assert message in line
     assert (Path("out.csv").read_text(), Path("p.csv").read_text()) == ("older", content)
+
+
+def test_units_in_the_header_are_accepted_if_they_agree(evaluate):
+    header = "X (pitch),a1 [ADC],a2 [ADC],a3[adc],Sigma (ADC),sigma1 [{}]\n0.1,12,126,10,4,6\n"
+    exact = cogtables.direct().xg2.logpdf(0.1, 12, 126, 10, 4, sigma1=6)
+    assert list(frame(evaluate(header.format("ADC")))["logpdf"]) == pytest.approx([exact])
+    assert "need the same unit" in evaluate(header.format("e"), status=1).err
