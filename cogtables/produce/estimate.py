@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..charts.grid import Grid
 from ..errors import require
 from ..files.output import PathLike
 from ..integrals.direct import seconds_per_point
-from ..table.content import Content
+from ..table.content import Bound, Content
 from .build import first_layout
 from .recipe import Recipe, read_recipe
 from .refine import as_forecast
@@ -21,7 +21,8 @@ from .splines import integration_tolerance, size_in_bytes, tabulate
 from .verify import POINTS, XG3_SHARE
 
 SAMPLE_SECONDS = 0.3  # for each grid
-ALL_ROUNDS = 1.8  # the work of all rounds of refinement, over that of the last
+OPTIMISM = 2.5  # of a coarse grid's forecast, as the example recipes show it
+ALL_ROUNDS = 2.0  # the work of all rounds of refinement, over that of the last
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,9 @@ def estimate(recipe: PathLike | Recipe) -> Estimate:
         if recipe.chart != "plain":
             arrays |= tabulate(recipe, grids, _here, "")
             content = Content(recipe.chart, recipe.noise, arrays)
-            grids |= as_forecast(content, grids, recipe.tolerance, limit=math.inf)
+            logpdf, cdf, floor, tail = astuple(recipe.tolerance)
+            tighter = Bound(logpdf / OPTIMISM, cdf / OPTIMISM, floor, tail / OPTIMISM)
+            grids |= as_forecast(content, grids, tighter, limit=math.inf)
         seconds = sum(_seconds(recipe, grid) for grid in grids.values())
     seconds *= 1 if recipe.chart == "plain" else ALL_ROUNDS
     for estimator in recipe.estimators:

@@ -39,7 +39,7 @@ class Policy:
             if self.outside == "raise":
                 raise DomainError(problem)
             self.warned = True
-            advice = 'such points are integrated, which is slow; see outside="nan" and "raise"'
+            advice = "such points are integrated, slowly, unless the option outside is nan or raise"
             warnings.warn(f"{problem}: {advice}", OutsideDomainWarning, stacklevel=_callers_level())
         return True
 

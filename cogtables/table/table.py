@@ -67,7 +67,8 @@ class Table:
 
     def __getattr__(self, name: str) -> Any:
         if name not in ESTIMATORS:
-            raise AttributeError(f"a table has no attribute {name!r}", name=name, obj=self)
+            hint = f": name an estimator, as in xg2.{name}" if name in vars(Distribution) else ""
+            raise AttributeError(f"a table has no attribute {name!r}{hint}", name=name, obj=self)
         held = ", ".join(self.estimators)
         raise MissingEstimatorError(f"the table {self.name!r} holds {held}, but not {name}")
 
