@@ -8,9 +8,11 @@ All strips are alike, so one function g(ε) = log(right / centre) holds the resp
 log(left / centre) is −g(ε + 1). It is a spline with a penalty on its curvature.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
@@ -31,22 +33,23 @@ SUPPORT = np.array([-0.5, 1.5])
 def calibrate(hits: Hits) -> Response:
     """Fit a response to the readings and σ of the hits, one for each layer that they name.
 
-    The particles must fall evenly across a strip, and the seed must be the highest strip.
+    The particles must fall evenly across a strip, and the seed must be the highest strip. It
+    warns if the clusters are so few, or so precise, that the response's own error matters.
     """
     check_hits(hits)
-    fractions, used = {}, 0
-    for layer, chosen in (layers(hits) or {"": []}).items():
-        rows = np.flatnonzero(chosen)
-        if len(rows) > MAX_CLUSTERS:
-            rows = np.random.default_rng(0).choice(rows, MAX_CLUSTERS, replace=False)
-        usable = _usable(hits[rows], layer)
-        fractions[layer] = _fit(usable)
-        used += len(usable)
-    description = f"calibrated from {used} of {len(hits)} clusters"
-    return Response(np.array(list(fractions.values())), tuple(fractions), description)
+    samples = {name: _usable(hits, rows, name) for name, rows in (layers(hits) or {"": []}).items()}
+    fractions = [_fit(sample) for sample in samples.values()]
+    for (layer, sample), each in zip(samples.items(), fractions, strict=True):
+        _warn_if_rough(each, sample, layer)
+    description = f"calibrated from {sum(map(len, samples.values()))} of {len(hits)} clusters"
+    return Response(np.array(fractions), tuple(samples), description)
 
 
-def _usable(hits: Hits, layer: str) -> Hits:
+def _usable(hits: Hits, chosen: ArrayLike, layer: str) -> Hits:
+    rows = np.flatnonzero(chosen)
+    if len(rows) > MAX_CLUSTERS:
+        rows = np.random.default_rng(0).choice(rows, MAX_CLUSTERS, replace=False)
+    hits = hits[rows]
     hits = hits[~defects(hits).any(0)]
     hits = hits[hits.readings.sum(0) > 3 * hits.sigmas.max(0)]
     where = f"layer {layer!r} has" if layer else "there are"
@@ -64,6 +67,22 @@ def _usable(hits: Hits, layer: str) -> Hits:
     return hits
 
 
+def _warn_if_rough(fractions: Array, hits: Hits, layer: str) -> None:
+    """N impact points are even only to 1/√(12·N) pitch, and the response's ε is no better."""
+    slopes = np.gradient(fractions, NODES, axis=1)[:, abs(NODES) <= 0.5]
+    signal_to_noise = np.median(hits.readings.sum(0) / hits.sigmas.mean(0))
+    hit_error = 1 / (signal_to_noise * np.sqrt((slopes**2).sum(0).mean()))
+    own_error = 1 / np.sqrt(12 * len(hits))
+    if (excess := np.hypot(1, own_error / hit_error) - 1) > 0.04:
+        whose = f"the response of layer {layer!r}" if layer else "the response"
+        warnings.warn(
+            f"{len(hits)} clusters fix {whose} to about {own_error:.2g} pitch, and a hit is good "
+            f"to {hit_error:.2g}: true errors may be some {excess:.0%} larger than a fit reports. "
+            f"More clusters help, up to {MAX_CLUSTERS}, and so does a known response",
+            stacklevel=3,
+        )
+
+
 def _fit(hits: Hits) -> Array:
     """The fractions at the response's nodes."""
     charge, cog = hits.readings.sum(0), xg3(*hits.readings)
@@ -78,7 +97,7 @@ def _fit(hits: Hits) -> Array:
         return np.array([right, 0 * right, -left])
 
     # Nodes of the integral over ε, close enough to resolve the noise of the strongest clusters.
-    count = int(np.clip(2.5 / np.quantile(hits.sigmas / charge, 0.1), 100, 400))
+    count = int(np.clip(2.5 / np.quantile(hits.sigmas / charge, 0.1), 100, 1500))
     edges = np.interp(np.linspace(warp(-0.95), warp(0.95), count + 1), warp(NODES), NODES)
     impact = (edges[1:] + edges[:-1]) / 2
     clusters = Clusters(hits, basis(impact), np.diff(edges))

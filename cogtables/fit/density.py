@@ -21,7 +21,7 @@ ESTIMATORS = ("xg2", "xg3")
 
 
 class Density:
-    """One estimator of one table. Signals and σ come as rows: right, centre, left."""
+    """One estimator of one table. Signals and σ come as flat rows: right, centre, left."""
 
     def __init__(self, table: Table | PathLike, estimator: str) -> None:
         if not isinstance(table, Table):
@@ -49,22 +49,22 @@ class Density:
 
     def __call__(self, x: Array, a: Array, noise: Array, slopes: Any) -> tuple[Array, Any]:
         """The log density and, given the `slopes` of the signals, its derivative along them."""
-        common, right, center, left = noise
-        value, slope = self._look_up(self.gaussian, x, a, center, slopes, sigma1=right, sigma3=left)
         if self.table is self.gaussian:
-            return value, slope
-        depth, inward = self._depth(x, a, common)
-        inside = np.flatnonzero(depth.min(0) > 0)
-        x, common = (np.broadcast_to(each, value.shape).take(inside) for each in (x, common))
-        a, depth, inward = (each.reshape(3, -1).take(inside, 1) for each in (a, depth, inward))
-        slopes = None if slopes is None else slopes.reshape(3, -1).take(inside, 1)
-        own, own_slope = self._look_up(self.table, x, a.clip(0), common, slopes)
-        weight, normal = (depth**2 * (3 - 2 * depth)).prod(0), value.take(inside)
-        value.put(inside, normal + weight * (own - normal))
+            return self._normal(x, a, noise, slopes)
+        value, slope = self._look_up(self.table, x, a.clip(0), noise[0], slopes)
+        depth, inward = self._depth(x, a, noise[0])
+        edge = np.flatnonzero(depth.min(0) < 1)
+        x, a, noise, depth = (each.take(edge, -1) for each in (x, a, noise, depth))
+        slopes = None if slopes is None else slopes.take(edge, 1)
+        normal, normal_slope = self._normal(x, a, noise, slopes)
+        weight = (depth**2 * (3 - 2 * depth)).prod(0)
+        # Where it has no weight, the table may have given NaN.
+        excess = np.where(weight > 0, value[edge] - normal, 0)
+        value[edge] = normal + weight * excess
         if slopes is not None:
-            fading = (6 * (1 - depth) / (depth * (3 - 2 * depth)) * inward * slopes).sum(0)
-            own_slope += fading * (own - normal)
-            slope.put(inside, weight * own_slope + (1 - weight) * slope.take(inside))
+            growth = 6 * (1 - depth) / (depth.clip(1e-100) * (3 - 2 * depth)) * inward[:, edge]
+            own = slope[edge] + (growth * slopes).sum(0) * excess
+            slope[edge] = normal_slope + np.where(weight > 0, weight * (own - normal_slope), 0)
         return value, slope
 
     def outside(self, x: Array, a: Array, sigmas: Array) -> Any:
@@ -88,6 +88,10 @@ class Density:
             depth[strip] = np.minimum(above, below) * rate
             inward[strip] = np.copysign(rate, below - above)
         return depth.clip(0, 1, out=depth), inward
+
+    def _normal(self, x: Array, a: Array, noise: Array, slopes: Any) -> tuple[Array, Any]:
+        _, right, center, left = noise
+        return self._look_up(self.gaussian, x, a, center, slopes, sigma1=right, sigma3=left)
 
     def _look_up(
         self, table: Table, x: Array, a: Array, sigma: Array, slopes: Any, **sides: Array

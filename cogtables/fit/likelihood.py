@@ -21,20 +21,24 @@ from .response import Response
 OUTLIER_STRIPS = 10.0
 # A particle more than a pitch away cannot have made the seed. Its density fades over this length.
 FADE = 0.1
-# A profile spans the points whose log density is within this of the highest.
-DEPTH = 11.0
+# A profile spans the points whose log density is within DEPTH of the highest, and its top those
+# within TOP.
+DEPTH, TOP = 11.0, 0.1
 FIRST_NODES, MIN_NODES, MAX_NODES = 13, 32, 128
 POINTS_AT_ONCE = 12_000
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Each hit's log likelihood on even nodes around its peak, and a summary. In pitches."""
+    """Each hit's log likelihood on even nodes around its peak, and a summary. In pitches.
+
+    `marks` are the summit and the two ends of the top, which is wide where strips share little.
+    """
 
     values: Array
     first: Array
     step: Array
-    summit: Array
+    marks: Array
     peak: Array
     mean: Array
     variance: Array
@@ -129,15 +133,18 @@ class HitLikelihood:
 
     def _signal(self, impact: Array, rows: Any, gradient: bool) -> tuple[Array, Any]:
         """The log density of the hits `rows`, which broadcast with the impact points."""
-        signals, slopes = self._response._evaluate(impact, self._layer[rows], gradient)
-        charge = self._charge[rows]
+        # Lookups are fastest on flat arrays.
+        shape = np.broadcast(impact, rows).shape
+        impact, rows = (np.broadcast_to(each, shape).ravel() for each in (impact, rows))
+        signals, slopes = self._response._evaluate(impact, self._layer.take(rows), gradient)
+        charge = self._charge.take(rows)
         signals *= charge
-        value, slope = self._density(self._x[rows], signals, self._noise[:, rows], slopes)
+        value, slope = self._density(self._x.take(rows), signals, self._noise.take(rows, 1), slopes)
         beyond = (abs(impact).clip(1, 1e6) - 1) / FADE
         value -= beyond * beyond * beyond
         if gradient:
-            slope = slope * charge - np.copysign(3 / FADE * beyond**2, impact)
-        return value, slope
+            slope = (slope * charge - np.copysign(3 / FADE * beyond**2, impact)).reshape(shape)
+        return value.reshape(shape), slope
 
     def _log(self, impact: Array, rows: Any, gradient: bool) -> tuple[Array, Any]:
         signal, slope = self._signal(impact, rows, gradient)
@@ -170,7 +177,7 @@ class HitLikelihood:
         """Scan coarsely, then zoom in on each hit until its peak fills a good part of the nodes."""
         rows, count = self._rows, len(self._rows)
         # A steep response gives the likelihood steep sides, and heavy tails give it wide wings.
-        least = MIN_NODES * (1 if self._density.table.chart == "gaussian" else 2)
+        least = MIN_NODES * (1 if self._density.table.chart == "gaussian" else 1.5)
         nodes = int(np.clip(7 * self._response._steepness, least, MAX_NODES))
         # A peak may fall between the nodes, but then it is at the anchor.
         anchors = self._anchors()
@@ -181,31 +188,38 @@ class HitLikelihood:
             at = (anchors[rows] - first[rows]) / step[rows]
             nearest = abs(np.arange(scan.shape[1]) - at[:, None]) <= 0.5
             scan = np.where(nearest, np.maximum(scan, height[rows, None]), scan)
-            high = scan >= scan.max(1, keepdims=True) - DEPTH
-            below, above = high.argmax(1) - 1, scan.shape[1] - high[:, ::-1].argmax(1)
+            below, above = _span(scan, DEPTH) + np.array([[-1], [1]])
             narrow = (above - below < nodes / 4) | (zoom == 0)
             if not len(rows := rows[narrow]):
                 break
             first[rows] += step[rows] * below[narrow]
             step[rows] *= (above - below)[narrow] / (nodes - 1)
             signal[rows] = scan = self._scan(rows, first[rows], step[rows], nodes)
+        return self._summarise(signal, first, step)
 
-        node, top = np.arange(nodes), signal.max(1)
+    def _summarise(self, signal: Array, first: Array, step: Array) -> Profiles:
+        node, top = np.arange(signal.shape[1]), signal.max(1)
         weights = np.exp((signal - top[:, None]).clip(-50))
         weights /= weights.sum(1, keepdims=True)
         mean = weights @ node
-        variance = np.maximum(weights @ node**2 - mean**2, 1 / 12)
-        summit = first + step * _vertex(signal)
-        peak = self._with_outliers(np.maximum(top, self._signal(summit, self._rows, False)[0]))
+        variance = step**2 * np.maximum(weights @ node**2 - mean**2, 1 / 12)
+        marks = first + step * np.vstack([_vertex(signal), _span(signal, TOP)])
+        peak = self._with_outliers(np.maximum(top, self._signal(marks[0], self._rows, False)[0]))
         values = self._with_outliers(signal)
         values[:, [0, -1]] = self._floor
-        return Profiles(values, first, step, summit, peak, first + step * mean, step**2 * variance)
+        return Profiles(values, first, step, marks, peak, first + step * mean, variance)
 
 
 def parts(count: int, points: int) -> list[slice]:
     """Slices of `count` items of so many points each, small enough to stay in the cache."""
     size = 1 + POINTS_AT_ONCE // points
     return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def _span(rows: Array, depth: float) -> Any:
+    """The first and the last node of each row that is within `depth` of its highest."""
+    high = rows >= rows.max(1, keepdims=True) - depth
+    return np.array([high.argmax(1), rows.shape[1] - 1 - high[:, ::-1].argmax(1)])
 
 
 def _vertex(rows: Array) -> Array:

@@ -26,9 +26,10 @@ def climb(
     values, slopes = evaluate(active, position)
     bends, reach, converged = scale.copy(), np.ones(len(start)), np.zeros(len(start), bool)
     for _ in range(MAX_STEPS):
-        step, gain = _newton(basis[active], slopes[active], bends[active], scale[active])
-        move = np.einsum("thp,tp->th", basis[active], step)
-        length = np.sqrt(np.einsum("th,th->t", scale[active], move**2))
+        design, stiffness = basis.take(active, 0), scale.take(active, 0)
+        step, gain = _newton(design, slopes.take(active, 0), bends.take(active, 0), stiffness)
+        move = np.einsum("thp,tp->th", design, step)
+        length = np.sqrt(np.einsum("th,th->t", stiffness, move**2))
         cut = reach[active] / np.maximum(length, reach[active])
         converged[active] = done = gain * cut < TOLERANCE
         scaled = step * cut[:, None], move * cut[:, None], length * cut

@@ -1,7 +1,7 @@
 """How three strips share a particle's charge, as a function of where it passed."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -119,20 +119,15 @@ class Response:
         position = (np.clip(impact, -REACH, REACH) + REACH) * density
         piece = np.fmax(position, 0).astype(np.intp)
         t = position - piece
-        a, b, c, d = self._pieces.take(piece + index * nodes, axis=-1, mode="clip")
-        slope = (
-            ((3 * t * a + 2 * b) * t + c) * (density * (abs(impact) < REACH)) if slopes else None
-        )
-        return _horner([a, b, c, d], t), slope
-
-
-def _horner(coefficients: Iterable[Array], t: Array) -> Array:
-    """In place, since this is the inner loop of every fit."""
-    result, *lower = coefficients
-    for coefficient in lower:
-        result *= t
-        result += coefficient
-    return result
+        value, b, c, d = self._pieces.take(piece + index * nodes, axis=-1, mode="clip")
+        slope = None
+        if slopes:
+            slope = ((3 * t * value + 2 * b) * t + c) * (density * (abs(impact) < REACH))
+        # Horner's rule in place, since this is the inner loop of every fit.
+        for coefficient in (b, c, d):
+            value *= t
+            value += coefficient
+        return value, slope
 
 
 def _tabulate(function: Function) -> Array:

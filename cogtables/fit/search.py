@@ -20,7 +20,7 @@ from ..estimators import Array
 from .likelihood import HitLikelihood, parts
 from .newton import TOLERANCE, climb, solve
 
-MAX_SUBSETS, SAMPLES = 20, (64, 160)
+MAX_SUBSETS, PILOT_SAMPLES, SAMPLES = 20, 64, 160
 # Of the highest trials, so many are looked at, and so many may climb.
 CANDIDATES, RIVALS = 32, 2
 # The error of an interpolated log likelihood, and the drop that still counts as level.
@@ -124,7 +124,7 @@ class Search:
         return heights
 
     def seeds(self) -> tuple[Array, Array]:
-        """Curves through a few hits' summits, or their means and near the rest; their heights."""
+        """Curves through a few hits' marks, or their means and near the rest; and heights."""
         precision = self.precision[..., None]
         picked = precision * _subsets(*self.basis.shape[1:])
         seeds = _least_squares(self.basis, picked, self.means)[0]
@@ -132,26 +132,27 @@ class Search:
             # Cauchy weights, which have no edge for a precise hit to be lost behind.
             weights = 1 / (1 / precision + (self.basis @ seeds - self.means) ** 2 / 2)
             seeds = _least_squares(self.basis, weights + 1e-9 * precision, self.means)[0]
-        summits = (self.origin + self.profiles.summit[self.rows])[..., None]
-        seeds = np.dstack([seeds, _least_squares(self.basis, picked, summits)[0]])
+        marks = (self.origin + self.profiles.marks[:, self.rows])[..., None]
+        seeds = np.dstack([seeds, *(_least_squares(self.basis, picked, m)[0] for m in marks)])
         return seeds, self._rough(slice(None), seeds)
 
     def _sample(self, tracks: Any, used: Any) -> Samples:
         """Importance sampling, twice: around a fit to the hits `used`, then around the first."""
         weights = self.precision[tracks] * used + 1e-3
         fits, normal = _least_squares(self.basis[tracks], weights[..., None], self.means[tracks])
-        centre, spread = fits[..., 0], np.linalg.inv(normal[:, 0])
-        for size in SAMPLES:
-            unit, log_density = _unit_samples(centre.shape[1], size)
-            trials = centre[..., None] + np.linalg.cholesky(spread) @ unit
-            heights = self._rough(tracks, trials)
-            weights = heights - log_density
-            weights = np.exp((weights - weights.max(1, keepdims=True)).clip(-50))
-            samples = Samples(trials, heights, weights / weights.sum(1, keepdims=True))
-            # The fewer samples count, the more is kept of the last spread.
-            kept = (samples.weights**2).sum(1)[:, None, None] / 4
-            spread = samples.moments(centre := samples.mean()) + kept * spread
-        return samples
+        spread: Any = np.linalg.inv(normal[:, 0])
+        pilot = self._draw(tracks, fits[..., 0], spread, PILOT_SAMPLES)
+        # The fewer of the pilot's samples count, the more is kept of its spread.
+        centre, kept = pilot.mean(), (pilot.weights**2).sum(1)[:, None, None] / 4
+        return self._draw(tracks, centre, pilot.moments(centre) + kept * spread, SAMPLES)
+
+    def _draw(self, tracks: Any, centre: Array, spread: Array, size: int) -> Samples:
+        unit, log_density = _unit_samples(centre.shape[1], size)
+        trials = centre[..., None] + np.linalg.cholesky(spread) @ unit
+        heights = self._rough(tracks, trials)
+        weights = heights - log_density
+        weights = np.exp((weights - weights.max(1, keepdims=True)).clip(-50))
+        return Samples(trials, heights, weights / weights.sum(1, keepdims=True))
 
     def _rivals(
         self, tracks: Any, best: Array, trials: Array, heights: Array, depth: float

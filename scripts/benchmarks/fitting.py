@@ -45,6 +45,7 @@ DETECTORS = {
     "box of half-width 0.9": Detector(Boxes((0.9,)), 4.0),
     "blur 0.03, no crosstalk": Detector(Boxes((0.5,), 0.03, (0, 0)), 5.0),
     "normal, σ = 1": replace(NORMAL, sigma=1.0),
+    "normal, σ = 0.5": replace(NORMAL, sigma=0.5),
     "floating, σ = 13": replace(FLOATING, sigma=13.0),
     "boxes 0.3 and 0.6, σ ± 25%": Detector(Boxes((0.3, 0.6), 0.08), 5.0, sigma_spread=0.25),
 }

@@ -28,6 +28,7 @@ def fitted(*options):
     return pd.read_csv("tracks.csv", comment="#"), comments
 
 
+@pytest.mark.filterwarnings("ignore:1800 clusters")
 def test_the_file_holds_the_fit_and_its_provenance(frame, capsys):
     tracks, comments = fitted()
     pd.testing.assert_frame_equal(tracks, pd.DataFrame(fit_tracks(HITS).columns()), atol=1e-6)
@@ -91,7 +92,7 @@ def test_a_table_with_one_sigma_says_so_and_counts_what_it_does_not_cover(
         ("calibrate few.csv -o out", "too few clusters"),
         ("fit quiet.csv -o out", "sigma"),
         ("fit hits.csv -o out --response hits.csv", "not a cogtables response"),
-        ("fit hits.csv -o out --response true.h5", "name a layer"),
+        ("fit hits.csv -o out --response true.h5", "needs a column layer"),
     ],
 )
 def test_mistakes_take_one_line_and_write_nothing(frame, tmp_path, capsys, command, message):

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -116,6 +117,13 @@ def test_calibration_finds_asymmetry_and_equal_sharing_at_the_edge():
     response = calibrate(simulate_clusters(detector, 20_000, random_state=3)[0])
     np.testing.assert_allclose(response(0), [0.08, 0.90, 0.02], atol=0.004)
     assert response(0.5)[0] == pytest.approx(response(0.5)[1], abs=0.02)
+
+
+def test_calibration_warns_when_its_own_error_rivals_that_of_a_hit():
+    with pytest.warns(UserWarning, match=r"2000 clusters .* 0\.0065 pitch.* larger than a fit"):
+        calibrate(simulate_clusters(replace(NORMAL, sigma=2.0), 2000, random_state=5)[0])
+    with warnings.catch_warnings(action="error"):
+        calibrate(simulate_clusters(FLOATING, 5000, random_state=5)[0])
 
 
 def test_calibration_refuses_too_few_clusters_and_mixed_up_columns():

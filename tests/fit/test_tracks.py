@@ -69,6 +69,18 @@ def test_a_scan_finds_no_higher_maximum(detector):
     assert missed <= 1
 
 
+def test_tracks_along_the_strip_edges_are_found_where_strips_share_nothing():
+    """The likelihood of such a hit is flat, but for a narrow bump near one edge or both."""
+    detector = Detector(Boxes(blur=0.03, crosstalk=(0, 0)), 5.0)
+    hits = simulate_tracks(detector, 5000, random_state=1)[0]
+    response = Response.from_function(detector.share)
+    fitted = fit_tracks(hits, response).parameters[hits.track]
+    likelihood, edges = HitLikelihood(hits, response), np.linspace(-0.46, 0.46, 93)[:, None]
+    found = likelihood.log(fitted[:, 0] + fitted[:, 1] * hits.z).reshape(-1, 6).sum(1)
+    level = likelihood.log(hits.strip[::6].repeat(6) + edges).reshape(93, -1, 6).sum(2).max(0)
+    assert np.sum(level > found + 0.05) <= 1
+
+
 @pytest.mark.parametrize("detector", [FLOATING, NORMAL])
 def test_a_hit_from_a_wrong_strip_is_set_aside(detector):
     hits, truth = simulate_tracks(detector, 1500, random_state=4)
