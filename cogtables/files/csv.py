@@ -60,6 +60,11 @@ class Reader:
         else:
             self.header, self._count = find_any(path, head, decimal)
         self._needed = [self.header.index(name) for name in required]
+        below = head[self._count : self._count + 2]
+        if required and len(below) == 2 and self.header.has_units_in(below[0]):
+            self._count += 1
+            cause = "this row is taken for units, and skipped: they are not converted"
+            warnings.warn(str(error_at(path, self._count, cause)), stacklevel=2)
         self._lines = chain(head[self._count :], lines)
         self._numbers = Numbers(decimal, self.header.delimiter)
         self._fewest = 0

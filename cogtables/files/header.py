@@ -42,6 +42,12 @@ class Header:
             raise error_at(self.path, self.line, f"the column {name!r} is missing: {hint}")
         return found[0]
 
+    def has_units_in(self, line: str) -> bool:
+        """Whether a line is a full row with no number in it, and not the names again."""
+        cells = _names(line, self.delimiter)
+        full = _is_content(line) and len(cells) == len(self.names)
+        return full and cells != self.names and not _count_numbers(cells)
+
     def require_one_unit(self, names: Iterable[str]) -> None:
         """Refuse columns that must share a unit, if their names give different ones."""
         given = [self.names[self.index(name)] for name in names if self.has(name)]

@@ -95,3 +95,9 @@ def test_units_in_the_header_are_accepted_if_they_agree(evaluate):
     exact = cogtables.direct().xg2.logpdf(0.1, 12, 126, 10, 4, sigma1=6)
     assert list(frame(evaluate(header.format("ADC")))["logpdf"]) == pytest.approx([exact])
     assert "need the same unit" in evaluate(header.format("e"), status=1).err
+
+
+def test_a_row_of_units_is_skipped_aloud(evaluate):
+    output = evaluate(POINTS.replace("sigma\n", "sigma\n,pitch,ADC,ADC,ADC,ADC\n"))
+    assert "line 2: this row is taken for units" in output.err
+    assert output.out == evaluate(POINTS).out

@@ -169,6 +169,7 @@ def test_blocks_stream_and_keep_count_of_lines(tmp_path, monkeypatch):
 PIECES = [*'x,;\t "#\n\r-.0159e\0é', "a1", "sigma", "x,a1,sigma\n", "1,2,3\n", "nan", "1.234"]
 
 
+@pytest.mark.filterwarnings("ignore:.*taken for units")
 @SEEDED
 @given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join), st.booleans())
 def test_any_bytes_give_columns_or_our_error(read, content, after_header):
