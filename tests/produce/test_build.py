@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from common import FIXTURES, call, rewritten
+from common import FIXTURES, ROOT, call, rewritten
 from distributed import Client
 
 import cogtables
@@ -87,6 +87,13 @@ def test_wrong_nodes_give_no_table(build, tmp_path, monkeypatch, factor, error, 
     with pytest.raises(error, match=message):
         build(GAUSSIAN.format(1e-3, extra=""))
     assert not (tmp_path / "table.h5").exists()
+
+
+def test_the_example_of_a_literal_grid_builds(tmp_path):
+    table = cogtables.build(ROOT / "grids/plain.toml", tmp_path / "plain.h5", workers=2)
+    hit = 0.11, 13, 121, 9, 4.1
+    exact = cogtables.direct().xg2.cdf(*hit)
+    assert table.xg2.cdf(*hit) == pytest.approx(exact, abs=table.xg2.bound.cdf)
 
 
 def test_the_plain_chart_can_be_read_without_the_package(build):
