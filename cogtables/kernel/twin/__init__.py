@@ -48,6 +48,7 @@ def _block(chart: Any, arrays: Arrays, estimator: str, quantity: str, points: Ar
         return logpdf if quantity == "logpdf" else np.exp(logpdf)
     rows = [logpdf]
     for name, unit in ("x", shrink), ("a1", 1 / sigma), ("a2", 1 / sigma), ("a3", 1 / sigma):
-        stepped = hit._replace(**{name: getattr(hit, name) + STEP * 1j})
+        # Adding would turn x = −0 into +0, which lies on the other side of a chart's fold.
+        stepped = hit._replace(**{name: getattr(hit, name) - complex(0, -STEP)})
         rows.append(chart.logpdf(arrays, estimator, stepped).imag / STEP * unit)
     return np.where(np.isnan(logpdf), np.nan, rows)

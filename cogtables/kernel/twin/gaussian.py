@@ -59,7 +59,7 @@ def _branch(hit: Hit) -> tuple[Values, ...]:
 
 def _log_branch(arrays: Arrays, hit: Hit) -> Values:
     t, h, rate, lam, e, k = _branch(hit)
-    h, lam = h * sign(lam), lam * sign(lam)  # G is even in (h, ρ)
+    h, lam = h * sign(hit.x), lam * sign(hit.x)  # G is even in (h, ρ)
     rho, losing, size = lam * e, k.real < 0, k * sign(k)
 
     # In closed form G = |μ|·Φ(k), with μ = h + ρ·φ(k)/Φ(k).
