@@ -12,5 +12,10 @@
 
 #undef COG_LANES
 #undef COG_TARGET
+#undef COG_WIDEN
+#undef COG_ROWS
+#undef COG_WIDEN_ROWS
+#undef COG_EACH
+#undef COG_FOLD
 #undef vec
 #undef mask

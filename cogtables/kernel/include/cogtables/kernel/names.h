@@ -34,6 +34,7 @@
 
 /* spline.h */
 #define cog_row COG_NAME(row)
+#define cog_rows COG_NAME(rows)
 #define cog_span COG_NAME(span)
 #define cog_locate COG_NAME(locate)
 #define cog_contract COG_NAME(contract)

@@ -1,8 +1,10 @@
 /* Cubic B-splines on even grids of two to four axes. Coefficients are stored as floats and summed
  * as doubles, so that a minimiser sees no rounding noise. */
 
-/* Four neighbours along the last axis, which lie side by side in memory. */
+/* Four neighbours along the last axis, which lie side by side in memory; and as many such rows as
+ * are summed at once. */
 typedef double cog_row __attribute__((vector_size(32)));
+typedef double cog_rows __attribute__((vector_size(32 * COG_ROWS)));
 
 /* Where a vector of points lies along one axis: the first of four coefficients, and their weights
  * in the value and in its derivative. */
@@ -41,18 +43,18 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
     const cog_span *one = span + (rank > 3 ? rank - 4 : 0), *two = span + (rank > 2 ? rank - 3 : 0);
     const cog_span *three = span + rank - 2;
     int planes = rank > 3 ? 4 : 1, lines = rank > 2 ? 4 : 1;
-    cog_row value = {0}, d_one = {0}, d_two = {0}, d_three = {0};
+    cog_rows value = {0}, d_one = {0}, d_two = {0}, d_three = {0};
     for (int i = 0; i < planes; i++) {
-        cog_row plane = {0}, plane_two = {0}, plane_three = {0};
+        cog_rows plane = {0}, plane_two = {0}, plane_three = {0};
 #pragma GCC unroll 4
         for (int j = 0; j < lines; j++) {
-            cog_row line = {0}, line_three = {0};
+            cog_rows line = {0}, line_three = {0};
 #pragma GCC unroll 4
-            for (int k = 0; k < 4; k++) {
+            for (int k = 0; k < 4; k += COG_ROWS) {
                 const float *c = corner + i * stride[0] + j * stride[1] + k * stride[2];
-                cog_row row = COG_WIDEN(c);
-                line += three->weight[k][lane] * row;
-                line_three += three->slope[k][lane] * row;
+                cog_rows row = COG_WIDEN_ROWS(c, stride[2]);
+                line += COG_EACH(three->weight + k, lane) * row;
+                line_three += COG_EACH(three->slope + k, lane) * row;
             }
             double weight = rank > 2 ? two->weight[j][lane] : 1;
             plane += weight * line;
@@ -65,10 +67,10 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
         d_two += weight * plane_two;
         d_three += weight * plane_three;
     }
-    sums[0] = value;
-    sums[rank - 1] = d_three;
-    if (rank > 2) sums[rank - 2] = d_two;
-    if (rank > 3) sums[rank - 3] = d_one;
+    sums[0] = COG_FOLD(value);
+    sums[rank - 1] = COG_FOLD(d_three);
+    if (rank > 2) sums[rank - 2] = COG_FOLD(d_two);
+    if (rank > 3) sums[rank - 3] = COG_FOLD(d_one);
 }
 
 /* The spline at the points v[0..rank), in the lanes that are wanted: NaN off the grid, and 0 in the

@@ -33,12 +33,29 @@ COG_INLINE vec cog_min(vec a, vec b) { return cog_pick(a < b, a, b); }
 COG_INLINE vec cog_sqrt(vec a) { return (vec){sqrt(a[0]), sqrt(a[1])}; }
 #endif
 
-/* Four floats in memory as four doubles. */
-#undef COG_WIDEN
+/* Four floats in memory as a row of four doubles. */
 #if COG_LANES > 2
 #define COG_WIDEN(c) _mm256_cvtps_pd(_mm_loadu_ps(c))
 #else
 #define COG_WIDEN(c) {(c)[0], (c)[1], (c)[2], (c)[3]}
+#endif
+
+/* Eight lanes hold two rows, which lie `stride` apart in memory. COG_EACH gives the rows successive
+ * weights from one lane of w[], and COG_FOLD adds them up. */
+#if COG_LANES == 8
+#define COG_ROWS 2
+#define COG_WIDEN_ROWS(c, stride) _mm512_maskz_cvtps_pd(0xff, cog_two_rows(c, stride))
+#define COG_EACH(w, lane) _mm512_mask_blend_pd(0xf0, cog_all((w)[0][lane]), cog_all((w)[1][lane]))
+#define COG_FOLD(r)                                                                                \
+    (_mm512_maskz_extractf64x4_pd(0xf, r, 0) + _mm512_maskz_extractf64x4_pd(0xf, r, 1))
+COG_INLINE __m256 cog_two_rows(const float *c, size_t stride) {
+    return _mm256_set_m128(_mm_loadu_ps(c + stride), _mm_loadu_ps(c));
+}
+#else
+#define COG_ROWS 1
+#define COG_WIDEN_ROWS(c, stride) COG_WIDEN(c)
+#define COG_EACH(w, lane) (w)[0][lane]
+#define COG_FOLD(r) (r)
 #endif
 
 /* a, with its sign changed where `sign` is negative. */
