@@ -15,6 +15,7 @@ from ..errors import InputError, InputTypeError, suggest
 from ..estimators import Array
 from ..files.output import PathLike
 from ..noise import Law
+from ..table.search import shipped
 from ..table.table import Table, load
 
 ESTIMATORS = ("xg2", "xg3")
@@ -34,7 +35,10 @@ class Density:
             held = ", ".join(table.estimators)
             raise InputError(f"the table {table.name} has no {estimator}: it holds only {held}")
         self.table, self.estimator = table._with(outside="nan"), estimator
-        self.gaussian = self.table if table.chart == "gaussian" else load("gaussian", outside="nan")
+        self.gaussian = self.table
+        if table.chart != "gaussian":
+            # By its path, since a table of the same name may shadow it.
+            self.gaussian = load(shipped().tables["gaussian"], outside="nan")
         self.widths = np.array([[_width(law)] for law in table.noise.laws])
 
     def noise(self, sigmas: Array) -> Array:

@@ -65,9 +65,13 @@ def places() -> Iterator[Place]:
             warnings.warn(f"COGTABLES_PATH names {folder}, which is not a folder", stacklevel=2)
     if _may_have_plugins():
         yield from _plugins()
+    yield shipped()
+
+
+def shipped() -> Place:
     package = Path(__file__).parents[1]
     installed = package / "data"
-    yield _place("shipped", installed if installed.is_dir() else package.parent / "data")
+    return _place("shipped", installed if installed.is_dir() else package.parent / "data")
 
 
 def _place(source: str, folder: PathLike) -> Place:

@@ -1,8 +1,10 @@
 import pickle
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from common import FIXTURES
 from iminuit import Minuit
 
 import cogtables
@@ -156,3 +158,11 @@ def test_tables_of_any_chart_and_domain_serve_hits_of_any_size(any_table):
     assert (tracks.status == "ok").all()
     assert np.mean(abs(tracks.parameters - truth) < 3 * tracks.errors) > 0.95
     assert tracks.outside.any() == (any_table.chart != "gaussian")
+
+
+def test_a_table_that_shadows_the_shipped_one_does_not_stand_in(tmp_path, monkeypatch):
+    weak, table = Hits(left=1, center=9, right=7, sigma=4), FIXTURES / "general_v1.h5"
+    expected = HitLikelihood(weak, RESPONSE, table=table).log(0.3)
+    shutil.copy(table, tmp_path / "gaussian.h5")
+    monkeypatch.setenv("COGTABLES_PATH", str(tmp_path))
+    assert HitLikelihood(weak, RESPONSE, table="gaussian").log(0.3) == expected
