@@ -82,23 +82,14 @@ def _evaluate(
         raise InputError(f"the arguments broadcast to {shape}, but their labels have {labelled}")
     ma = sys.modules.get("numpy.ma")
     masks = [v.mask for v in arguments.values() if isinstance(v, ma.MaskedArray)] if ma else []
-    if not masks and labelled is None:
-        return np.asarray(function(*arrays.values()))
     if not masks:
-        return _one_each(function(*arrays.values()), shape, outputs)
+        return np.asarray(function(*arrays.values()))
     keep = ~reduce(np.logical_or, masks, np.zeros(shape, bool))
     result = np.full(shape if outputs == 1 else (outputs, *shape), np.nan)
     if keep.any():
         kept = [np.broadcast_to(array, shape)[keep] for array in arrays.values()]
-        result[..., keep] = _one_each(function(*kept), kept[0].shape, outputs)
+        result[..., keep] = function(*kept)
     return np.ma.MaskedArray(result, np.broadcast_to(~keep, result.shape).copy())
-
-
-def _one_each(result: np.ndarray, shape: tuple[int, ...], outputs: int) -> np.ndarray:
-    """A `size` given to `rvs` can ask for more values than a container has places for."""
-    if np.shape(result)[outputs > 1 :] != shape:
-        raise InputError(f"a result of shape {result.shape} fits no container: pass plain arrays")
-    return np.asarray(result)
 
 
 def _pandas(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:

@@ -75,7 +75,16 @@ class Distribution:
         a seed, a Generator or a RandomState. `size` is the shape of the result, as in SciPy.
         """
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
-        return apply(partial(self._simulate, size, random_state), hit)
+        if size is None:
+            return apply(partial(self._simulate, random_state), hit)
+        try:
+            places = np.broadcast_to(0, size)
+        except (ValueError, TypeError):
+            raise InputError(f"size {size!r} is not a shape") from None
+        x = apply(partial(self._simulate, random_state), hit | {"size": places})
+        if getattr(x, "shape", places.shape) != places.shape:
+            raise InputError(f"size {size!r} does not fit arguments that broadcast to {x.shape}")
+        return x
     # fmt: on
 
     def _call(
@@ -100,14 +109,10 @@ class Distribution:
         *signals, sigma, sigma1, sigma3 = arrays
         return self._engine.run(quantity, *signals, sigma1, sigma, sigma3)
 
-    def _simulate(self, size: Any, random_state: Any, *arrays: Array) -> Array:
-        *signals, sigma, sigma1, sigma3 = arrays
+    def _simulate(self, random_state: Any, *arrays: Array) -> Array:
+        *signals, sigma, sigma1, sigma3 = arrays[:6]  # a seventh only gives the size
         require_positive(sigma=sigma, sigma1=sigma1, sigma3=sigma3)
         shape = np.broadcast(*arrays).shape
-        try:
-            shape = shape if size is None else np.broadcast_to(np.empty(shape, bool), size).shape
-        except (ValueError, TypeError):
-            raise InputError(f"size {size!r} does not fit arguments of shape {shape}") from None
         if isinstance(random_state, np.random.RandomState):
             random_state = random_state.randint(2**31, size=4)
         try:

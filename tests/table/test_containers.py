@@ -155,10 +155,10 @@ def test_what_cannot_be_aligned(x, sigma, message):
         value(x, sigma)
 
 
-@pytest.mark.parametrize("kind", [np.ma.array, pd.Series, xr.DataArray, ak.Array])
-def test_more_results_than_elements(kind):
-    with pytest.raises(InputError, match=r"shape \(3, 2\) fits no container"):
-        apply(lambda x: np.ones((3, 2)), {"x": kind([1, 2])})
+@pytest.mark.parametrize("kind", [pd.Series, xr.DataArray])
+def test_a_size_cannot_add_axes_to_labelled_arrays(gaussian, kind):
+    with pytest.raises(InputError, match="labels"):
+        gaussian.xg2.rvs(kind([1, 2]), 100, 3, 4, size=(3, 2))
 
 
 def test_no_container_package_is_imported():
@@ -169,3 +169,11 @@ assert apply(lambda x: x * 1.0, {"x": range(2)}).tolist() == [0, 1]
 assert not {"pandas", "xarray", "awkward"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("size", [3, (2, 3)])
+def test_random_values_of_a_given_size_keep_the_mask(gaussian, size):
+    a1 = np.ma.array([10.0, 20, 30], mask=[0, 1, 0])
+    x = gaussian.xg2r.rvs(a1, 90, 0, 1e-6, size=size, random_state=1)
+    assert np.array_equal(x.mask, np.broadcast_to(a1.mask, size))
+    assert x[..., 2].tolist() == pytest.approx(np.full(x.shape[:-1], 0.25).tolist())

@@ -179,8 +179,9 @@ def test_rvs(gaussian):
         rvs(*HIT, random_state=1) == rvs(*HIT, random_state=np.random.default_rng(1)) != rvs(*HIT)
     )
     assert len({rvs(*HIT, random_state=np.random.RandomState(1)) for _ in range(2)}) == 1
-    with pytest.raises(ValueError, match="size 3"):
-        rvs([1, 2], 126, 12, 4, size=3)
+    for size in 3, 1, -2, 2.5:
+        with pytest.raises(ValueError, match="size"):
+            rvs([1, 2], 126, 12, 4, size=size)
 
 
 def logpdf_of(table, points):
