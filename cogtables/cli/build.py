@@ -12,7 +12,7 @@ import argparse
 
 from ..errors import InputError
 from .clusters import add_cluster_options, chosen_cluster
-from .terminal import print_rows
+from .terminal import print_rows, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +38,8 @@ def run(args: argparse.Namespace) -> None:
     recipe = read_recipe(args.recipe)
     if args.output is not None:
         check_output(args.output, recipe.inputs)
-    if recipe.provenance.noise_report:
-        print(recipe.provenance.noise_report, flush=True)
+    for line in recipe.provenance.noise_report.splitlines():
+        print(printable(line), flush=True)
     if args.dry_run:
         cost = estimate(recipe)
         print(f"nodes     about {cost.nodes:,}")
