@@ -17,9 +17,8 @@ HITS, CHECKED, TRACKS = 10**6, 20_000, 20_000
 def look_up(table: cogtables.Table) -> None:
     rng = np.random.default_rng(1)
     impact = rng.uniform(-0.5, 0.5, HITS) + np.array([[-1], [0], [1]])
-    signals = rng.uniform(100, 250, HITS) * np.array(
-        fit.FLOATING.share(impact)
-    )  # RIGHT, seed, LEFT
+    shares = np.array(fit.FLOATING.share(impact))  # RIGHT, seed, LEFT
+    signals = rng.uniform(100, 250, HITS) * shares
     sigmas = rng.uniform(3.5, 4.5, (3, HITS))
     hits = np.vstack([cogtables.xg2(*rng.normal(signals, sigmas)), signals, sigmas])
 

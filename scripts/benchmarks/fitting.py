@@ -1,20 +1,15 @@
-"""Track fits: resolution, coverage, the global maximum, outliers, speed and memory.
+"""Track fits: resolution, coverage, the global maximum, outliers, speed and memory."""
 
-Run it alone as `python scripts/benchmarks/fitting.py [--plot FILE] [TABLE ...]`, where further
-tables are timed and tried on their own noise.
-"""
-
-import argparse
 import time
 import tracemalloc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from iminuit import Minuit
-from matplotlib.figure import Figure
+from report import built, show, target
 from scipy.ndimage import maximum_filter
 from threadpoolctl import threadpool_limits
 
@@ -51,16 +46,16 @@ DETECTORS = {
 }
 
 
-def main(tables: Sequence[str] = (), plot: str | None = None) -> None:
+def main() -> None:
+    tables = [cogtables.load(built(name)) for name in ("mixture", "student")]
     with threadpool_limits(1):
-        targets = resolution(plot) + speed()
-        if tables:
-            other_tables(tables)
-    show(["track fits", "measured", "target", "ratio", "met"], targets)
+        targets = resolution() + speed()
+        other_tables(tables)
+    show(["track fits", "measured", "target", "met"], targets)
 
 
-def resolution(plot: str | None) -> list[list[str]]:
-    rows, targets, errors = [], [], {}
+def resolution() -> list[list[str]]:
+    rows, targets = [], []
     for name, detector in DETECTORS.items():
         hits, truth = simulate_tracks(detector, TRACKS, random_state=1)
         response = calibrate(hits)
@@ -75,7 +70,6 @@ def resolution(plot: str | None) -> list[list[str]]:
         covered = coverage(fits["likelihood"], truth)
         rows.append([name, *(f"{each:.4f}" for each in widths), f"{covered:.1%}"])
         if name in GAINS:
-            errors[name] = {key: (fit.parameters - truth)[:, 1] for key, fit in fits.items()}
             found = global_maxima(hits, response, fits["likelihood"], truth)
             growth = outlier_growth(hits, fits["likelihood"], truth)
             targets += [
@@ -89,8 +83,6 @@ def resolution(plot: str | None) -> list[list[str]]:
                 target(f"{name}: growth of the width by an outlier", growth, "≤", 2),
             ]
     show(["68% half-width of the slope error", *fits, "coverage"], rows)
-    if plot:
-        draw(errors, plot)
     return targets
 
 
@@ -159,9 +151,9 @@ def speed() -> list[list[str]]:
     ]
 
 
-def other_tables(names: Sequence[str]) -> None:
+def other_tables(tables: list[cogtables.Table]) -> None:
     rows = []
-    for table in map(cogtables.load, names):
+    for table in tables:
         for name in GAINS:
             detector = replace(DETECTORS[name], noise=table.noise.center)
             hits, truth = simulate_tracks(detector, TRACKS, random_state=4)
@@ -196,39 +188,3 @@ def working_memory(hits: Hits, response: Response) -> int:
     tracemalloc.stop()
     del result
     return peak - kept
-
-
-def target(name: str, value: float, sense: str, limit: float) -> list[str]:
-    met = value >= limit if sense == "≥" else value <= limit
-    return [
-        name,
-        f"{value:.5g}",
-        f"{sense} {limit:g}",
-        f"{value / limit:.2f}",
-        "yes" if met else "NO",
-    ]
-
-
-def show(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(row), "|")
-    print(flush=True)
-
-
-def draw(errors: dict[str, dict[str, Array]], path: str) -> None:
-    figure = Figure((9, 3.2), 90, layout="constrained")
-    for axes, (name, fits) in zip(figure.subplots(1, 2), errors.items(), strict=True):
-        edges = np.linspace(-3, 3, 81) * fits["COG"].std()
-        for key in ("COG", "η", "likelihood"):
-            label = key if key == "likelihood" else f"least squares, {key}"
-            axes.stairs(np.histogram(fits[key], edges)[0], edges, label=label)
-        axes.set(title=f"{name} detector", xlabel="slope error", ylabel="tracks")
-    axes.legend(frameon=False, fontsize=9)
-    figure.savefig(path)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*")
-    parser.add_argument("--plot")
-    main(**vars(parser.parse_args()))

@@ -8,13 +8,13 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 import peers
 from matplotlib.figure import Figure
+from report import OUT, built, heading, row, target
 from scipy.stats import norm
 
 import cogtables
@@ -23,10 +23,9 @@ from cogtables.estimators import ESTIMATORS, Array
 from cogtables.fit import FLOATING, NORMAL
 from cogtables.produce.measure import errors, look_up
 
-ROOT = Path(__file__).parents[2]
-OUT = ROOT / "out"
 MILLION = 10**6
 SIZES = 1, 6, 1000, MILLION
+NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
 Call = Callable[[], Any]
 
 
@@ -94,23 +93,6 @@ def on_kernel(name: str, path: Any) -> cogtables.Table:
         return cogtables.load(path, outside="raise")
 
 
-def built(name: str) -> Path:
-    """The table of an example recipe, built once and kept in out/."""
-    if not (path := OUT / f"{name}.h5").exists():
-        cogtables.build(ROOT / f"grids/{name}.toml", path, progress=True)
-    return path
-
-
-def row(*cells: Any) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
-
-
 def error_of(quantity: str, found: Array, exact: Array) -> Array:
     return errors(quantity, found, exact, 0.0)[quantity]
 
@@ -170,33 +152,28 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
         "mixture: fixed quadrature": (peers.fixed_quadrature(mixture.noise), mixed, mixture),
         "mixture: cogtables.direct": (logpdf(cogtables.direct(mixture.noise)), mixed, mixture),
     }
-    heading("method", "ns a point", "median error", "worst error", "stored MB", "bytes a point")
-    results = {}
+    calls: dict[str, tuple[Call, int]] = {}
+    misses = {}
     for name, (method, points, table) in methods.items():
         few = np.ascontiguousarray(points[:, :5000])
-        error = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
-        # A million points, or as many as take about a second.
-        n = min(MILLION, round(5000 / _timed(partial(method, few), 1)))
-        call = partial(method, np.ascontiguousarray(points[:, :n]))
-        results[name] = seconds(call, rounds=3)[0] / n * 1e9, max(error.max(), 1e-16)
+        misses[name] = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
+        # A million points, or as many as take about a quarter of a second.
+        n = min(MILLION, round(1250 / _timed(partial(method, few), 1)))
+        calls[name] = partial(method, np.ascontiguousarray(points[:, :n])), n
+    calls[NORMAL_LOGPDF] = yardstick(norm.logpdf, strong), MILLION
+    calls["streaming through memory"] = lambda: peers.stream(strong, np.empty(MILLION)), MILLION
+
+    heading("method", "ns a point", "median error", "worst error", "stored MB", "bytes a point")
+    times = dict(zip(calls, seconds(*(call for call, _ in calls.values()), rounds=15), strict=True))
+    for name, (call, n) in calls.items():
+        times[name] *= 1e9 / n
         is_ours = "cogtables" in name and "direct" not in name
-        stored = os.path.getsize(str(table.path)) if is_ours else grid_bytes * (name in grids)
-        median, worst = (
-            f"{e:.0e}" if e < math.inf else "NaN" for e in (np.median(error), error.max())
-        )
-        row(
-            name,
-            f"{results[name][0]:,.0f}",
-            median,
-            worst,
-            f"{stored / 1e6:.0f}",
-            peak_bytes(call) // n,
-        )
-    normal, floor = yardstick(norm.logpdf, strong), lambda: peers.stream(strong, np.empty(MILLION))
-    for name, each in ("scipy.stats.norm.logpdf", normal), ("streaming through memory", floor):
-        row(name, f"{seconds(each)[0] * 1e3:.1f}", "", "", 0, peak_bytes(each) // MILLION)
-    plot(results, seconds(normal)[0] * 1e3)
-    return {name: nanoseconds for name, (nanoseconds, _) in results.items()}
+        stored = os.path.getsize(str(methods[name][2].path)) if is_ours else 0
+        stored = grid_bytes if name in grids else stored
+        cells = [f"{np.quantile(misses[name], q):.0e}" if name in misses else "" for q in (0.5, 1)]
+        row(name, f"{times[name]:,.0f}", *cells, f"{stored / 1e6:.0f}", peak_bytes(call) // n)
+    plot({name: (times[name], miss.max()) for name, miss in misses.items()}, times[NORMAL_LOGPDF])
+    return times
 
 
 def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
@@ -207,10 +184,12 @@ def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
     ):
         colour = "C2" if "mixture" in name else "C1" if "weak" in name else "C0"
         face = colour if "cogtables" in name else "none"
-        axes.loglog(nanoseconds, min(error, 10), marker, color=colour, mfc=face, label=name, ms=8)
-    axes.axvline(normal, color="0.5", linestyle=":", label="scipy.stats.norm.logpdf")
-    axes.set(xlabel="nanoseconds per xg2 log density", ylabel="worst error on 5,000 hits (10: NaN)")
-    figure.legend(loc="outside right upper", fontsize="small", frameon=False)
+        axes.loglog(
+            nanoseconds, max(error, 1e-16), marker, color=colour, mfc=face, label=name, ms=8
+        )
+    axes.axvline(normal, color="0.5", linestyle=":", label=NORMAL_LOGPDF)
+    axes.set(xlabel="nanoseconds per xg2 log density", ylabel="worst error on 5,000 hits")
+    figure.legend(loc="outside right upper", fontsize="small", frameon=False, borderpad=1)
     figure.savefig(OUT / "error_against_time.png", dpi=90)
 
 
@@ -227,17 +206,16 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
         first, second = seconds(one, other, rounds=rounds)
         return first / second
 
-    def report(case: str, value: float, sign: str, target: float) -> None:
-        met = value <= target if sign == "≤" else value >= target
-        row(case, f"{value:.3g}", f"{sign} {target:g}", "yes" if met else "NO")
+    def report(case: str, value: float, sign: str, limit: float) -> None:
+        row(*target(case, value, sign, limit))
 
     heading("case", "ratio", "target", "met")
     points = hits(MILLION)
     logpdf, normal = ours(table, "logpdf", points), yardstick(norm.logpdf, points)
-    for name, target in ("avx512", 1.0), ("avx2", 1.5):
+    for name, limit in ("avx512", 1.0), ("avx2", 1.5):
         if name in kernel.available():
             call = ours(on_kernel(name, "gaussian"), "logpdf", points)
-            report(f"logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", target)
+            report(f"logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", limit)
     report(
         "numba closed form / logpdf",
         ratio(partial(peers.closed_form_numba, points), logpdf),
@@ -246,17 +224,19 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
     )
     report("logpdf_grad / logpdf", ratio(ours(table, "logpdf_grad", points), logpdf), "≤", 2.5)
     report("cdf / norm.cdf", ratio(ours(table, "cdf", points), yardstick(norm.cdf, points)), "≤", 2)
-    for name, target in (
+    for name, limit in (
         ("mixture: fixed quadrature", 50),
         ("mixture: cogtables.direct", 50),
         ("5-D grid, SciPy linear", 1),
     ):
-        report(f"{name} / mixture logpdf", peer[name] / peer["mixture: cogtables"], "≥", target)
+        report(f"{name} / mixture logpdf", peer[name] / peer["mixture: cogtables"], "≥", limit)
     for name, few in ("1 hit", points[:, 0].tolist()), ("6 hits", points[:, :6]):
         value = ratio(ours(table, "logpdf", few), yardstick(norm.logpdf, few))
         report(f"a call with {name} / norm.logpdf", value, "≤", 0.1)
     threaded = ours(cogtables.load("gaussian", threads=2), "logpdf", points)
-    report("one thread / two threads", ratio(logpdf, threaded, 40), "≥", 1.7)
+    # In bursts, since an idle core takes a call or two to wake.
+    one, two = (partial(_timed, call, 10) for call in (logpdf, threaded))
+    report("one thread / two threads", ratio(one, two), "≥", 1.7)
     many = ours(table, "logpdf", hits(10 * MILLION))
     report("time per hit, ten million / one million", ratio(many, logpdf, 5) / 10, "≤", 1.15)
     report("peak memory / the result's, ten million", peak_bytes(many) / 8e7, "≤", 1.01)
@@ -266,7 +246,6 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
 
 
 def main() -> None:
-    OUT.mkdir(exist_ok=True)
     paths: list[Any] = ["gaussian", built("mixture"), built("plain")]
     gaussian, mixture = (cogtables.load(path, outside="raise") for path in paths[:2])
     with np.errstate(all="ignore"):

@@ -1,7 +1,4 @@
-"""How builds scale with workers and with nodes, and how many workers one scheduler can feed.
-
-Run alone, it takes a factor on the sizes: `python scripts/benchmarks/production.py 0.1`.
-"""
+"""How builds scale with workers and with nodes, and how many workers one scheduler can feed."""
 
 import multiprocessing
 import resource
@@ -17,6 +14,7 @@ from unittest import mock
 
 import numpy as np
 from distributed import SchedulerPlugin
+from report import heading, row, show, target
 
 import cogtables
 from cogtables.produce.cluster import cluster_for
@@ -110,42 +108,28 @@ def cost_per_task(result_bytes: int, count: int) -> float:
         return (time.process_time() - start) / count
 
 
-def main(scale: float = 1.0) -> None:
-    fewer = max(4, round(X_NODES * scale / 10))
-    small, one, two = (build_apart(*b) for b in [(fewer, 2), (10 * fewer, 1), (10 * fewer, 2)])
-    print("| nodes | workers | seconds | µs a node | tasks | longest task | peak memory | table |")
-    print("|---|---|---|---|---|---|---|---|")
+def main() -> None:
+    small, one, two = (build_apart(*b) for b in [(X_NODES // 10, 2), (X_NODES, 1), (X_NODES, 2)])
+    heading("nodes", "workers", "seconds", "µs a node", "longest task, s", "peak MB", "table MB")
     for run in (small, two, one):
-        print(
-            f"| {run.nodes:,} | {run.workers} | {run.seconds:.1f} "
-            f"| {run.node_seconds * 1e6:.1f} | {len(run.task_seconds)} "
-            f"| {max(run.task_seconds):.1f} s | {run.peak_bytes / MEGABYTE:.0f} MB "
-            f"| {run.table_bytes / MEGABYTE:.1f} MB |"
-        )
-
-    speedup = one.seconds / two.seconds
-    per_node = two.node_seconds / small.node_seconds
-    memory = two.peak_bytes / (500 * MEGABYTE + 3 * two.table_bytes)
-    longest = max(one.task_seconds + two.task_seconds) / 30
-    print("\n| measure | ratio | target | met |\n|---|---|---|---|")
-    for measure, ratio, target, met in [
-        ("one worker's build over a minute", one.seconds / 60, "≥ 1", one.seconds >= 60),
-        ("speed of two workers over one", speedup, "≥ 1.7", speedup >= 1.7),
-        ("time a node, at ten times the nodes", per_node, "≤ 1.1", per_node <= 1.1),
-        ("peak memory over 500 MB + 3 × table", memory, "≤ 1", memory <= 1),
-        ("longest task over 30 s", longest, "≤ 1", longest <= 1),
-    ]:
-        print(f"| {measure} | {ratio:.2f} | {target} | {'yes' if met else 'NO'} |")
+        times = run.seconds, run.node_seconds * 1e6, max(run.task_seconds)
+        sizes = run.peak_bytes / MEGABYTE, run.table_bytes / MEGABYTE
+        row(f"{run.nodes:,}", run.workers, *(f"{value:.1f}" for value in times + sizes))
     if one.checksum != two.checksum:
         raise SystemExit("one worker and two built different tables")
 
+    allowed = 500 * MEGABYTE + 3 * two.table_bytes
+    targets = [
+        ("seconds of one worker's build", one.seconds, "≥", 60),
+        ("speed of two workers over one", one.seconds / two.seconds, "≥", 1.7),
+        ("time a node, at ten times the nodes", two.node_seconds / small.node_seconds, "≤", 1.1),
+        ("peak memory over 500 MB + 3 × table", two.peak_bytes / allowed, "≤", 1),
+        ("seconds of the longest task", max(one.task_seconds + two.task_seconds), "≤", 30),
+    ]
+    show(["production", "measured", "target", "met"], (target(*each) for each in targets))
+
     typical = statistics.median(one.task_seconds)
-    print(f"\n| result | CPU of client and scheduler | workers fed, at {typical:.1f} s a task |")
-    print("|---|---|---|")
+    heading("result", "CPU of client and scheduler", f"workers fed, at {typical:.1f} s a task")
     for size, count in [(10**4, 1000), (10**6, 300), (2 * 10**7, 30)]:
-        cost = cost_per_task(size, max(5, round(count * scale)))
-        print(f"| {size / MEGABYTE:g} MB | {cost * 1e3:.1f} ms | {typical / cost:.0f} |")
-
-
-if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+        cost = cost_per_task(size, count)
+        row(f"{size / MEGABYTE:g} MB", f"{cost * 1e3:.1f} ms", f"{typical / cost:.0f}")
