@@ -8,7 +8,7 @@ kernel = Extension(
     "cogtables.kernel._binding",
     sources=["cogtables/kernel/binding.c"],
     include_dirs=["cogtables/kernel/include"],
-    depends=glob("cogtables/kernel/include/**/*.h", recursive=True),
+    depends=glob("cogtables/kernel/**/*.h", recursive=True),
     extra_compile_args=["-O3", "-g0", "-fno-math-errno"],
     py_limited_api=True,
     optional=True,  # without a compiler, lookups run on the NumPy twin

@@ -36,7 +36,7 @@ def available() -> tuple[str, ...]:
     return ("numpy", *(INSTRUCTION_SETS[: _binding.BEST_ISA + 1] if _binding else ()))
 
 
-def lookups(chart: str, arrays: dict[str, np.ndarray]) -> dict[str, Lookup]:
+def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str, Lookup]:
     """A lookup for each estimator with a bound, on the fastest kernel or on COGTABLES_KERNEL."""
     kernel = os.environ.get("COGTABLES_KERNEL") or _fastest()
     if kernel not in available():
@@ -52,7 +52,7 @@ def lookups(chart: str, arrays: dict[str, np.ndarray]) -> dict[str, Lookup]:
             return {name: as_lookup(evaluate) for name, evaluate in evaluators.items()}
     elif handle := _binding.assemble(chart, arrays):
         isa = INSTRUCTION_SETS.index(kernel)
-        return {name: partial(_binding.lookup, handle, isa, held[name]) for name in held}
+        return {name: partial(_binding.lookup, handle, isa, threads, held[name]) for name in held}
     raise FormatError(f"its arrays do not fit its chart, {chart!r:.40}")
 
 

@@ -8,7 +8,14 @@ def assemble(chart: str, arrays: dict[str, np.ndarray], /) -> object | None:
     """A handle on these arrays, or None if they do not fit the chart."""
 
 def lookup(
-    handle: object, isa: int, estimator: int, quantity: int, out: np.ndarray | None, /, *hits: Any
+    handle: object,
+    isa: int,
+    threads: int,
+    estimator: int,
+    quantity: int,
+    out: np.ndarray | None,
+    /,
+    *hits: Any,
 ) -> tuple[np.ndarray, int, bool] | None:
     """(Results, how many are NaN, whether all seven columns of the hits were numbers).
 

@@ -3,9 +3,10 @@
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
-#include "cogtables/kernel.h"
+#include "threads.h"
 
-enum { COLUMNS = 7 };
+/* The arguments of a lookup: a handle, four whole numbers, out, and the columns. */
+enum { HANDLE, ISA, THREADS, ESTIMATOR, QUANTITY, OUT, FIRST_COLUMN, COLUMNS = 7 };
 
 /* Shorter calls keep the GIL: taking it back can cost more than they do. */
 enum { RELEASE_GIL_FROM = 256 };
@@ -78,28 +79,31 @@ static int take(PyObject *given, cog_column *column, double *number, Py_buffer *
     return *n == view->shape[0];
 }
 
-static PyObject *fill(const cog_table *table, const long choice[3], Py_ssize_t n,
-                      const cog_hits *hits, PyObject *out) {
+static PyObject *fill(const cog_table *table, const Py_ssize_t *choice, Py_ssize_t n,
+                      const cog_column *columns, PyObject *out) {
     Py_buffer view;
     if (PyObject_GetBuffer(out, &view, PyBUF_RECORDS) < 0) return NULL;
-    int rows = choice[2] == COG_LOGPDF_GRAD, last = view.ndim - 1;
+    int rows = choice[QUANTITY] == COG_LOGPDF_GRAD, last = view.ndim - 1;
     if (last != rows || view.shape[last] != n || (rows && view.shape[0] != 5) ||
         strcmp(view.format, "d") != 0 || (n > 1 && view.strides[last] != 8)) {
         PyBuffer_Release(&view);
         return PyErr_Format(PyExc_ValueError, "out does not fit the hits");
     }
     PyThreadState *state = n >= RELEASE_GIL_FROM ? PyEval_SaveThread() : NULL;
-    size_t missed =
-        cog_run(table, choice[0], choice[1], choice[2], n, hits, view.buf, view.strides[0] / 8);
+    job j = {table, choice[ISA], choice[ESTIMATOR], choice[QUANTITY], n, columns, .out = view.buf};
+    j.row = view.strides[0] / 8;
+    size_t missed = run_job(&j, choice[THREADS]);
     if (state) PyEval_RestoreThread(state);
     PyBuffer_Release(&view);
     return PyLong_FromSize_t(missed);
 }
 
 static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
-    if (count != 5 + COLUMNS) return PyErr_Format(PyExc_TypeError, "lookup takes 12 arguments");
-    holder *held = PyCapsule_GetPointer(args[0], "cog_table");
-    long choice[3] = {PyLong_AsLong(args[1]), PyLong_AsLong(args[2]), PyLong_AsLong(args[3])};
+    if (count != FIRST_COLUMN + COLUMNS)
+        return PyErr_Format(PyExc_TypeError, "lookup takes 13 arguments");
+    holder *held = PyCapsule_GetPointer(args[HANDLE], "cog_table");
+    Py_ssize_t choice[OUT];
+    for (int i = ISA; i < OUT; i++) choice[i] = PyNumber_AsSsize_t(args[i], NULL);
     if (PyErr_Occurred()) return NULL;
 
     cog_column c[COLUMNS];
@@ -108,20 +112,19 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     Py_ssize_t n = -1, taken = 0;
     int readable = 1;
     for (; readable && taken < COLUMNS; taken++)
-        readable = take(args[5 + taken], &c[taken], &numbers[taken], &views[taken], &n);
+        readable = take(args[FIRST_COLUMN + taken], &c[taken], &numbers[taken], &views[taken], &n);
     if (!readable) {
         PyErr_Clear();
         release(views, taken);
         Py_RETURN_NONE;
     }
 
-    cog_hits hits = {c[0], c[1], c[2], c[3], c[4], c[5], c[6]};
     Py_ssize_t size = n < 0 ? 1 : n;
-    PyObject *out = args[4] != Py_None ? Py_NewRef(args[4])
-                    : choice[2] == COG_LOGPDF_GRAD
+    PyObject *out = args[OUT] != Py_None ? Py_NewRef(args[OUT])
+                    : choice[QUANTITY] == COG_LOGPDF_GRAD
                         ? PyObject_CallFunction(empty, "((nn))", (Py_ssize_t)5, size)
                         : PyObject_CallFunction(empty, "n", size);
-    PyObject *missed = out ? fill(&held->table, choice, size, &hits, out) : NULL;
+    PyObject *missed = out ? fill(&held->table, choice, size, c, out) : NULL;
     release(views, COLUMNS);
     PyObject *result = missed ? PyTuple_Pack(3, out, missed, n < 0 ? Py_True : Py_False) : NULL;
     Py_XDECREF(out);

@@ -11,7 +11,7 @@ from ..estimators import ESTIMATORS, Array
 from ..kernel import QUANTITIES
 from .containers import apply
 from .content import Bound
-from .engine import BLOCK, Engine, require_positive
+from .engine import Engine, require_positive
 
 Width = ArrayLike | None
 
@@ -94,8 +94,7 @@ class Distribution:
         engine = self._engine
         sigma1, sigma3 = sigma if sigma1 is None else sigma1, sigma if sigma3 is None else sigma3
         columns = x, a1, a2, a3, sigma1, sigma, sigma3
-        threaded = engine.threads > 1 and max(getattr(c, "size", 1) for c in columns) >= 2 * BLOCK
-        if threaded or not (answer := engine.lookup(QUANTITIES[quantity], None, *columns)):
+        if not (answer := engine.lookup(QUANTITIES[quantity], None, *columns)):
             arguments = {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3)
             return apply(partial(self._run, quantity), arguments, 5 if "grad" in quantity else 1)
         out, missed, scalar = answer

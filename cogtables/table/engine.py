@@ -75,25 +75,18 @@ class Engine:
             self._settle(quantity, hits, out[..., block])
 
     def _in_parts(self, work: Callable[[int, int], None], size: int) -> None:
+        """Threads for what the kernel cannot read as it stands, and so cannot share out itself."""
         parts = min(self.threads, size // BLOCK)
         if parts < 2:
             return work(0, size)
         # A pool that outlived the call would not survive a fork.
         from concurrent.futures import ThreadPoolExecutor
 
-        # A thread takes the next piece when it is free, so a slow core holds up no other.
-        step = max(BLOCK, size // (8 * parts))
-        starts = iter(range(0, size, step))
-
-        def take_pieces() -> None:
-            for start in starts:
-                work(start, min(start + step, size))
-
+        edges = [size * part // parts for part in range(parts + 1)]
         with ThreadPoolExecutor(parts - 1) as pool:
-            others = [pool.submit(take_pieces) for _ in range(parts - 1)]
-            take_pieces()
-        for other in others:
-            other.result()
+            others = pool.map(work, edges[1:-1], edges[2:])
+            work(0, edges[1])
+            list(others)
 
     def _fill(
         self, quantity: str, columns: Sequence[Any], out: Array, start: int, stop: int

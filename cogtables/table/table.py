@@ -40,7 +40,7 @@ class Table:
         self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
     ) -> None:
         self._content, self._outside, self._threads = content, outside, threads
-        kernels, about = lookups(content.chart, content.arrays), content.provenance
+        kernels, about = lookups(content.chart, content.arrays, threads), content.provenance
         self.path = path
         self.name = path.stem if path else about.name
         self.chart, self.noise, self.estimators = content.chart, content.noise, tuple(kernels)

@@ -193,6 +193,10 @@ def test_threads_forks_and_pickles_give_the_same_values(gaussian):
     expected = call(gaussian, "xg2", "logpdf_grad", points)
     threaded = cogtables.load("gaussian", threads=3)
     assert np.array_equal(call(threaded, "xg2", "logpdf_grad", points), expected)
+    for other in points[:, ::-1], points[:, None], points.astype(">f8"):
+        assert np.array_equal(logpdf_of(threaded, other), logpdf_of(gaussian, other), True)
+    with pytest.raises(ValueError, match="sigma must be positive"):
+        threaded.xg2.logpdf(*points[:4], np.r_[points[5, 1:], -1])
     expected = logpdf_of(gaussian, points)
     with ThreadPoolExecutor(4) as pool:
         assert all(
