@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -116,7 +117,7 @@ def every_lookup(paths: list[Any]) -> None:
                 for n in SIZES[:3] if name == "numpy" else SIZES:
                     calls = (ours(table, q, points[:, :n], estimator) for q in quantities)
                     cells.append(
-                        " / ".join(f"{t / n * 1e9:,.0f}" for t in seconds(*calls, rounds=2))
+                        " / ".join(f"{t / n * 1e9:,.0f}" for t in seconds(*calls, rounds=4))
                     )
                 worst = (
                     error_of(q, look_up(table, estimator, q, few), v).max()
@@ -201,6 +202,12 @@ def started(code: str) -> Call:
     )
 
 
+def side_by_side(call: Call) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(call)
+        call()
+
+
 def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
     def ratio(one: Call, other: Call, rounds: int = 15) -> float:
         first, second = seconds(one, other, rounds=rounds)
@@ -236,7 +243,9 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
     threaded = ours(cogtables.load("gaussian", threads=2), "logpdf", points)
     # In bursts, since an idle core takes a call or two to wake.
     one, two = (partial(_timed, call, 10) for call in (logpdf, threaded))
-    report("one thread / two threads", ratio(one, two), "≥", 1.7)
+    alone, shared, apart = seconds(one, two, partial(side_by_side, one), rounds=15)
+    report("one thread / two threads", alone / shared, "≥", 1.7)
+    row("the machine's limit: two unrelated calls at once", f"{2 * alone / apart:.4g}", "", "")
     many = ours(table, "logpdf", hits(10 * MILLION))
     report("time per hit, ten million / one million", ratio(many, logpdf, 5) / 10, "≤", 1.15)
     report("peak memory / the result's, ten million", peak_bytes(many) / 8e7, "≤", 1.01)

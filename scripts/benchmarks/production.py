@@ -110,9 +110,10 @@ def cost_per_task(result_bytes: int, count: int) -> float:
 
 def main() -> None:
     small, one, two = (build_apart(*b) for b in [(X_NODES // 10, 2), (X_NODES, 1), (X_NODES, 2)])
-    heading("nodes", "workers", "seconds", "µs a node", "longest task, s", "peak MB", "table MB")
+    heading("nodes", "workers", "seconds", "µs a node", "busy %", "peak MB", "table MB")
     for run in (small, two, one):
-        times = run.seconds, run.node_seconds * 1e6, max(run.task_seconds)
+        busy = sum(run.task_seconds) / (run.workers * run.seconds)
+        times = run.seconds, run.node_seconds * 1e6, busy * 100
         sizes = run.peak_bytes / MEGABYTE, run.table_bytes / MEGABYTE
         row(f"{run.nodes:,}", run.workers, *(f"{value:.1f}" for value in times + sizes))
     if one.checksum != two.checksum:
