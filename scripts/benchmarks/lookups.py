@@ -9,6 +9,7 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from typing import Any
 from unittest import mock
 
@@ -100,31 +101,30 @@ def error_of(quantity: str, found: Array, exact: Array) -> Array:
 
 def every_lookup(paths: list[Any]) -> None:
     """Each cell has the nanoseconds per point for logpdf / logpdf_grad / cdf."""
-    heading("table", "estimator", "kernel", *(f"{n:,} at once" for n in SIZES), "worst error", "MB")
-    quantities = "logpdf", "logpdf_grad", "cdf"
+    quantities, calls, notes = ("logpdf", "logpdf_grad", "cdf"), {}, {}
     for path in paths:
-        first = cogtables.load(path)
-        size = sum(array.nbytes for array in first._content.arrays.values())
-        for estimator in first.estimators:
-            points = hits_for(first, estimator)
+        tables = {name: on_kernel(name, path) for name in reversed(kernel.available())}
+        any_table = tables["numpy"]
+        megabytes = f"{os.path.getsize(str(any_table.path)) / 1e6:.1f}"
+        for estimator in any_table.estimators:
+            points, direct = hits_for(any_table, estimator), cogtables.direct(any_table.noise)
             few = points[:, : 200 if estimator == "xg3" else 5000]
-            exact = {
-                q: look_up(cogtables.direct(first.noise), estimator, q, few)
-                for q in quantities[::2]
-            }
-            for name in reversed(kernel.available()):
-                table, cells = on_kernel(name, path), []
-                for n in SIZES[:3] if name == "numpy" else SIZES:
-                    calls = (ours(table, q, points[:, :n], estimator) for q in quantities)
-                    cells.append(
-                        " / ".join(f"{t / n * 1e9:,.0f}" for t in seconds(*calls, rounds=4))
-                    )
-                worst = (
-                    error_of(q, look_up(table, estimator, q, few), v).max()
-                    for q, v in exact.items()
-                )
-                error = " / ".join(f"{e:.0e}" for e in worst)
-                row(table.name, estimator, name, *[*cells, ""][:4], error, f"{size / 1e6:.1f}")
+            exact = {q: look_up(direct, estimator, q, few) for q in quantities[::2]}
+            for name, table in tables.items():
+                case = table.name, estimator, name
+                misses = (error_of(q, look_up(table, estimator, q, few), exact[q]) for q in exact)
+                notes[case] = " / ".join(f"{miss.max():.0e}" for miss in misses), megabytes
+                for n, q in product(SIZES[:3] if name == "numpy" else SIZES, quantities):
+                    calls[case, n, q] = ours(table, q, points[:, :n], estimator)
+    times = dict(zip(calls, seconds(*calls.values()), strict=True))
+
+    def cell(case: tuple[str, str, str], n: int) -> str:
+        timed = [times[case, n, q] for q in quantities if (case, n, q) in times]
+        return " / ".join(f"{t / n * 1e9:,.0f}" for t in timed)
+
+    heading("table", "estimator", "kernel", *(f"{n:,} at once" for n in SIZES), "worst error", "MB")
+    for case, note in notes.items():
+        row(*case, *(cell(case, n) for n in SIZES), *note)
 
 
 def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[str, float]:
@@ -178,7 +178,7 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
 
 
 def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
-    figure = Figure((9, 5), layout="constrained")
+    figure = Figure((9, 5), 90, layout="constrained")
     axes = figure.subplots()
     for (name, (nanoseconds, error)), marker in zip(
         results.items(), "osD^v<>pP*Xh" * 2, strict=False
@@ -190,8 +190,8 @@ def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
         )
     axes.axvline(normal, color="0.5", linestyle=":", label=NORMAL_LOGPDF)
     axes.set(xlabel="nanoseconds per xg2 log density", ylabel="worst error on 5,000 hits")
-    figure.legend(loc="outside right upper", fontsize="small", frameon=False, borderpad=1)
-    figure.savefig(OUT / "error_against_time.png", dpi=90)
+    figure.legend(loc="outside right upper", fontsize="small", frameon=False)
+    figure.savefig(OUT / "error_against_time.png")
 
 
 def started(code: str) -> Call:
