@@ -109,7 +109,10 @@ def cost_per_task(result_bytes: int, count: int) -> float:
 
 
 def main() -> None:
-    small, one, two = (build_apart(*b) for b in [(X_NODES // 10, 2), (X_NODES, 1), (X_NODES, 2)])
+    # The best of three turns, since a host's other guests can slow a whole build.
+    builds = (X_NODES // 10, 2), (X_NODES, 1), (X_NODES, 2)
+    turns = [[build_apart(*each) for each in builds] for _ in range(3)]
+    small, one, two = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
     heading("nodes", "workers", "seconds", "µs a node", "busy %", "peak MB", "table MB")
     for run in (small, two, one):
         busy = sum(run.task_seconds) / (run.workers * run.seconds)
