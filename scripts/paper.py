@@ -68,10 +68,11 @@ def errors(hit: tuple[float, ...]) -> list[float]:
     x = np.linspace(-3, 3, 6001)
     exact = cogtables.load("gaussian").xg3.pdf(x, *hit)
     regions = [x[exact > level * exact.max()] for level in (0.1, 1e-4)]
+    truths = [cogtables.direct().xg3.pdf(region, *hit) for region in regions]
     return [
-        abs(function(region, *hit) / cogtables.direct().xg3.pdf(region, *hit) - 1).max()
+        abs(function(region, *hit) / truth - 1).max()
         for function in APPROXIMATIONS.values()
-        for region in regions
+        for region, truth in zip(regions, truths, strict=True)
     ]
 
 

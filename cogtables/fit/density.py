@@ -5,6 +5,7 @@ So the shipped Gaussian table stands in, at the width of the table's own noise l
 blended over the last σ inside the domain, which keeps the density and its gradient continuous.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,7 @@ class Density:
             held = ", ".join(table.estimators)
             raise InputError(f"the table {table.name} has no {estimator}: it holds only {held}")
         self.table, self.estimator = table._with(outside="nan"), estimator
-        self.gaussian = self.table
-        if table.chart != "gaussian":
-            # By its path, since a table of the same name may shadow it.
-            self.gaussian = load(shipped().tables["gaussian"], outside="nan")
+        self.gaussian = self.table if table.chart == "gaussian" else _stand_in()._with("nan")
         self.widths = np.array([[_width(law)] for law in table.noise.laws])
 
     def noise(self, sigmas: Array) -> Array:
@@ -105,6 +103,12 @@ class Density:
             return distribution.logpdf(x, *a, sigma, **sides), None
         value, gradient = distribution.logpdf_grad(x, *a, sigma, **sides)
         return value, (gradient[1:] * slopes).sum(0)
+
+
+@cache
+def _stand_in() -> Table:
+    """The shipped table, by its path, since a table of the same name may shadow it."""
+    return load(shipped().tables["gaussian"])
 
 
 def _within(value: Array, low: float, high: float) -> Any:
