@@ -1,7 +1,7 @@
 """The package's errors and warnings. Each error is also the built-in one that a caller expects."""
 
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import ModuleType
 
 
@@ -57,6 +57,12 @@ def require(module: str, extra: str) -> ModuleType:
         raise MissingExtraError(
             f"this needs {module}: install it with pip install 'cogtables[{extra}]'"
         ) from error
+
+
+def require_known(kind: str, given: str, valid: Collection[str]) -> None:
+    """Refuse a name that is not among the valid ones."""
+    if given not in valid:
+        raise InputError(f"unknown {kind} {given!r}: {suggest(str(given), valid)}")
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, InputTypeError, suggest
+from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS, Array
 
 LABELS = ("track", "layer")
@@ -72,8 +72,7 @@ class Hits:
 
     def cog(self, estimator: str = "xg2") -> Array:
         """The centre of gravity, in pitches from the centre of the seed strip."""
-        if estimator not in ESTIMATORS:
-            raise InputError(f"unknown estimator {estimator!r}: {suggest(estimator, ESTIMATORS)}")
+        require_known("estimator", estimator, ESTIMATORS)
         with np.errstate(all="ignore"):
             return ESTIMATORS[estimator](self.right, self.center, self.left)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, suggest
+from ..errors import InputError, require_known
 from ..estimators import Array
 from .hits import DEFECTS, Hits, defects, numbers
 
@@ -19,8 +19,7 @@ REFUSALS = (*DEFECTS, "too_few_hits", "degenerate")
 def parameter_names(model: Model, hits: int) -> tuple[str, ...]:
     """Those of a named polynomial in z, or p0, p1, ... for a matrix with a row for each hit."""
     if isinstance(model, str):
-        if model not in POLYNOMIALS:
-            raise InputError(f"unknown model {model!r}: {suggest(model, POLYNOMIALS)}")
+        require_known("model", model, POLYNOMIALS)
         return POLYNOMIALS[model]
     shape = numbers("model", model).shape
     if len(shape) != 2 or shape[0] != hits or not shape[1]:

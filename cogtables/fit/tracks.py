@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ..errors import require_known
 from ..estimators import Array
 from ..files.output import PathLike
 from ..files.progress import Progress
@@ -78,7 +78,7 @@ def fit_tracks(
     """
     check_hits(hits)
     parameter_names(model, len(hits))
-    _choose("estimate", estimate, "maximum", "mean")
+    require_known("estimate", estimate, ("maximum", "mean"))
     table = Density(table, estimator).table
     response = calibrate(hits) if response is None else response
     empty = HitLikelihood(hits[:0], response, table=table, estimator=estimator, outliers=outliers)
@@ -111,7 +111,7 @@ def least_squares(
     Every hit has the same error in pitches, which is taken from the residuals of all tracks.
     """
     check_hits(hits)
-    _choose("position", position, "cog", "eta")
+    require_known("position", position, ("cog", "eta"))
     impact = hits.cog(estimator)
     if position == "eta":
         sound = ~defects(hits).any(0)
@@ -134,11 +134,6 @@ def least_squares(
     tracks.covariance[:] *= variance
     tracks.chi2[:] /= variance
     return tracks
-
-
-def _choose(name: str, given: str, *valid: str) -> None:
-    if given not in valid:
-        raise InputError(f"unknown {name} {given!r}: {suggest(str(given), valid)}")
 
 
 def _fit_all(
