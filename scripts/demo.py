@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 import cogtables
 from cogtables import fit
 from cogtables.cli.figures import draw_density
+from cogtables.table.table import look_up
 
 HITS, CHECKED, TRACKS = 10**6, 20_000, 20_000
 
 
-def look_up(table: cogtables.Table) -> None:
+def look_up_hits(table: cogtables.Table) -> None:
     rng = np.random.default_rng(1)
     impact = rng.uniform(-0.5, 0.5, HITS) + np.array([[-1], [0], [1]])
     shares = np.array(fit.FLOATING.share(impact))  # RIGHT, seed, LEFT
@@ -22,16 +23,12 @@ def look_up(table: cogtables.Table) -> None:
     sigmas = rng.uniform(3.5, 4.5, (3, HITS))
     hits = np.vstack([cogtables.xg2(*rng.normal(signals, sigmas)), signals, sigmas])
 
-    def values(source: object, method: str, hits: np.ndarray) -> np.ndarray:
-        x, a1, a2, a3, right, seed, left = hits
-        return getattr(source, method)(x, a1, a2, a3, seed, sigma1=right, sigma3=left)
-
     print(f"\nxg2 at {HITS:,} simulated hits; the first {CHECKED:,} also by direct integration")
     for method in "logpdf", "cdf":
         start = time.perf_counter()
-        found = values(table.xg2, method, hits)[:CHECKED]
+        found = look_up(table, "xg2", method, hits)[:CHECKED]
         middle = time.perf_counter()
-        exact = values(cogtables.direct().xg2, method, hits[:, :CHECKED])
+        exact = look_up(cogtables.direct(), "xg2", method, hits[:, :CHECKED])
         fast, slow = (middle - start) / HITS, (time.perf_counter() - middle) / CHECKED
         error = np.max(abs(found - exact) / np.maximum(1, abs(exact)))
         print(
@@ -75,6 +72,6 @@ def fit_tracks(table: cogtables.Table, path: Path) -> None:
 if __name__ == "__main__":
     source = Path(sys.argv[1])
     table = cogtables.load(source)
-    look_up(table)
+    look_up_hits(table)
     draw_densities(table, source.with_name("densities.png"))
     fit_tracks(table, source.with_name("slope-errors.png"))

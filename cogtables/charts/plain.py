@@ -2,20 +2,18 @@
 
 import numpy as np
 
-from ..estimators import Array
+from ..estimators import PLAIN_AXES, Array
 from ..integrals import direct
 from ..noise import Noise
 from .grid import Arrays, Domain, Grid, Listed
-
-NAMES = ("a1", "a2", "a3", "sigma", "x")
 
 
 def layout(
     estimators: tuple[str, ...], noise: Noise, domain: Domain
 ) -> tuple[Arrays, dict[str, Grid]]:
-    axes = tuple(Listed(domain[name]) for name in NAMES)
+    axes = tuple(Listed(domain[name]) for name in PLAIN_AXES)
     arrays = {"chart/domain": np.array([axis.nodes[[0, -1]] for axis in axes], float)}
-    for name, axis in zip(NAMES, axes, strict=True):
+    for name, axis in zip(PLAIN_AXES, axes, strict=True):
         arrays |= {name: axis.nodes, f"knots/{name}": axis.knots}
     return arrays, {
         f"{e}_{quantity}": Grid(
@@ -44,7 +42,7 @@ def centres(
     arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
 ) -> Array:
     """Along each axis a point is in the middle of a cell, or on a node."""
-    knots = [np.unique(np.r_[arrays[f"knots/{name}"], arrays.get(name, [])]) for name in NAMES]
+    knots = [np.unique(np.r_[arrays[f"knots/{name}"], arrays.get(name, [])]) for name in PLAIN_AXES]
     return _points(*np.array([rng.choice(np.r_[v, (v[1:] + v[:-1]) / 2], n) for v in knots]))
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..charts import sample
-from ..table.table import Table, load
+from ..table.table import Table, load, look_up
 from .info import summary
 from .terminal import print_json, print_rows, printable
 
@@ -80,12 +80,12 @@ def _flat(facts: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _values(a: Table, b: Table) -> Iterator[dict[str, Any]]:
     points = np.hstack([sample(t._content, np.random.default_rng(0), POINTS) for t in (a, b)])
-    x, a1, a2, a3, sigma1, sigma2, sigma3 = points
     for name in (name for name in a.estimators if name in b.estimators):
         pair = getattr(a, name), getattr(b, name)
         log_a, log_b, cdf_a, cdf_b = (
-            method(x, a1, a2, a3, sigma2, sigma1=sigma1, sigma3=sigma3)
-            for method in (pair[0].logpdf, pair[1].logpdf, pair[0].cdf, pair[1].cdf)
+            look_up(table, name, quantity, points)
+            for quantity in ("logpdf", "cdf")
+            for table in (a, b)
         )
         with np.errstate(invalid="ignore"):
             size = np.maximum(1, np.minimum(abs(log_a), abs(log_b)))

@@ -20,7 +20,7 @@ from ..errors import InputError
 from ..estimators import ESTIMATORS, Array
 from ..files.csv import Block, Reader, write_rows
 from ..files.text import error_at, folded
-from ..table.table import load
+from ..table.table import POLICIES, load
 from .streams import add_csv_options, opened
 
 POINT = ("x", "a1", "a2", "a3")
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--outside",
-        choices=("integrate", "raise", "nan"),
+        choices=POLICIES,
         default="integrate",
         help="what to do outside the table's domain (default: integrate)",
     )

@@ -6,18 +6,11 @@ import numpy as np
 
 from ..estimators import Array
 from ..table.content import Content
-from ..table.table import Direct, Table
+from ..table.table import Table
 from .splines import roughened
 
 # Forecasts are amplified on their way through float32 coefficients, whose rounding would hide them.
 GAIN = 4.0
-
-
-def look_up(table: Table | Direct, estimator: str, quantity: str, points: Array) -> Array:
-    """A quantity through the public lookup."""
-    x, a1, a2, a3, sigma1, sigma, sigma3 = points
-    method = getattr(getattr(table, estimator), quantity)
-    return method(x, a1, a2, a3, sigma, sigma1=sigma1, sigma3=sigma3)
 
 
 def errors(quantity: str, found: Array, exact: Array, floor: float) -> dict[str, Array]:

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..charts.grid import Domain
 from ..errors import InputError, NotFoundError
-from ..estimators import ESTIMATORS
+from ..estimators import ESTIMATORS, PLAIN_AXES
 from ..files.output import PathLike
 from ..files.text import folded, quoted
 from ..files.toml import Section, read_toml
 from ..noise import LAWS, STRIPS, Gaussian, Law, Mixture, Noise, as_law
 from ..table.content import Bound, Provenance
-
-Domain = dict[str, tuple[float, ...]]
 
 KEYS = ("name", "description", "data_version", "estimators", "max_megabytes")
 SECTIONS = ("metadata", "noise", "domain", "nodes", "tolerance")
@@ -30,7 +29,6 @@ MEGABYTES = (200.0, 1e-3, 8000.0)
 GENERAL_DOMAIN = {"x": [-1, 1], "a1": [-3, 150], "a2": [8, 150], "a3": [-3, 150]}
 MAX_MAGNITUDE = 1e4
 
-AXES = ("a1", "a2", "a3", "sigma", "x")
 MAX_AXIS_NODES = 4000  # an axis is solved as a dense matrix
 MAX_NODES = 10**9
 
@@ -111,7 +109,7 @@ def _chart(top: Section, noise: Noise) -> tuple[str, Domain]:
     if "nodes" in top.values:
         if "domain" in top.values:
             raise top.error("nodes", "a recipe takes [domain] or [nodes], not both")
-        return "plain", _nodes(top.section("nodes").only(AXES))
+        return "plain", _nodes(top.section("nodes").only(PLAIN_AXES))
     section = top.section("domain").only([*GENERAL_DOMAIN, *GAUSSIAN_DOMAIN])
     gaussian = all(isinstance(law, Gaussian) for law in noise.laws)
     if gaussian and section.values.keys().isdisjoint(GENERAL_DOMAIN):
@@ -136,7 +134,7 @@ def _range(section: Section, key: str) -> tuple[float, ...]:
 
 
 def _nodes(section: Section) -> Domain:
-    nodes = {key: _axis(section, key) for key in AXES}
+    nodes = {key: _axis(section, key) for key in PLAIN_AXES}
     if nodes["sigma"][0] <= 0:
         raise section.error("sigma", f"sigma must be positive, not {nodes['sigma'][0]:g}")
     if len(nodes["x"]) < 2:

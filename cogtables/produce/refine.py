@@ -10,8 +10,8 @@ from ..charts import CHARTS, nearby, sample
 from ..charts.grid import Grid
 from ..estimators import Array
 from ..table.content import Bound, Content
-from ..table.table import Table
-from .measure import disturbed, forecast, look_up
+from ..table.table import Table, look_up
+from .measure import disturbed, forecast
 from .verify import Finding
 
 GOAL = 0.35  # for the forecast over the tolerance: the safety factor takes half, and it runs low

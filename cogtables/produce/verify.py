@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..estimators import COLUMNS, Array
 from ..files.output import PathLike
 from ..integrals import direct
-from ..table.table import Table, load
-from .measure import disturbed, errors, forecast, look_up
+from ..table.table import Table, load, look_up
+from .measure import disturbed, errors, forecast
 from .runner import Runner, running
 from .splines import integration_tolerance, slices
 

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 
 from ..errors import FormatError
+from ..estimators import PLAIN_AXES
 from ..files import hdf5
 from ..files.output import PathLike
 from ..noise import as_noise, describe
@@ -59,7 +60,7 @@ def _document(content: Content) -> hdf5.Document:
 
 def _attach_scales(file: h5py.File) -> None:
     """Label the literal grid's axes, so that readers with no knowledge of charts find them."""
-    for axis, name in enumerate(("a1", "a2", "a3", "sigma", "x")):
+    for axis, name in enumerate(PLAIN_AXES):
         file[name].make_scale(name)
         for grid in file:
             if grid.endswith(("_pdf", "_cdf")):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FormatError, InputError, MissingEstimatorError, suggest
-from ..estimators import ESTIMATORS
+from ..estimators import ESTIMATORS, PLAIN_AXES, Array
 from ..files.output import PathLike
 from ..kernel import as_lookup, lookups
 from ..noise import Noise, as_noise
@@ -23,7 +23,7 @@ POLICIES = ("integrate", "raise", "nan")
 DOMAINS = {
     "gaussian": ("sigma_ratio", "min_sum"),
     "general": ("x", "a1", "a2", "a3"),
-    "plain": ("a1", "a2", "a3", "sigma", "x"),
+    "plain": PLAIN_AXES,
 }
 UNITS = {"gaussian": "", "general": ", with signals in σ and one σ", "plain": ", with one σ"}
 
@@ -133,3 +133,10 @@ def direct(noise: Any = "gaussian") -> Direct:
     `noise` is "gaussian", a law such as `Student(6)`, or a `Noise` with a law for each strip.
     """
     return Direct(as_noise(noise))
+
+
+def look_up(table: Table | Direct, estimator: str, quantity: str, points: Array) -> Array:
+    """A quantity through the public lookup, at points with the rows `estimators.COLUMNS`."""
+    x, a1, a2, a3, sigma1, sigma, sigma3 = points
+    method = getattr(getattr(table, estimator), quantity)
+    return method(x, a1, a2, a3, sigma, sigma1=sigma1, sigma3=sigma3)

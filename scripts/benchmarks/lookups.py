@@ -23,7 +23,8 @@ import cogtables
 from cogtables import kernel
 from cogtables.estimators import ESTIMATORS, Array
 from cogtables.fit import FLOATING, NORMAL
-from cogtables.produce.measure import errors, look_up
+from cogtables.produce.measure import errors
+from cogtables.table.table import look_up
 
 MILLION = 10**6
 SIZES = 1, 6, 1000, MILLION

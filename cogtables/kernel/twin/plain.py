@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
+from ...estimators import PLAIN_AXES
 from .hit import Arrays, Hit, Values, in_box
 from .spline import on_knots
 
 
 def _interpolate(quantity: str, arrays: Arrays, estimator: str, hit: Hit) -> Values:
     point = [hit.a1 * hit.unit, hit.a2 * hit.unit, hit.a3 * hit.unit, hit.unit, hit.x]
-    knots = [arrays[f"knots/{axis}"] for axis in ("a1", "a2", "a3", "sigma", "x")]
+    knots = [arrays[f"knots/{axis}"] for axis in PLAIN_AXES]
     value = on_knots(arrays[f"splines/{estimator}_{quantity}"], knots, point)
     return np.where(in_box(hit, point, arrays["chart/domain"]), value, np.nan)
 
