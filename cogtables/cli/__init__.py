@@ -40,6 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="cogtables")
+    failure = 1
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
@@ -53,6 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"error: {error}")
     except MemoryError:
         _say("error: out of memory")
+    except BrokenPipeError:
+        failure = 141  # A reader such as `head` has seen enough: end quietly, as SIGPIPE would.
     except OSError as error:
         _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     try:
@@ -60,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError:
         # A closed pipe or a full disk: Python would try again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 1
+    return failure
 
 
 def _say(message: str) -> None:

@@ -72,13 +72,24 @@ def test_failures_and_warnings_take_one_line(error, status, line, capsys, monkey
     assert capsys.readouterr().err == f"cogtables: warning: take care\ncogtables: {line}\n"
 
 
-def test_a_closed_pipe():
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("argv", [["list"], ["eval", "gaussian", "points.csv"]])
+def test_a_closed_pipe_ends_a_command_quietly(argv, unbuffered, tmp_path, monkeypatch):
+    (tmp_path / "points.csv").write_text("x,a1,a2,a3,sigma\n" + "0.1,12,126,8,4\n" * 1000)
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
     reader, writer = os.pipe()
     os.close(reader)
-    done = subprocess.run([*MODULE, "list"], stdout=writer, stderr=subprocess.PIPE, text=True)
+    done = subprocess.run([*MODULE, *argv], stdout=writer, stderr=subprocess.PIPE, cwd=tmp_path)
     os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_takes_one_line():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*MODULE, "list"], stdout=full, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-    assert "Broken pipe" in done.stderr
+    assert "No space left" in done.stderr
 
 
 def test_an_ascii_terminal():
