@@ -128,8 +128,13 @@ def speed() -> list[list[str]]:
             cost = TrackCost(likelihood[start : start + LAYERS])
             Minuit(cost, *cost.start).migrad()
 
-    rate = TRACKS / min(seconds(partial(fit_tracks, few, response)) for _ in range(2))
-    long_rate = 10 * TRACKS / seconds(partial(fit_tracks, many, response))
+    def short_fits() -> None:
+        for _ in range(10):
+            fit_tracks(few, response)
+
+    # Ten short fits and one long one take turns: timings of equal length meet busy spells alike.
+    calls: list[Callable[[], object]] = [short_fits, partial(fit_tracks, many, response)]
+    rate, long_rate = 10 * TRACKS / np.min([list(map(seconds, calls)) for _ in range(3)], axis=0)
     minuit_rate = 200 / seconds(minuit_loop)
     small, large = (working_memory(hits, response) for hits in (few, many))
     rows = [
