@@ -2,7 +2,6 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from iminuit import Minuit
 from report import built, show, target
 from scipy.ndimage import maximum_filter
 from threadpoolctl import threadpool_limits
+from timing import in_turns, timed
 
 import cogtables
 from cogtables.estimators import Array
@@ -128,14 +128,12 @@ def speed() -> list[list[str]]:
             cost = TrackCost(likelihood[start : start + LAYERS])
             Minuit(cost, *cost.start).migrad()
 
-    def short_fits() -> None:
-        for _ in range(10):
-            fit_tracks(few, response)
-
-    # Ten short fits and one long one take turns: timings of equal length meet busy spells alike.
-    calls: list[Callable[[], object]] = [short_fits, partial(fit_tracks, many, response)]
-    rate, long_rate = 10 * TRACKS / np.min([list(map(seconds, calls)) for _ in range(3)], axis=0)
-    minuit_rate = 200 / seconds(minuit_loop)
+    # Ten short fits against one long one: timings of equal length meet busy spells alike.
+    fits = [partial(fit_tracks, hits, response) for hits in (few, many)]
+    short, long = in_turns(fits, repeats=(10, 1), rounds=3, cpu=True)
+    rate, long_rate = TRACKS / short, 10 * TRACKS / long
+    minuit_rate = 200 / timed(minuit_loop, cpu=True)
+    calibrating = timed(partial(calibrate, few), cpu=True)
     small, large = (working_memory(hits, response) for hits in (few, many))
     rows = [
         [f"batch fit of {TRACKS} tracks", f"{rate:.0f} tracks/s", f"{small / 1e6:.0f} MB"],
@@ -145,7 +143,7 @@ def speed() -> list[list[str]]:
             f"{large / 1e6:.0f} MB",
         ],
         ["a loop of iminuit fits", f"{minuit_rate:.0f} tracks/s", ""],
-        [f"calibration from {len(few)} hits", f"{seconds(partial(calibrate, few)):.1f} s", ""],
+        [f"calibration from {len(few)} hits", f"{calibrating:.1f} s", ""],
     ]
     show(["normal detector, one core", "speed", "working memory"], rows)
     return [
@@ -177,12 +175,6 @@ def width(tracks: Tracks, truth: Array, chosen: Any = slice(None)) -> float:
 
 def coverage(tracks: Tracks, truth: Array) -> float:
     return float(np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1]))
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
 
 
 def working_memory(hits: Hits, response: Response) -> int:

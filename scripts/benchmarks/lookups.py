@@ -1,10 +1,8 @@
 """The time, error and memory of lookups, and of other ways to the same numbers, in one run."""
 
-import math
 import os
 import subprocess
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +16,7 @@ import peers
 from matplotlib.figure import Figure
 from report import OUT, built, heading, row, target
 from scipy.stats import norm
+from timing import Call, seconds, timed
 
 import cogtables
 from cogtables import kernel
@@ -29,7 +28,6 @@ from cogtables.table.table import look_up
 MILLION = 10**6
 SIZES = 1, 6, 1000, MILLION
 NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
-Call = Callable[[], Any]
 
 
 def hits(n: int, estimator: str = "xg2", noise: Any = None, *, strength: float = 1.0) -> Array:
@@ -55,20 +53,6 @@ def hits_for(table: cogtables.Table, estimator: str) -> Array:
     a1, a2, a3, sigma, _ = (rng.uniform(a, b, MILLION) for a, b in table.domain.values())
     x = getattr(table, estimator).rvs(a1, a2, a3, sigma, random_state=rng)
     return np.array([np.clip(x, *table.domain["x"]), a1, a2, a3, sigma, sigma, sigma])
-
-
-def seconds(*calls: Call, rounds: int = 7) -> list[float]:
-    """The best time of each call. They take turns, so that a busy spell slows them alike."""
-    repeats = [math.ceil(0.003 / _timed(call, 2)) for call in calls]
-    times = [[_timed(*each) for each in zip(calls, repeats, strict=True)] for _ in range(rounds)]
-    return np.min(times, axis=0).tolist()
-
-
-def _timed(call: Call, repeats: int) -> float:
-    start = time.perf_counter()
-    for _ in range(repeats):
-        call()
-    return (time.perf_counter() - start) / repeats
 
 
 def peak_bytes(call: Call) -> int:
@@ -160,7 +144,7 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
         few = np.ascontiguousarray(points[:, :5000])
         misses[name] = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
         # A million points, or as many as take about a quarter of a second.
-        n = min(MILLION, round(1250 / _timed(partial(method, few), 1)))
+        n = min(MILLION, round(1250 / timed(partial(method, few))))
         calls[name] = partial(method, np.ascontiguousarray(points[:, :n])), n
     calls[NORMAL_LOGPDF] = yardstick(norm.logpdf, strong), MILLION
     calls["streaming through memory"] = lambda: peers.stream(strong, np.empty(MILLION)), MILLION
@@ -243,7 +227,7 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
         report(f"a call with {name} / norm.logpdf", value, "≤", 0.1)
     threaded = ours(cogtables.load("gaussian", threads=2), "logpdf", points)
     # In bursts, since an idle core takes a call or two to wake.
-    one, two = (partial(_timed, call, 10) for call in (logpdf, threaded))
+    one, two = (partial(timed, call, 10) for call in (logpdf, threaded))
     alone, shared, apart = seconds(one, two, partial(side_by_side, one), rounds=15)
     report("one thread / two threads", alone / shared, "≥", 1.7)
     row("the machine's limit: two unrelated calls at once", f"{2 * alone / apart:.4g}", "", "")
