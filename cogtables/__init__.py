@@ -19,8 +19,8 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import fit
+    from .pedestals.measured import Measured
     from .produce.build import build
-    from .produce.measured import Measured
     from .produce.verify import verify
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 ]  # fmt: skip
 
 # Imported on first use, to keep a lookup's imports light.
-_LAZY = {"build": ".produce.build", "verify": ".produce.verify", "Measured": ".produce.measured"}
+_LAZY = {"build": ".produce.build", "verify": ".produce.verify", "Measured": ".pedestals.measured"}
 
 
 def __getattr__(name: str) -> Any:

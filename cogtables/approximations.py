@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .estimators import Array
+from .arrays import Array
 from .table.containers import apply
 from .table.distribution import named
 from .table.engine import require_positive

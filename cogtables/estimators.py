@@ -8,9 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-Array = NDArray[np.float64]
+from numpy.typing import ArrayLike
 
 
 def xg2r(x1: ArrayLike, x2: ArrayLike, x3: ArrayLike = 0.0) -> Any:
@@ -41,9 +39,3 @@ ESTIMATORS: dict[str, Callable[..., Any]] = {"xg2": xg2, "xg2r": xg2r, "xg2l": x
 
 # The estimator that each becomes when x changes sign and strips 1 and 3 change places.
 MIRROR = {"xg2": "xg2", "xg2r": "xg2l", "xg2l": "xg2r", "xg3": "xg3"}
-
-# Inside the package, many points are one array with these rows.
-COLUMNS = ("x", "a1", "a2", "a3", "sigma1", "sigma", "sigma3")
-
-# The axes of a literal grid, in the order in which it is stored.
-PLAIN_AXES = ("a1", "a2", "a3", "sigma", "x")

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 import cogtables
 from cogtables.approximations import xg3_first, xg3_second
-from cogtables.estimators import ESTIMATORS, Array
+from cogtables.arrays import Array
+from cogtables.estimators import ESTIMATORS
 from cogtables.fit import FLOATING, NORMAL
 
 EVENTS, CHARGE = 500_000, 150.0

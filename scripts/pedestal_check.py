@@ -15,8 +15,9 @@ import numpy as np
 from scipy import optimize, stats
 
 import cogtables
-from cogtables.estimators import ESTIMATORS, Array
-from cogtables.produce.samples import read_samples
+from cogtables.arrays import Array
+from cogtables.estimators import ESTIMATORS
+from cogtables.pedestals.samples import read_samples
 
 # Right, seed and left, in units of the median σ.
 SIGNALS = [(2, 36, 2), (4, 34, 2), (18, 21, 1), (1, 10, 1)]

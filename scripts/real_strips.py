@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import cogtables
+from cogtables.arrays import Array
 from cogtables.errors import OutsideDomainWarning
-from cogtables.estimators import Array
 from cogtables.files.csv import read_columns
 from cogtables.fit import Hits, Response, calibrate
 

@@ -39,7 +39,7 @@ def reference(law, estimator):
 
 def spread(table, n, estimator="xg2", quantity="logpdf", seed=1):
     """Points all over a table's domain."""
-    return charts.sample(table._content, np.random.default_rng(seed), n, estimator, quantity)
+    return charts.sample(table.content, np.random.default_rng(seed), n, estimator, quantity)
 
 
 def assert_within_bounds(table, estimator, points, logpdf, cdf):
@@ -51,7 +51,7 @@ def assert_within_bounds(table, estimator, points, logpdf, cdf):
 
 def rewritten(table, path, **changes):
     """Save a table with some arrays replaced, or dropped if None, under a valid checksum."""
-    document = format._document(table._content)
+    document = format._document(table.content)
     arrays = {k: v for k, v in (document.arrays | changes).items() if v is not None}
     hdf5.write(path, "table", format.FORMAT_VERSION, replace(document, arrays=arrays))
     return path

@@ -61,7 +61,7 @@ def test_every_chart_and_instruction_set_agrees_with_python(probe, any_table, tm
 def test_shapes_that_contradict_the_chart(probe, chart, tmp_path, monkeypatch):
     """Under a valid checksum, each array in turn is dropped, reshaped, retyped or poisoned."""
     table, paths = cogtables.load(FIXTURES / f"{chart}_v1.h5"), []
-    for name, a in table._content.arrays.items():
+    for name, a in table.content.arrays.items():
         other = a.astype("f4" if a.dtype == float else "f8")
         for changed in (
             None,

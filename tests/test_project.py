@@ -17,6 +17,7 @@ CHECKSUMS = {
 LAYERS = [
     "version",
     "errors",
+    "arrays",
     "estimators",
     "noise",
     "files",
@@ -25,7 +26,10 @@ LAYERS = [
     "charts",
     "table",
     "approximations",
+    "pedestals",
+    "tasks",
     "produce",
+    "detector",
     "fit",
     "cli",
 ]
@@ -36,7 +40,7 @@ def test_tables_and_recipes_of_format_1_open_whole(chart):
     table = cogtables.load(FIXTURES / f"{chart}_v1.h5", checksum=CHECKSUMS[chart], outside="raise")
     recipe = read_recipe(FIXTURES / f"{chart}_v1.toml")
     assert (table.chart, table.noise, table.estimators) == (chart, recipe.noise, recipe.estimators)
-    assert (recipe.chart, recipe.provenance.recipe) == (chart, table._content.provenance.recipe)
+    assert (recipe.chart, recipe.provenance.recipe) == (chart, table.content.provenance.recipe)
     if chart == "gaussian":
         assert (table.data_version, table.metadata["runs"]) == ("1.0", [1, 2])
     hit, exact = (0.15, 3, 20, 1.5, 2), cogtables.direct(table.noise)

@@ -4,7 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..estimators import ESTIMATORS, Array
+from ..arrays import Array
+from ..estimators import ESTIMATORS
 from ..noise import Noise
 from . import gaussian, general, plain
 from .grid import Arrays, Domain, Grid

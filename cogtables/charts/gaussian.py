@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from ..integrals.quadrature import Index, integrate
 from ..kernel.twin.gaussian import FAR
 from ..noise import Gaussian, Noise

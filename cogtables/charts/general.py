@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from ..integrals import direct, sheets
 from ..kernel.twin.general import RIGHT_TWIN, coordinates
 from ..kernel.twin.hit import Hit

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 
 Domain = dict[str, tuple[float, ...]]
 Arrays = dict[str, np.ndarray]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimators import PLAIN_AXES, Array
+from ..arrays import PLAIN_AXES, Array
 from ..integrals import direct
 from ..noise import Noise
 from .grid import Arrays, Domain, Grid, Listed

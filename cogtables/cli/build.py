@@ -11,8 +11,8 @@ A build that was interrupted resumes when it is run again with the same output.
 import argparse
 
 from ..errors import InputError
-from .clusters import add_cluster_options, chosen_cluster
 from .terminal import print_rows, printable
+from .workers import add_cluster_options, chosen_cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

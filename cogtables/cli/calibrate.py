@@ -51,7 +51,7 @@ def read_hits(
     path: str, args: argparse.Namespace, required: Sequence[str] = (), optional: Sequence[str] = ()
 ) -> "Hits":
     """The readings, their σ, any layers, and the further columns. The optional ones are lengths."""
-    from ..fit.hits import SIGMAS, Hits
+    from ..detector.hits import SIGMAS, Hits
 
     columns = read_columns(
         path,

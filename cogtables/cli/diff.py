@@ -79,7 +79,7 @@ def _flat(facts: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _values(a: Table, b: Table) -> Iterator[dict[str, Any]]:
-    points = np.hstack([sample(t._content, np.random.default_rng(0), POINTS) for t in (a, b)])
+    points = np.hstack([sample(t.content, np.random.default_rng(0), POINTS) for t in (a, b)])
     for name in (name for name in a.estimators if name in b.estimators):
         pair = getattr(a, name), getattr(b, name)
         log_a, log_b, cdf_a, cdf_b = (

@@ -16,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import ESTIMATORS, Array
+from ..estimators import ESTIMATORS
 from ..files.csv import Block, Reader, write_rows
 from ..files.text import error_at, folded
 from ..table.table import POLICIES, load

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 from ..table.table import Table, direct
 
 Hit = tuple[float, float, float, float]  # a1 (RIGHT), a2, a3 (LEFT), σ
@@ -49,7 +49,7 @@ def draw_errors(axes: Any, table: Table, estimator: str, method: str, hit: Hit) 
     x = np.linspace(first, last, 101)
     signal = np.linspace(low, high, 51 if low < high else 1)
     arguments = [x, *signals[:strip], signal[:, None], *signals[strip + 1 :], sigma]
-    stored = getattr(table._with(outside="nan"), estimator)
+    stored = getattr(table.with_outside("nan"), estimator)
     values = getattr(stored, method)(*arguments)
     if np.isnan(values).all():
         axes.set(title=f"{method}: outside the table's domain", xticks=[], yticks=[])

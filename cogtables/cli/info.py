@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
 
 def summary(table: Table) -> dict[str, Any]:
     """All that a table says of itself, as plain data."""
-    provenance = asdict(table._content.provenance)
+    provenance = asdict(table.content.provenance)
     return {
         "name": table.name,
         "path": str(table.path),
@@ -48,7 +48,7 @@ def summary(table: Table) -> dict[str, Any]:
         "estimators": table.estimators,
         "noise": describe(table.noise),
         "domain": table.domain,
-        "bounds": {name: asdict(bound) for name, bound in table._content.bounds.items()},
+        "bounds": {name: asdict(bound) for name, bound in table.content.bounds.items()},
         "recipe_name": provenance.pop("name"),
     } | provenance
 

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _response(figure: Any, args: argparse.Namespace) -> str:
-    from ..fit.response import Response
+    from ..detector.response import Response
 
     for option in ("estimator", *SIGNALS, "sigma"):
         if getattr(args, option) is not None:

@@ -10,8 +10,8 @@ The exit status is 1 if a bound is exceeded.
 import argparse
 from dataclasses import asdict
 
-from .clusters import add_cluster_options, chosen_cluster
 from .terminal import print_json, print_rows, printable
+from .workers import add_cluster_options, chosen_cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

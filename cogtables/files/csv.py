@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from .header import Header, find_any, find_named, is_blank, is_comment, split
 from .numbers import CellError, Numbers, readings
 from .output import PathLike

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 from .text import quoted
 
 MAX_DIGITS = 400

@@ -1,11 +1,18 @@
 """Track fits from raw strip readings. docs/fitting.md is the manual."""
 
-from .calibration import calibrate
+from ..detector.calibration import calibrate
+from ..detector.hits import Hits
+from ..detector.likelihood import HitLikelihood
+from ..detector.response import Response
+from ..detector.simulation import (
+    FLOATING,
+    NORMAL,
+    Boxes,
+    Detector,
+    simulate_clusters,
+    simulate_tracks,
+)
 from .cost import TrackCost
-from .hits import Hits
-from .likelihood import HitLikelihood
-from .response import Response
-from .simulation import FLOATING, NORMAL, Boxes, Detector, simulate_clusters, simulate_tracks
 from .tracks import Tracks, fit_tracks, least_squares
 
 __all__ = [

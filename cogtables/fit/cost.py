@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..arrays import Array
+from ..detector.geometry import Model, design_matrix, parameter_names, screen
+from ..detector.likelihood import HitLikelihood
 from ..errors import InputError
-from ..estimators import Array
-from .likelihood import HitLikelihood
-from .models import Model, design_matrix, parameter_names, screen
 from .search import Search
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 
 MAX_STEPS = 200
 # A climb ends when its next step would gain less than this.

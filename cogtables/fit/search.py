@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import Array
-from .likelihood import HitLikelihood, parts
+from ..arrays import Array
+from ..detector.likelihood import HitLikelihood, parts
 from .newton import TOLERANCE, climb, solve
 
 MAX_SUBSETS, PILOT_SAMPLES, SAMPLES = 20, 64, 160

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
+from ..detector.calibration import calibrate
+from ..detector.density import Density
+from ..detector.geometry import Model, design_matrix, parameter_names, screen
+from ..detector.hits import Hits, check_hits, defects, layers
+from ..detector.likelihood import HitLikelihood
+from ..detector.response import Response
 from ..errors import require_known
-from ..estimators import Array
 from ..files.output import PathLike
 from ..files.progress import Progress
 from ..table.table import Table
-from .calibration import calibrate
-from .density import Density
-from .hits import Hits, check_hits, defects, layers
-from .likelihood import HitLikelihood
-from .models import Model, design_matrix, parameter_names, screen
-from .response import Response
 from .search import Search
 
 HITS_AT_ONCE = 12_000

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import COLUMNS, Array
 from ..errors import IntegrationError
-from ..estimators import COLUMNS, MIRROR, Array
+from ..estimators import MIRROR
 from ..noise import Noise, mirrored
 from .quadrature import Integral
 from .ratio import Strip, density, over_third_strip, probability

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..estimators import Array
+from ..arrays import Array
 
 Index = NDArray[np.intp]
 

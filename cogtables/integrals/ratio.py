@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from ..noise import Law
 from .quadrature import Index, Integral, integrate
 

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from ..noise import Noise
 from .quadrature import Index, integrate
 from .ratio import Line

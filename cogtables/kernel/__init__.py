@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import FormatError, InputError, suggest
-from ..estimators import ESTIMATORS, Array
+from ..estimators import ESTIMATORS
 
 try:
     from . import _binding

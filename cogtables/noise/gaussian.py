@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from .law import LOG_ROOT_2PI
 
 

@@ -6,8 +6,8 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -7,8 +7,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 from .gaussian import Gaussian
 from .law import number
 

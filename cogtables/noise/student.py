@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from .law import number
 
 # SciPy's t distribution function would take most of a build's time, and it underflows. So log F is

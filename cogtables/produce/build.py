@@ -16,10 +16,10 @@ from ..files.output import PathLike, check_output
 from ..table import format
 from ..table.content import Bound, Content
 from ..table.table import Table
+from ..tasks.runner import Runner, running
 from ..version import __version__
 from .recipe import MAX_AXIS_NODES, Recipe, read_recipe
 from .refine import as_forecast, load_near, refined, with_counts
-from .runner import Runner, running
 from .splines import integration_tolerance, size_in_bytes, tabulate
 from .verify import POINTS, Finding, Report, search
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import PLAIN_AXES
 from ..charts.grid import Domain
 from ..errors import InputError, NotFoundError
-from ..estimators import ESTIMATORS, PLAIN_AXES
+from ..estimators import ESTIMATORS
 from ..files.output import PathLike
 from ..files.text import folded, quoted
 from ..files.toml import Section, read_toml
@@ -203,7 +204,7 @@ def _law(section: Section, name: str) -> Law:
 
 def _measured(section: Section, fits: dict[tuple[Any, ...], Any]) -> Law:
     """The law fitted to a section's samples. Strips that name the same ones share one fit."""
-    from .measured import Measured
+    from ..pedestals.measured import Measured
 
     samples, *options = (section.string(key) or None for key in MEASURED_KEYS)
     if not samples:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..charts import CHARTS, nearby, sample
 from ..charts.grid import Grid
-from ..estimators import Array
 from ..table.content import Bound, Content
 from ..table.table import Table, look_up
-from .measure import disturbed, forecast
+from .accuracy import disturbed, forecast
 from .verify import Finding
 
 GOAL = 0.35  # for the forecast over the tolerance: the safety factor takes half, and it runs low

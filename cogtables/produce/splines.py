@@ -7,10 +7,10 @@ from dataclasses import astuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..charts import CHARTS
 from ..charts.grid import Arrays, Grid
 from ..errors import IntegrationError
-from ..estimators import Array
 from ..noise import Noise
 from .recipe import Recipe
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import COLUMNS, Array
 from ..charts import CHARTS, nearby, sample
 from ..errors import InputError
-from ..estimators import COLUMNS, Array
 from ..files.output import PathLike
 from ..integrals import direct
 from ..table.table import Table, load, look_up
-from .measure import disturbed, errors, forecast
-from .runner import Runner, running
+from ..tasks.runner import Runner, running
+from .accuracy import disturbed, errors, forecast
 from .splines import integration_tolerance, slices
 
 POINTS = 20_000  # random points for each estimator and quantity
@@ -72,12 +72,12 @@ def verify(
         raise InputError(f"points must be a whole number from 1 to {MAX_POINTS:,}, not {points!r}")
     table = table if isinstance(table, Table) else load(table)
     with running(None, workers=workers, client=client, progress=progress) as runner:
-        return search(table._with("nan"), runner, int(seed), int(points))
+        return search(table.with_outside("nan"), runner, int(seed), int(points))
 
 
 def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
     """Integrate at random points and at suspects, then climb from the worst of them."""
-    content, rng = table._content, np.random.default_rng(seed)
+    content, rng = table.content, np.random.default_rng(seed)
     jobs = [
         (estimator, quantity) for estimator in table.estimators for quantity in ("logpdf", "cdf")
     ]
@@ -113,7 +113,7 @@ def _first_trials(
     table: Table, jobs: list[Job], rng: np.random.Generator, points: int
 ) -> dict[Job, Array]:
     """Random points, and each axis's own suspects: a forecast may run low on any one of them."""
-    content = table._content
+    content = table.content
     trials = {job: [sample(content, rng, _share(job, points, XG3_SHARE), *job)] for job in jobs}
     pools = {job: sample(content, rng, POOL * min(points, POINTS), *job) for job in jobs}
     found = {job: look_up(table, *job, pools[job]) for job in jobs}
@@ -135,7 +135,7 @@ def _integrate(
     """Workers integrate in the user's own variables, and never see the table or its chart."""
     places, tasks = [], []
     for (estimator, quantity), points in trials.items():
-        tolerance = integration_tolerance(getattr(table._content.bounds[estimator], quantity))
+        tolerance = integration_tolerance(getattr(table.content.bounds[estimator], quantity))
         seconds = direct.seconds_per_point(table.noise, estimator, quantity)
         for start, stop in slices(points.shape[1], seconds):
             places.append(((estimator, quantity), slice(start, stop)))

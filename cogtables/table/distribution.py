@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import ESTIMATORS, Array
+from ..estimators import ESTIMATORS
 from ..kernel import QUANTITIES
 from .containers import apply
 from .content import Bound

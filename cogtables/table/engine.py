@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import COLUMNS, Array
 from ..errors import DomainError, InputError, OutsideDomainWarning
-from ..estimators import COLUMNS, Array
 from ..kernel import QUANTITIES, Lookup
 from ..noise import Noise
 from .quantile import quantile

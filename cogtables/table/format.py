@@ -6,8 +6,8 @@ from typing import Any
 
 import h5py
 
+from ..arrays import PLAIN_AXES
 from ..errors import FormatError
-from ..estimators import PLAIN_AXES
 from ..files import hdf5
 from ..files.output import PathLike
 from ..noise import as_noise, describe

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 
 MAX_STEPS = 120
 

@@ -6,8 +6,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from ..arrays import PLAIN_AXES, Array
 from ..errors import FormatError, InputError, MissingEstimatorError, suggest
-from ..estimators import ESTIMATORS, PLAIN_AXES, Array
+from ..estimators import ESTIMATORS
 from ..files.output import PathLike
 from ..kernel import as_lookup, lookups
 from ..noise import Noise, as_noise
@@ -39,7 +40,7 @@ class Table:
     def __init__(
         self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
     ) -> None:
-        self._content, self._outside, self._threads = content, outside, threads
+        self.content, self._outside, self.threads = content, outside, threads
         kernels, about = lookups(content.chart, content.arrays, threads), content.provenance
         self.path = path
         self.name = path.stem if path else about.name
@@ -60,10 +61,11 @@ class Table:
     @cached_property
     def checksum(self) -> str:
         """The SHA-256 of the content, which identifies the table whatever its name."""
-        return format.checksum(self._content)
+        return format.checksum(self.content)
 
-    def _with(self, outside: str) -> "Table":
-        return Table(self._content, self.path, outside, self._threads)
+    def with_outside(self, outside: str) -> "Table":
+        """The same table, with another policy for the points outside its domain."""
+        return Table(self.content, self.path, outside, self.threads)
 
     def __getattr__(self, name: str) -> Any:
         if name not in ESTIMATORS:
@@ -74,7 +76,7 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The content travels too, for a worker may not see the file."""
-        return Table, (self._content, self.path, self._outside, self._threads)
+        return Table, (self.content, self.path, self._outside, self.threads)
 
     def __repr__(self) -> str:
         return f"<table {self.name!r}>"

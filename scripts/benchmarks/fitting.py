@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from timing import in_turns, timed
 
 import cogtables
-from cogtables.estimators import Array
+from cogtables.arrays import Array
 from cogtables.fit import (
     FLOATING,
     NORMAL,

@@ -20,9 +20,10 @@ from timing import Call, seconds, timed
 
 import cogtables
 from cogtables import kernel
-from cogtables.estimators import ESTIMATORS, Array
+from cogtables.arrays import Array
+from cogtables.estimators import ESTIMATORS
 from cogtables.fit import FLOATING, NORMAL
-from cogtables.produce.measure import errors
+from cogtables.produce.accuracy import errors
 from cogtables.table.table import look_up
 
 MILLION = 10**6

@@ -11,7 +11,7 @@ from scipy import integrate, special
 from scipy.interpolate import RegularGridInterpolator
 
 import cogtables
-from cogtables.estimators import Array
+from cogtables.arrays import Array
 
 Method = Callable[[Array], Array]
 PHI0 = 1 / math.sqrt(2 * math.pi)

@@ -17,9 +17,9 @@ from distributed import SchedulerPlugin
 from report import heading, row, show, target
 
 import cogtables
-from cogtables.produce.cluster import cluster_for
-from cogtables.produce.runner import running
 from cogtables.produce.splines import tabulate
+from cogtables.tasks.client import cluster_for
+from cogtables.tasks.runner import running
 
 # The plain chart, since its recipe fixes the number of nodes.
 RECIPE = """

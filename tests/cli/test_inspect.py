@@ -21,7 +21,7 @@ def shipped():
 def relabelled(shipped, tmp_path):
     """The same content under other metadata, with text that would clear a terminal."""
     notes = {"description": "run\x1b[2J 7", "data_version": "7", "metadata": {"runs": [1, 2]}}
-    content = replace(shipped._content, provenance=replace(shipped._content.provenance, **notes))
+    content = replace(shipped.content, provenance=replace(shipped.content.provenance, **notes))
     format.write(tmp_path / "run7.h5", content)
     return tmp_path / "run7.h5"
 
@@ -71,10 +71,10 @@ def test_diff_of_metadata_alone(run, relabelled):
 
 
 def test_diff_finds_changed_values(run, shipped, tmp_path):
-    arrays = dict(shipped._content.arrays)
+    arrays = dict(shipped.content.arrays)
     largest = max(arrays, key=lambda name: arrays[name].size)
     arrays[largest] = arrays[largest] * 1.01
-    format.write(path := tmp_path / "wrong.h5", replace(shipped._content, arrays=arrays))
+    format.write(path := tmp_path / "wrong.h5", replace(shipped.content, arrays=arrays))
     found = run("diff", "gaussian", path, "--json")
     assert not found["same_content"]
     beyond = [row for row in found["values"] if row["largest"] > row["bounds"]]

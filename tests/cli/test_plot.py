@@ -7,7 +7,7 @@ import pytest
 
 import cogtables
 from cogtables.cli import figures, main
-from cogtables.fit.response import Response
+from cogtables.detector.response import Response
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 HIT = (20, 100, 8, 4)

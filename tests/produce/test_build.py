@@ -119,7 +119,7 @@ def test_the_plain_chart_can_be_read_without_the_package(build):
 
 @pytest.mark.parametrize("damage", ["none", "all", "one", "nan"])
 def test_verify_sees_wrong_coefficients_behind_a_valid_checksum(gaussian, tmp_path, damage, capsys):
-    branch = gaussian._content.arrays["splines/branch"].copy()
+    branch = gaussian.content.arrays["splines/branch"].copy()
     middle = tuple(size // 2 for size in branch.shape)
     if damage == "all":
         branch *= 1 + 3e-6

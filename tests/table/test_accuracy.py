@@ -22,12 +22,14 @@ def test_the_shipped_table_holds_on_the_reference_rows(gaussian, estimator):
 
 def test_the_shipped_table_is_that_of_its_recipe(gaussian, estimator):
     recipe = read_recipe(ROOT / "grids/gaussian.toml")
-    assert gaussian._content.provenance.recipe == recipe.provenance.recipe
+    assert gaussian.content.provenance.recipe == recipe.provenance.recipe
     assert estimator in recipe.estimators and gaussian.path.stat().st_size <= 10**7
 
 
 def test_a_general_table_holds_on_the_reference_rows(general_table, estimator):
-    assert_within_bounds(general_table._with("raise"), estimator, *reference("mixture", estimator))
+    assert_within_bounds(
+        general_table.with_outside("raise"), estimator, *reference("mixture", estimator)
+    )
 
 
 def test_bounds_hold_on_fresh_points(any_table, estimator):

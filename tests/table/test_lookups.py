@@ -165,7 +165,7 @@ def test_ppf_inverts_the_cdf_also_in_the_gap(gaussian, estimator):
 
 def test_ppf_follows_the_policy_beyond_the_range_of_x():
     table, q, hit = cogtables.load(GENERAL), np.array([1e-7, 0.4]), (2, 9, 1, 1)
-    assert np.isnan(table._with("nan").xg2.ppf(q, *hit)).tolist() == [True, False]
+    assert np.isnan(table.with_outside("nan").xg2.ppf(q, *hit)).tolist() == [True, False]
     with pytest.warns(OutsideDomainWarning):
         x = table.xg2.ppf(q, *hit)
     exact = cogtables.direct(table.noise).xg2.cdf(x, *hit)

@@ -28,7 +28,7 @@ SHAPE = st.lists(st.integers(0, 9), min_size=1, max_size=5)
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     """The shipped table, thinned so that it is quick to write, and a path for its variants."""
-    document = format._document(cogtables.load("gaussian")._content)
+    document = format._document(cogtables.load("gaussian").content)
     for name, array in document.arrays.items():
         if array.ndim == 3:
             document.arrays[name] = array[::8, ::8, ::4]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...estimators import Array
+from ...arrays import Array
 from . import gaussian, general, plain
 from .hit import Arrays, Hit
 

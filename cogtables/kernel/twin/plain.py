@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...estimators import PLAIN_AXES
+from ...arrays import PLAIN_AXES
 from .hit import Arrays, Hit, Values, in_box
 from .spline import on_knots
 

@@ -8,8 +8,6 @@
 #include "kernel.h"
 #include "sha256.h"
 
-enum { COG_FORMAT_VERSION = 1 };
-
 typedef enum {
     COG_OK,
     COG_UNREADABLE,  /* the file is missing, or may not be read */

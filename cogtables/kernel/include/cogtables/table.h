@@ -12,6 +12,7 @@ typedef enum { COG_XG2, COG_XG2R, COG_XG2L, COG_XG3 } cog_estimator;
 typedef enum { COG_LOGPDF, COG_PDF, COG_CDF, COG_SF, COG_LOGPDF_GRAD } cog_quantity;
 typedef enum { COG_GAUSSIAN, COG_GENERAL, COG_PLAIN } cog_chart;
 
+enum { COG_FORMAT_VERSION = 1 }; /* the newest that these headers read */
 enum { COG_ESTIMATORS = 4, COG_MAX_RANK = 5, COG_MAX_ARRAYS = 64 };
 
 /* A point this far outside a domain, relative to the limit, is taken to be on the edge:

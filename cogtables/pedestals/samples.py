@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..arrays import Array
 from ..errors import CogtablesError, InputError, InputTypeError, suggest
-from ..estimators import Array
 from ..files.csv import Reader
 from ..files.numbers import readings
 from ..files.output import PathLike

@@ -152,7 +152,7 @@ def _keep_worker(address: str, lifeline: int, closing: threading.Event) -> None:
     }
     while not closing.is_set():
         worker = subprocess.run(
-            [sys.executable, "-P", "-m", "cogtables.produce.worker", address],
+            [sys.executable, "-P", "-m", "cogtables.tasks.worker", address],
             env=KEEP_MEMORY | os.environ | ONE_THREAD | inherited,
             stdin=lifeline,
             stderr=subprocess.PIPE,

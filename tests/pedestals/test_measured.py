@@ -7,7 +7,7 @@ from scipy import stats
 import cogtables
 from cogtables.errors import InputError
 from cogtables.noise import Mixture, as_noise, describe
-from cogtables.produce.measured import Measured
+from cogtables.pedestals.measured import Measured
 
 Z = np.linspace(-6, 6, 241)
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import FormatError, InputError, InputTypeError, suggest
-from ..estimators import Array
 from ..files import hdf5
 from ..files.output import PathLike
 from .hits import numbers

@@ -4,13 +4,13 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-import tasks
+import toy_tasks as tasks
 from processes import python
 
 from cogtables.errors import BuildError
 from cogtables.noise import Mixture, Student, as_noise
-from cogtables.produce import checkpoints
-from cogtables.produce.checkpoints import checkpoints_of, task_key
+from cogtables.tasks import checkpoints
+from cogtables.tasks.checkpoints import checkpoints_of, task_key
 
 KEYS = [task_key(tasks.square, (n,)) for n in range(8)]
 
@@ -44,7 +44,7 @@ def test_keys_ignore_memory_layout_and_caches():
 
 
 def test_keys_are_the_same_in_another_process():
-    code = "import tasks, cogtables.produce.checkpoints as c; print(c.task_key(tasks.square, (0,)))"
+    code = "import tasks, cogtables.tasks.checkpoints as c; print(c.task_key(tasks.square, (0,)))"
     with python("-c", code, stdout=subprocess.PIPE) as process:
         assert process.stdout.read().strip() == KEYS[0]
 

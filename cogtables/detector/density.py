@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from ..arrays import Array
 from ..errors import InputError, InputTypeError, suggest
-from ..estimators import Array
 from ..files.output import PathLike
 from ..noise import Law
 from ..table.search import shipped
@@ -35,8 +35,8 @@ class Density:
         if estimator not in table.estimators:
             held = ", ".join(table.estimators)
             raise InputError(f"the table {table.name} has no {estimator}: it holds only {held}")
-        self.table, self.estimator = table._with(outside="nan"), estimator
-        self.gaussian = self.table if table.chart == "gaussian" else _stand_in()._with("nan")
+        self.table, self.estimator = table.with_outside("nan"), estimator
+        self.gaussian = self.table if table.chart == "gaussian" else _stand_in().with_outside("nan")
         self.widths = np.array([[_width(law)] for law in table.noise.laws])
 
     def noise(self, sigmas: Array) -> Array:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
-from ..estimators import ESTIMATORS, Array
+from ..estimators import ESTIMATORS
 
 LABELS = ("track", "layer")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")

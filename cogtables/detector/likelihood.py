@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError, InputTypeError
-from ..estimators import ESTIMATORS, Array
+from ..estimators import ESTIMATORS
 from ..files.output import PathLike
 from ..noise.law import number
 from ..table.table import Table

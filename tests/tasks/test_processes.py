@@ -16,8 +16,8 @@ from processes import PACKAGE, TESTS, alive, python, scheduler, tls_settings, wa
 
 import cogtables
 from cogtables.cli import main
-from cogtables.produce.cluster import connect
 from cogtables.table import format
+from cogtables.tasks.client import connect
 
 RECIPE = """
 estimators = ["xg2"]
@@ -184,9 +184,9 @@ def test_verify_passes_a_good_table_and_fails_a_wrong_one(table, tmp_path, capsy
     assert (report["ok"], report["seed"], report["checksum"]) == (True, 5, table.checksum)
     assert all(0 <= found["error"] <= found["bound"] for found in report["findings"])
 
-    arrays = table._content.arrays
+    arrays = table.content.arrays
     wrong = {path: array + 0.1 for path, array in arrays.items() if path.startswith("splines/")}
-    format.write(tmp_path / "wrong.h5", replace(table._content, arrays=arrays | wrong))
+    format.write(tmp_path / "wrong.h5", replace(table.content, arrays=arrays | wrong))
     assert main(["verify", str(tmp_path / "wrong.h5"), *flags]) == 1
     assert "EXCEEDED at x = " in capsys.readouterr().out
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 from ..files.output import PathLike
 from ..noise import Gaussian, Mixture
 from .mixture_fit import choose

@@ -9,12 +9,12 @@ import dask
 import dask_jobqueue  # noqa: F401 (it brings the defaults of its configuration)
 import psutil
 import pytest
-import tasks
+import toy_tasks as tasks
 from processes import LOOPBACK_ONLY, PACKAGE, TESTS, tls_settings, wait_until
 
 from cogtables.errors import BuildError, InputError
-from cogtables.produce.batch import batch_client
-from cogtables.produce.runner import running
+from cogtables.tasks.batch import batch_client
+from cogtables.tasks.runner import running
 
 
 @pytest.fixture

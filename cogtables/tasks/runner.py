@@ -18,7 +18,7 @@ from ..files.output import is_device
 from ..files.progress import Progress, duration, say
 from ..version import __version__
 from .checkpoints import Checkpoints, checkpoints_of, task_key
-from .cluster import Cluster, cluster_for, patience
+from .client import Cluster, cluster_for, patience
 from .worker import entry_point
 
 Function = Callable[..., np.ndarray]

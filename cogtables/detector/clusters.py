@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
-from ..estimators import Array
+from ..arrays import Array
 from .hits import Hits
 
 # Real noise is never quite as stated, and the response must not bend to make up for it. So three

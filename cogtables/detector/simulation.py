@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array
 from ..noise import as_law
+from .geometry import design_matrix, parameter_names
 from .hits import Hits, numbers
-from .models import design_matrix, parameter_names
 
 NEAR = np.arange(-3.0, 4.0)
 

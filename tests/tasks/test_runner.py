@@ -4,13 +4,13 @@ import subprocess
 import distributed
 import psutil
 import pytest
-import tasks
+import toy_tasks as tasks
 from processes import alive, python, wait_until
 
 from cogtables.errors import BuildError, InputError, InputTypeError, IntegrationError
-from cogtables.produce import runner
-from cogtables.produce.cluster import cluster_for
-from cogtables.produce.runner import running
+from cogtables.tasks import runner
+from cogtables.tasks.client import cluster_for
+from cogtables.tasks.runner import running
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +100,7 @@ def test_bad_arguments_are_named(client):
 
 SCRIPT = """
 import pathlib, resource, sys, tasks
-from cogtables.produce.runner import running
+from cogtables.tasks.runner import running
 with running(pathlib.Path("t.h5"), workers=2, client=None, progress=True) as run:
     {}
 """

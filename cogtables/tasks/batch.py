@@ -11,7 +11,7 @@ from typing import Any
 
 from ..errors import BuildError, InputError, require
 from ..files.progress import say
-from .cluster import KEEP_MEMORY, NO_DASHBOARD, worker_count
+from .client import KEEP_MEMORY, NO_DASHBOARD, worker_count
 
 SYSTEMS = {"slurm": "SLURMCluster", "htcondor": "HTCondorCluster", "pbs": "PBSCluster"}
 RETRY_SECONDS = 30.0

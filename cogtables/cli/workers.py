@@ -31,8 +31,8 @@ def add_cluster_options(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def chosen_cluster(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The flags as keyword arguments of `build` and `verify`."""
-    from ..produce.batch import batch_client
-    from ..produce.cluster import connect
+    from ..tasks.batch import batch_client
+    from ..tasks.client import connect
 
     if args.cluster:
         with batch_client(args.cluster, args.workers) as client:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cogtables.errors import CogtablesError, InputError, InputTypeError
-from cogtables.produce.samples import as_samples, read_samples
+from cogtables.pedestals.samples import as_samples, read_samples
 
 VALUES = np.random.default_rng(0).normal(0, 2, (60, 3)).round(2)
 FRAME = pd.DataFrame(VALUES, columns=["s0", "s1", "s2"])

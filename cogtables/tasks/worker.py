@@ -27,7 +27,7 @@ def entry_point() -> Callable[[str, bytes], Any]:
             return f"no cogtables ({error})"
         if __version__ != version:
             return f"cogtables {__version__}"
-        from cogtables.produce.worker import run
+        from cogtables.tasks.worker import run
 
         return run(task)
 

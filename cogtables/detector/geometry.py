@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array
 from ..errors import InputError, require_known
-from ..estimators import Array
 from .hits import DEFECTS, Hits, defects, numbers
 
 Model = str | ArrayLike

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimators import Array
+from ..arrays import Array
 from ..table.content import Content
 from ..table.table import Table
 from .splines import roughened

@@ -7,12 +7,12 @@ from contextlib import ExitStack, contextmanager
 
 import dask
 import pytest
-import tasks
+import toy_tasks as tasks
 from processes import PACKAGE, scheduler, worker
 
 from cogtables.errors import BuildError, InputError
-from cogtables.produce import runner
-from cogtables.produce.cluster import connect
+from cogtables.tasks import runner
+from cogtables.tasks.client import connect
 from cogtables.version import __version__
 
 MANY = [(n, 0.05) for n in range(10_000)]

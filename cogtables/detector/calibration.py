@@ -17,8 +17,9 @@ from scipy.interpolate import BSpline, CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
+from ..arrays import Array
 from ..errors import InputError
-from ..estimators import Array, xg3
+from ..estimators import xg3
 from .clusters import NUISANCE, Clusters
 from .hits import Hits, check_hits, defects, layers
 from .response import NODES, Response

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from ..estimators import Array
+from ..arrays import Array
 from ..noise import Mixture
 
 MAX_COMPONENTS = 6
