@@ -9,7 +9,7 @@ import dask
 import dask_jobqueue  # noqa: F401 (it brings the defaults of its configuration)
 import psutil
 import pytest
-import toy_tasks as tasks
+import tasks
 from processes import LOOPBACK_ONLY, PACKAGE, TESTS, tls_settings, wait_until
 
 from cogtables.errors import BuildError, InputError

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import dask
 import pytest
-import toy_tasks as tasks
+import tasks
 from processes import PACKAGE, scheduler, worker
 
 from cogtables.errors import BuildError, InputError

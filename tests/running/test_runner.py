@@ -4,7 +4,7 @@ import subprocess
 import distributed
 import psutil
 import pytest
-import toy_tasks as tasks
+import tasks
 from processes import alive, python, wait_until
 
 from cogtables.errors import BuildError, InputError, InputTypeError, IntegrationError

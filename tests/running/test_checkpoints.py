@@ -4,7 +4,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-import toy_tasks as tasks
+import tasks
 from processes import python
 
 from cogtables.errors import BuildError
