@@ -1,5 +1,6 @@
 """Strip readings and where they were taken, as arrays with an element for each hit."""
 
+from copy import copy
 from dataclasses import InitVar, dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
+from .jagged import flattened
+from .labels import as_labels, distinct, is_constant, label_name
 
-LABELS = ("track", "layer")
+LABELS = ("track", "layer", "run", "event")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
 DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range")
 # No real hit has a larger ratio of a reading or a σ to a σ, or of its position to its pitch.
@@ -22,7 +25,13 @@ class Hits:
 
     The arguments broadcast to one dimension, and are named as the columns of a hits file. Give
     `sigma`, or the noise of each strip. The seed strip is centred on offset + pitch·strip.
-    `track` and `layer` are labels: numbers or text. Hits are indexed like an array.
+    `track`, `layer`, `run` and `event` are labels: numbers or text. Hits are indexed like an array.
+
+    `scattering` is the RMS kink of the slope at the hit's layer, and `smear` a further RMS error of
+    its position. The layer measures x·cos + y·sin of `stereo`, in degrees.
+
+    A neighbour below `threshold` was not read out. NaN leaves the threshold to be inferred, and 0
+    says that there is none. A NaN neighbour is dead, and a NaN `center` a plane without a hit.
     """
 
     left: Any
@@ -32,20 +41,28 @@ class Hits:
     sigma_left: Any = None
     sigma_center: Any = None
     sigma_right: Any = None
-    track: Any = 0
+    track: Any = None
     z: Any = 0.0
     strip: Any = 0.0
     layer: Any = ""
     pitch: Any = 1.0
     offset: Any = 0.0
+    scattering: Any = 0.0
+    smear: Any = 0.0
+    stereo: Any = 0.0
+    threshold: Any = np.nan
+    run: Any = ""
+    event: Any = ""
 
     def __post_init__(self, sigma: Any) -> None:
         missing = [name for name in SIGMAS if getattr(self, name) is None]
         if (sigma is None) == bool(missing):
             raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
-        given = vars(self) | dict.fromkeys(missing, sigma)
+        given = flattened(vars(self) | dict.fromkeys(missing, sigma))
+        if given["track"] is None:
+            given["track"] = 0
         arrays = {
-            name: _labels(name, value) if name in LABELS else numbers(name, value)
+            name: as_labels(name, value) if name in LABELS else numbers(name, value)
             for name, value in given.items()
         }
         shapes = {name: array.shape for name, array in arrays.items() if array.shape}
@@ -59,7 +76,13 @@ class Hits:
         return len(self.center)
 
     def __getitem__(self, index: Any) -> "Hits":
-        return Hits(**{name: array[index] for name, array in vars(self).items()})
+        some, center = copy(self), np.atleast_1d(self.center[index])
+        if center.ndim > 1:
+            raise InputError(f"hits have one dimension, and this index gives {center.shape}")
+        for name, array in vars(self).items():
+            chosen = array[: min(1, len(center))] if is_constant(array) else array[index]
+            object.__setattr__(some, name, np.broadcast_to(chosen, center.shape))
+        return some
 
     @property
     def readings(self) -> Array:
@@ -84,22 +107,36 @@ def check_hits(hits: object) -> None:
         raise InputTypeError(f"hits must be Hits(left=..., center=..., ...), not {given}")
 
 
+def unread(hits: Hits) -> Any:
+    """Whether the right, centre and left strips are dead or suppressed: shape (3, hits)."""
+    limit = np.where(hits.threshold > 0, hits.threshold, -np.inf)
+    right, left = (np.isnan(reading) | (reading < limit) for reading in (hits.right, hits.left))
+    return np.array([right, np.isnan(hits.center), left])
+
+
 def defects(hits: Hits) -> Any:
-    """Whether each hit has each of the `DEFECTS`: shape (4, hits)."""
-    readings, sigmas = hits.readings, hits.sigmas
-    finite = np.isfinite([*readings, *sigmas, hits.z, hits.strip, hits.pitch, hits.offset])
+    """Whether each hit has each of the `DEFECTS`: shape (4, hits).
+
+    A plane without a hit is not finite. A dead neighbour is no defect, whatever its σ.
+    """
+    readings = np.where(unread(hits), 0.0, hits.readings)
+    sigmas = np.where(np.isnan(hits.readings), hits.sigma_center, hits.sigmas)
+    finite = np.isfinite(readings).all(0) & np.isfinite(sigmas).all(0)
+    geometry = hits.z, hits.strip, hits.pitch, hits.offset, hits.stereo
+    for column in (hits.center, hits.scattering, hits.smear, *geometry):
+        finite &= np.isfinite(column)
     with np.errstate(all="ignore"):
         charge, quietest = np.minimum(readings.sum(0), hits.center), sigmas.min(0)
         sane = np.maximum(abs(readings), sigmas).max(0) / quietest < MAX_SIGNAL
         sane &= abs(hits.strip + hits.offset / hits.pitch) < MAX_STRIP
-    return np.array([~finite.all(0), charge <= 0, quietest <= 0, ~sane])
+        sane &= (hits.scattering >= 0) & (hits.smear >= 0)
+    return np.array([~finite, charge <= 0, quietest <= 0, ~sane])
 
 
 def layers(hits: Hits) -> dict[str, Any]:
     """For each layer's name, which of the hits are in it."""
-    # A label given once is broadcast, and need not be sorted.
-    labels = hits.layer[:1] if hits.layer.strides == (0,) else np.unique(hits.layer)
-    return {str(label): hits.layer == label for label in labels}
+    labels, index = distinct(hits.layer)
+    return {label_name(label): index == number for number, label in enumerate(labels)}
 
 
 def numbers(name: str, value: Any) -> Array:
@@ -112,10 +149,3 @@ def numbers(name: str, value: Any) -> Array:
     except (TypeError, ValueError):
         pass
     raise InputTypeError(f"{name} must be real numbers, not {value!r:.60}")
-
-
-def _labels(name: str, value: Any) -> Any:
-    labels = np.asarray(value)
-    if labels.dtype.kind == "f" and np.isnan(labels).any():
-        raise InputError(f"{name} is NaN for hit {np.isnan(labels).argmax()}: each needs a label")
-    return labels if labels.dtype.kind in "iufU" else labels.astype(str)

@@ -1,6 +1,7 @@
 """Track fits from raw strip readings. docs/fitting.md is the manual."""
 
 from ..detector.calibration import calibrate
+from ..detector.geometry import highland
 from ..detector.hits import Hits
 from ..detector.likelihood import HitLikelihood
 from ..detector.response import Response
@@ -27,6 +28,7 @@ __all__ = [
     "Tracks",
     "calibrate",
     "fit_tracks",
+    "highland",
     "least_squares",
     "simulate_clusters",
     "simulate_tracks",
