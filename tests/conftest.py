@@ -17,6 +17,14 @@ def strips():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def telescopes():
+    """The folder of real tracks from two test beams, which are not in the repository either."""
+    if not (folder := os.environ.get("COGTABLES_TELESCOPES")):
+        pytest.skip("needs real tracks: set COGTABLES_TELESCOPES to their folder")
+    return Path(folder)
+
+
 def need(present, what):
     """Skip without a tool, unless this run is one that must have them all."""
     if not present:

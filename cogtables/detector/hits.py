@@ -58,7 +58,7 @@ class Hits:
         missing = [name for name in SIGMAS if getattr(self, name) is None]
         if (sigma is None) == bool(missing):
             raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
-        given = flattened(vars(self) | dict.fromkeys(missing, sigma))
+        given = flattened(vars(self) | dict.fromkeys(missing, sigma), LABELS)
         if given["track"] is None:
             given["track"] = 0
         arrays = {

@@ -1,4 +1,4 @@
-"""Hits from awkward arrays, which hold a list of hits for each track or of tracks for each event."""
+"""Hits from awkward arrays: a list of hits for each track, or of such lists for each event."""
 
 import sys
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 
 
-def flattened(columns: dict[str, Any]) -> dict[str, Any]:
+def flattened(columns: dict[str, Any], labels: tuple[str, ...]) -> dict[str, Any]:
     """A row for each hit. Tracks and events that have no labels are numbered by their place."""
     ak: Any = sys.modules.get("awkward")
     depth = max(
@@ -19,6 +19,10 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
     if depth > 3:
         raise InputError(f"hits take lists by track, or by event and track, not {depth} levels")
     lists = {name: ak.Array(value) for name, value in columns.items() if _is_sequence(value)}
+    # A missing value would spread to the other columns of its hit.
+    lists = {
+        name: ak.fill_none(value, "" if name in labels else np.nan) for name, value in lists.items()
+    }
     # Lists of a fixed length would broadcast as NumPy's do, from the right.
     lists = {name: ak.from_regular(value, axis=None) for name, value in lists.items()}
     deepest = max(lists.values(), key=lambda each: each.ndim)

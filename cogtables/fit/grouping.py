@@ -1,0 +1,84 @@
+"""Which hits make which track."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..detector.hits import Hits
+from ..detector.labels import is_constant
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Tracks, in the order of their first hits. Track t has the rows order[edges[t]:edges[t + 1]].
+
+    `order` is None where the hits come track by track, which saves its memory. Hits without a
+    track's label are in no group.
+    """
+
+    edges: Any
+    order: Any
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def first_rows(self) -> Any:
+        """The row of each track's first hit."""
+        return self.edges[:-1] if self.order is None else self.order[self.edges[:-1]]
+
+    def batches(self, hits: int) -> Iterator[slice]:
+        """Slices of the tracks that hold about so many hits."""
+        cuts = np.searchsorted(self.edges, np.arange(0, self.edges[-1], hits))
+        return (slice(*ends) for ends in pairwise(np.unique([*cuts, len(self)]).tolist()))
+
+    def rows(self, tracks: slice | Any, z: Any) -> tuple[Any, Any]:
+        """The rows of some tracks, each in the order of z, and the edges between the tracks."""
+        starts = self.edges[:-1][tracks]
+        sizes = self.edges[1:][tracks] - starts
+        edges = np.append(0, sizes.cumsum())
+        rows = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], sizes)
+        if self.order is not None:
+            rows = self.order[rows]
+        along = z[rows]
+        rising = along[1:] >= along[:-1]
+        rising[edges[1:-1] - 1] = True
+        if not rising.all():
+            rows = rows[np.lexsort([along, np.repeat(np.arange(len(sizes)), sizes)])]
+        return rows, edges
+
+
+def group(hits: Hits) -> Groups:
+    """The tracks that `run`, `event` and `track` identify."""
+    keys = [key for key in (hits.run, hits.event) if not is_constant(key)] + [hits.track]
+    edges = _edges(keys)
+    labels = [key[edges[:-1]] for key in keys]
+    unlabelled = np.zeros(len(edges) - 1, bool)
+    for label in labels:
+        if label.dtype.kind == "U":
+            unlabelled |= label == ""
+
+    # Usually each track is one stretch of rows.
+    by_label = np.lexsort(labels)
+    same_track = _edges([label[by_label] for label in labels])
+    if len(same_track) == len(edges) and not unlabelled.any():
+        return Groups(edges, None)
+
+    # Name each track by its first stretch, and sort the rows by that.
+    first_stretch = np.empty_like(by_label)
+    first_stretch[by_label] = np.repeat(by_label[same_track[:-1]], np.diff(same_track))
+    track = np.repeat(np.where(unlabelled, -1, first_stretch), np.diff(edges))
+    order = np.argsort(track, kind="stable")[np.count_nonzero(track < 0) :]
+    return Groups(_edges([track[order]]), order)
+
+
+def _edges(keys: list[Any]) -> Any:
+    """Where the stretches of equal keys start, and where the last one ends."""
+    changes = np.zeros(len(keys[0]) + 1, bool)
+    changes[[0, -1]] = True
+    for key in keys:
+        changes[1:-1] |= key[1:] != key[:-1]
+    return np.flatnonzero(changes)
