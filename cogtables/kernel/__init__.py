@@ -1,9 +1,11 @@
 """The code that turns a table's arrays into values: compiled if it can be, and NumPy if not."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import FormatError, InputError, suggest
 from ..estimators import ESTIMATORS
+from .threads import SHARED_FROM
 
 try:
     from . import _binding
-except ImportError:
-    _binding = None  # type: ignore[assignment]
+except ImportError as error:
+    _binding, _import_error = None, str(error)  # type: ignore[assignment]
 
 # The headers number these in the same order.
 QUANTITIES = {"logpdf": 0, "pdf": 1, "cdf": 2, "sf": 3, "logpdf_grad": 4}
@@ -38,7 +41,10 @@ def available() -> tuple[str, ...]:
 
 
 def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str, Lookup]:
-    """A lookup for each estimator with a bound, on the fastest kernel or on COGTABLES_KERNEL."""
+    """A lookup for each estimator with a bound, on the fastest kernel or on COGTABLES_KERNEL.
+
+    With several `threads`, a lookup gives None for long columns, for its caller to share them out.
+    """
     kernel = os.environ.get("COGTABLES_KERNEL") or _fastest()
     if kernel not in available():
         raise InputError(
@@ -53,7 +59,8 @@ def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str
             return {name: as_lookup(evaluate) for name, evaluate in evaluators.items()}
     elif handle := _binding.assemble(chart, arrays):
         isa = INSTRUCTION_SETS.index(kernel)
-        return {name: partial(_binding.lookup, handle, isa, threads, held[name]) for name in held}
+        longest = SHARED_FROM - 1 if threads > 1 else sys.maxsize
+        return {name: partial(_binding.lookup, handle, isa, longest, held[name]) for name in held}
     raise FormatError(f"its arrays do not fit its chart, {chart!r:.40}")
 
 
@@ -73,8 +80,19 @@ def as_lookup(evaluate: Callable[[str, Array], Array | float]) -> Lookup:
 def _fastest() -> str:
     if not _binding:
         warnings.warn(
-            "cogtables was installed without its compiled kernel, so lookups run on NumPy and are "
-            "much slower: install it again where GCC or Clang is at hand",
-            stacklevel=2,
+            f"lookups run on NumPy, and are much slower: {_why_no_kernel()}", stacklevel=2
         )
     return available()[-1]
+
+
+def _why_no_kernel() -> str:
+    if find_spec(f"{__name__}._binding"):
+        return f"the compiled kernel does not load ({_import_error}). Install cogtables again"
+    folder = Path(__file__).parents[2]
+    if Path(__file__).with_name("binding.c").exists():  # which an installation leaves out
+        return (
+            f"cogtables was imported from its source folder, {folder}, which has no compiled "
+            "kernel. Start Python in another folder to use an installed copy, or compile this one "
+            "with `pip install -e .`, which needs GCC or Clang"
+        )
+    return "cogtables has no compiled kernel. Install it again where GCC or Clang is at hand"

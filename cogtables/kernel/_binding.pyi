@@ -10,7 +10,7 @@ def assemble(chart: str, arrays: dict[str, np.ndarray], /) -> object | None:
 def lookup(
     handle: object,
     isa: int,
-    threads: int,
+    longest: int,
     estimator: int,
     quantity: int,
     out: np.ndarray | None,
@@ -20,4 +20,5 @@ def lookup(
     """(Results, how many are NaN, whether all seven columns of the hits were numbers).
 
     None unless each column is a number or a one-dimensional float64 array, all of one length.
+    None too if that length is over `longest` and there is no `out`.
     """

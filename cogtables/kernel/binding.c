@@ -1,12 +1,15 @@
 /* The kernel's Python binding. It uses the stable ABI and the buffer protocol alone, so one wheel
  * serves every later Python and NumPy. _binding.pyi describes the functions. */
+#include <pyconfig.h>
+#ifndef Py_GIL_DISABLED /* free-threaded Python has no stable ABI */
 #define Py_LIMITED_API 0x030B0000
+#endif
 #include <Python.h>
 
-#include "threads.h"
+#include "cogtables/kernel.h"
 
 /* The arguments of a lookup: a handle, four whole numbers, out, and the columns. */
-enum { HANDLE, ISA, THREADS, ESTIMATOR, QUANTITY, OUT, FIRST_COLUMN, COLUMNS = 7 };
+enum { HANDLE, ISA, LONGEST, ESTIMATOR, QUANTITY, OUT, FIRST_COLUMN, COLUMNS = 7 };
 
 /* Shorter calls keep the GIL: taking it back can cost more than they do. */
 enum { RELEASE_GIL_FROM = 256 };
@@ -19,6 +22,9 @@ typedef struct {
     Py_buffer views[COG_MAX_ARRAYS];
     Py_ssize_t count;
 } holder;
+
+/* The Py_RETURN_ macros of Python 3.12 take no reference, which 3.11 needs (CPython gh-134989). */
+static PyObject *none(void) { return Py_NewRef(Py_None); }
 
 static void release(Py_buffer *views, Py_ssize_t count) {
     for (Py_ssize_t i = 0; i < count; i++) PyBuffer_Release(&views[i]);
@@ -34,7 +40,7 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
     const char *chart;
     PyObject *dict, *path, *value;
     if (!PyArg_ParseTuple(args, "sO!", &chart, &PyDict_Type, &dict)) return NULL;
-    if (PyDict_Size(dict) > COG_MAX_ARRAYS) Py_RETURN_NONE;
+    if (PyDict_Size(dict) > COG_MAX_ARRAYS) return none();
     holder *held = PyMem_Calloc(1, sizeof *held);
     if (!held) return PyErr_NoMemory();
     PyObject *capsule = PyCapsule_New(held, "cog_table", destroy);
@@ -56,7 +62,7 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
     }
     if (cog_assemble(&held->table, chart, (cog_arrays){arrays, held->count})) return capsule;
     Py_DECREF(capsule);
-    Py_RETURN_NONE;
+    return none();
 }
 
 /* Whether the kernel can read an argument as it stands: a number, or a row of native doubles whose
@@ -80,7 +86,7 @@ static int take(PyObject *given, cog_column *column, double *number, Py_buffer *
 }
 
 static PyObject *fill(const cog_table *table, const Py_ssize_t *choice, Py_ssize_t n,
-                      const cog_column *columns, PyObject *out) {
+                      const cog_column *c, PyObject *out) {
     Py_buffer view;
     if (PyObject_GetBuffer(out, &view, PyBUF_RECORDS) < 0) return NULL;
     int rows = choice[QUANTITY] == COG_LOGPDF_GRAD, last = view.ndim - 1;
@@ -90,9 +96,9 @@ static PyObject *fill(const cog_table *table, const Py_ssize_t *choice, Py_ssize
         return PyErr_Format(PyExc_ValueError, "out does not fit the hits");
     }
     PyThreadState *state = n >= RELEASE_GIL_FROM ? PyEval_SaveThread() : NULL;
-    job j = {table, choice[ISA], choice[ESTIMATOR], choice[QUANTITY], n, columns, .out = view.buf};
-    j.row = view.strides[0] / 8;
-    size_t missed = run_job(&j, choice[THREADS]);
+    cog_hits hits = {c[0], c[1], c[2], c[3], c[4], c[5], c[6]};
+    size_t missed = cog_run(table, choice[ISA], choice[ESTIMATOR], choice[QUANTITY], n, &hits,
+                            view.buf, view.strides[0] / 8);
     if (state) PyEval_RestoreThread(state);
     PyBuffer_Release(&view);
     return PyLong_FromSize_t(missed);
@@ -113,10 +119,10 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     int readable = 1;
     for (; readable && taken < COLUMNS; taken++)
         readable = take(args[FIRST_COLUMN + taken], &c[taken], &numbers[taken], &views[taken], &n);
-    if (!readable) {
+    if (!readable || (args[OUT] == Py_None && n > choice[LONGEST])) {
         PyErr_Clear();
         release(views, taken);
-        Py_RETURN_NONE;
+        return none();
     }
 
     Py_ssize_t size = n < 0 ? 1 : n;
@@ -138,16 +144,24 @@ static PyMethodDef methods[] = {
     {NULL, NULL, 0, NULL},
 };
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_binding", .m_size = -1,
-                                 .m_methods = methods};
-
-PyMODINIT_FUNC PyInit__binding(void) {
+static int set_up(PyObject *module) {
     PyObject *numpy = PyImport_ImportModule("numpy");
-    if (!numpy) return NULL;
+    if (!numpy) return -1;
     ndarray = PyObject_GetAttrString(numpy, "ndarray");
     empty = ndarray ? PyObject_GetAttrString(numpy, "empty") : NULL;
     Py_DECREF(numpy);
-    PyObject *module = empty ? PyModule_Create(&definition) : NULL;
-    if (module && PyModule_AddIntConstant(module, "BEST_ISA", cog_best_isa()) < 0) Py_CLEAR(module);
-    return module;
+    return empty ? PyModule_AddIntConstant(module, "BEST_ISA", cog_best_isa()) : -1;
 }
+
+static PyModuleDef_Slot slots[] = {
+    {Py_mod_exec, set_up},
+#ifdef Py_mod_gil /* nothing that threads share is written after set_up or assemble */
+    {Py_mod_gil, Py_MOD_GIL_NOT_USED},
+#endif
+    {0, NULL},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_binding", .m_methods = methods,
+                                 .m_slots = slots};
+
+PyMODINIT_FUNC PyInit__binding(void) { return PyModuleDef_Init(&definition); }

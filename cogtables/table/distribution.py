@@ -100,7 +100,8 @@ class Distribution:
             return apply(partial(self._run, quantity), arguments, 5 if "grad" in quantity else 1)
         out, missed, scalar = answer
         if missed:
-            engine.settle(quantity, [np.asarray(column, float) for column in columns], out)
+            arrays = [np.asarray(column, float) for column in columns]
+            engine.settle(quantity, arrays, out, range(out.shape[-1]))
         if quantity != "logpdf_grad":
             return out[0] if scalar else out
         return (out[0, 0], out[1:, 0]) if scalar else (out[0], out[1:])

@@ -3,9 +3,10 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ import numpy as np
 from ..arrays import COLUMNS, Array
 from ..errors import DomainError, InputError, OutsideDomainWarning
 from ..kernel import QUANTITIES, Lookup
+from ..kernel.threads import SHARED_FROM, share
 from ..noise import Noise
 from .quantile import quantile
 
 BLOCK = 2**15  # points at a time, which bounds every temporary
+PIECES_PER_THREAD = 8  # so that a slow core holds up the others for an eighth of its work at most
 
 # The value at x = −inf and at +inf; for `ppf`, at the probabilities 0 and 1.
 ENDS = {"pdf": (0, 0), "cdf": (0, 1), "sf": (1, 0), "ppf": (-math.inf, math.inf)}
@@ -66,38 +69,35 @@ class Engine:
         shape = np.broadcast(*columns).shape
         rows = (5,) if quantity == "logpdf_grad" else ()
         out = np.empty((*rows, math.prod(shape)))
-        self._in_parts(partial(self._fill, quantity, columns, out), out.shape[-1])
+        pieces = self._pieces(out.shape[-1])
+        missed = share(partial(self._fill, quantity, columns, out), pieces, self.threads)
+        # In the caller's thread and in order, so that a warning or an error names the first point.
+        for piece in compress(pieces, missed):
+            self.settle(quantity, columns, out, piece)
         return out.reshape(rows + shape)
 
-    def settle(self, quantity: str, columns: Sequence[Any], out: Array) -> None:
-        """Replace the NaN that a lookup left in `out`, unless the input asks for them."""
-        for block, hits in _blocks(columns, 0, out.shape[-1]):
+    def settle(self, quantity: str, columns: Sequence[Any], out: Array, piece: range) -> None:
+        """Replace the NaN that a lookup left in a piece of `out`, unless the input is NaN."""
+        for block, hits in _blocks(columns, piece):
             self._settle(quantity, hits, out[..., block])
 
-    def _in_parts(self, work: Callable[[int, int], None], size: int) -> None:
-        """Threads for what the kernel cannot read as it stands, and so cannot share out itself."""
-        parts = min(self.threads, size // BLOCK)
-        if parts < 2:
-            return work(0, size)
-        # A pool that outlived the call would not survive a fork.
-        from concurrent.futures import ThreadPoolExecutor
+    def _pieces(self, size: int) -> list[range]:
+        if self.threads == 1 or size < SHARED_FROM:
+            return [range(size)]
+        count = min(PIECES_PER_THREAD * self.threads, size // BLOCK)
+        return [range(size * i // count, size * (i + 1) // count) for i in range(count)]
 
-        edges = [size * part // parts for part in range(parts + 1)]
-        with ThreadPoolExecutor(parts - 1) as pool:
-            others = pool.map(work, edges[1:-1], edges[2:])
-            work(0, edges[1])
-            list(others)
-
-    def _fill(
-        self, quantity: str, columns: Sequence[Any], out: Array, start: int, stop: int
-    ) -> None:
-        for block, hits in _blocks(columns, start, stop):
+    def _fill(self, quantity: str, columns: Sequence[Any], out: Array, piece: range) -> bool:
+        """Look up a piece of `out`, and say whether that left any NaN."""
+        missed = False
+        for block, hits in _blocks(columns, piece):
             if quantity == "ppf":
                 out[block] = quantile(self._tabulated_cdf, np.array(hits), *self.x_range)
                 out[block][(hits[0] <= 0) | (hits[0] >= 1)] = np.nan
-            elif not self.lookup(QUANTITIES[quantity], out[..., block], *hits)[1]:
-                continue
-            self._settle(quantity, hits, out[..., block])
+                missed = True
+            elif self.lookup(QUANTITIES[quantity], out[..., block], *hits)[1]:
+                missed = True
+        return missed
 
     def _tabulated_cdf(self, points: Array) -> Array:
         return self.lookup(QUANTITIES["cdf"], np.empty(points.shape[1]), *points)[0]
@@ -105,6 +105,8 @@ class Engine:
     def _settle(self, quantity: str, hits: Sequence[Array], out: Array) -> None:
         out = np.atleast_2d(out)
         (missed,) = np.isnan(out[0]).nonzero()
+        if not missed.size:
+            return
         points = np.array([column[missed] for column in hits])
         require_positive(sigma=points[5], sigma1=points[4], sigma3=points[6])
         low, high = (0, 1) if quantity == "ppf" else (-math.inf, math.inf)
@@ -131,9 +133,7 @@ def require_positive(**widths: Array) -> None:
             raise InputError(f"{name} must be positive, not {width[width <= 0][0]:g}")
 
 
-def _blocks(
-    columns: Sequence[Any], start: int, stop: int
-) -> Iterator[tuple[slice, Sequence[Array]]]:
+def _blocks(columns: Sequence[Any], piece: range) -> Iterator[tuple[slice, Sequence[Array]]]:
     """Successive slices of the flattened, broadcast columns, and their values as float64."""
     blocks = np.nditer(
         columns,
@@ -144,6 +144,7 @@ def _blocks(
         casting="same_kind",
         buffersize=BLOCK,
     )
-    blocks.iterrange = start, stop  # type: ignore[misc]
+    start = piece.start
+    blocks.iterrange = start, piece.stop  # type: ignore[misc]
     for hits in blocks:
         yield slice(start, start := start + len(hits[0])), hits

@@ -228,3 +228,11 @@ def test_a_lookup_imports_neither_scipy_nor_dask():
         "print({'scipy', 'dask', 'distributed', 'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_with_threads_the_warning_names_the_first_point_outside_and_the_callers_line():
+    a2 = np.full(300_000, 12.0)
+    a2[[140_000, -1]] = 900, 901
+    with pytest.warns(OutsideDomainWarning, match="a2=900") as caught:
+        found = cogtables.load(GENERAL, threads=2).xg2.logpdf(0.1, 2, a2, 1, 1)
+    assert np.isfinite(found).all() and [w.filename for w in caught] == [__file__]
