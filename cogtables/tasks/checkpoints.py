@@ -4,18 +4,21 @@ A piece is a SHA-256 followed by an array in NumPy's format. Its name holds the 
 number of the last build that used it, by which the pieces of abandoned recipes are found.
 """
 
+import fcntl
 import hashlib
 import io
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from ..errors import BuildError, require
+from ..errors import BuildError
+from ..files.progress import say
 from ..version import __version__
 
 PIECE = re.compile(r"(?P<key>[0-9a-f]{64})\.(?P<build>[0-9]+)\.piece")
@@ -87,7 +90,7 @@ class Checkpoints:
     def clear(self) -> None:
         for path in self.folder.iterdir():
             if PIECE.fullmatch(path.name):
-                path.unlink()
+                path.unlink(missing_ok=True)
 
     def _prune(self) -> None:
         # This waits for the first new result, by when a resumed build has claimed its own pieces.
@@ -121,26 +124,42 @@ def _writing(folder: Path) -> Iterator[None]:
 @contextmanager
 def checkpoints_of(output: Path) -> Iterator[Checkpoints]:
     """Lock an output path and open its checkpoints, which are removed if the block succeeds."""
-    filelock = require("filelock", "produce")
     output = Path(output).resolve()
     folder = output.with_name(f"{output.name}.checkpoints")
-    # The operating system drops this lock with its process, so a killed build leaves none behind.
-    lock = filelock.FileLock(folder / "cogtables.lock")
     with _writing(folder):
-        folder.mkdir(exist_ok=True)
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise BuildError(
-                f"another build is writing {output}: wait for it, or choose another output"
-            ) from None
+        lock = _lock(folder / "cogtables.lock", output)
     try:
         checkpoints = Checkpoints(folder)
         yield checkpoints
         checkpoints.clear()
     finally:
         with suppress(OSError):
-            Path(lock.lock_file).unlink()
-        lock.release()
+            os.unlink(lock.name)
+        lock.close()
         with suppress(OSError):
             folder.rmdir()
+
+
+def _lock(path: Path, output: Path) -> IO[bytes]:
+    """An open file that is locked until it is closed, or until its process ends in any way.
+
+    Where there is no such lock, we do without: a marker file would outlive a killed build.
+    """
+    while True:
+        path.parent.mkdir(exist_ok=True)
+        file = path.open("ab")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            file.close()
+            raise BuildError(
+                f"another build is writing {output}: wait for it, or choose another output"
+            ) from None
+        except OSError as error:
+            say(f"could not lock {output} ({error.strerror}): start no second build of this file")
+            return file
+        # A build that has just ended may have removed the file between our opening and locking it.
+        with suppress(FileNotFoundError):
+            if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                return file
+        file.close()

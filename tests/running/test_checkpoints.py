@@ -1,6 +1,8 @@
+import errno
+import fcntl
 import os
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -117,3 +119,26 @@ def test_a_second_build_refuses_even_through_a_link(tmp_path):
         for name in ("t.h5", "link.h5"):
             with pytest.raises(BuildError, match=r"another build is writing .*t\.h5"):
                 checkpoints_of(tmp_path / name).__enter__()
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL])
+def test_a_file_system_without_locks_is_used_and_named(tmp_path, monkeypatch, capsys, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    (tmp_path / "t.h5.checkpoints").mkdir()
+    (tmp_path / "t.h5.checkpoints/cogtables.lock").write_text("left by a killed build")
+    with checkpoints_of(tmp_path / "t.h5") as store:
+        store.save(KEYS[0], np.ones(1))
+        assert store.load(KEYS[0]) == 1
+    assert f"could not lock {tmp_path}/t.h5 ({os.strerror(code)})" in capsys.readouterr().err
+    assert not os.listdir(tmp_path)
+
+
+def test_a_build_that_starts_as_another_ends_holds_the_lock(tmp_path, monkeypatch):
+    ending, flock = ExitStack(), fcntl.flock
+    ending.enter_context(checkpoints_of(tmp_path / "t.h5"))
+    monkeypatch.setattr(fcntl, "flock", lambda *arguments: (ending.close(), flock(*arguments)))
+    with checkpoints_of(tmp_path / "t.h5"), pytest.raises(BuildError, match="another build"):
+        checkpoints_of(tmp_path / "t.h5").__enter__()
