@@ -1,122 +1,156 @@
-"""The likelihood of a sample of clusters, as a function of the response. For the calibration."""
+"""A layer's clusters, summed up for the calibration: their charge spectrum, and cells."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import softmax
 
 from ..arrays import Array
-from .hits import Hits
+from .hits import Hits, unread
 
-# Real noise is never quite as stated, and the response must not bend to make up for it. So three
-# more parameters are fitted, as logarithms that start here: a factor on σ, the weight of the tails
-# (1/ν of Student's t), and the odds that a cluster is a stray: a δ-ray, or two particles.
-NUISANCE = (0.0, -4.0, -5.0)
-# The mean and variance of a stray's fraction on each neighbour.
-STRAY_MEAN, STRAY_VARIANCE = 0.2, 0.03
-# Beyond about (TRUSTED · charge/σ)² clusters, the model's flaws outweigh chance. Counting a larger
-# sample as no more than that keeps the response from chasing them.
-TRUSTED = 4.0
-MAX_CELLS, CELLS_AT_ONCE = 6000, 128
+# Beyond this ratio of charge to σ, the integral over the impact point would need too many nodes.
+MAX_SIGNAL_TO_NOISE = 600.0
+# The widths of a cell. In a fraction it is in σ: that takes 1/12 of its square from the variance,
+# which the fitted factor on σ absorbs. In the charge it is in widths of the spectrum.
+FRACTION_STEP, CHARGE_STEP = 0.8, 0.8
+# In the logarithm of a σ and in a threshold over σ. A cell's means serve, so these may be coarse.
+NOISE_STEP, THRESHOLD_STEP = 0.4, 0.5
+# The spectrum's table spans a factor of e⁴ to each side of the median.
+LOG_CHARGES = np.linspace(-4, 4, 1601)
+STEP = LOG_CHARGES[1] - LOG_CHARGES[0]
+# No feature of the spectrum is taken as finer than 3%, which is about how much gains vary.
+MIN_BANDWIDTH = 0.03
 
 
-class Clusters:
-    """Clusters in cells of nearly equal fractions and noise, which makes their number immaterial.
+@dataclass(frozen=True)
+class Spectrum:
+    """The density of u = log(charge / its median): a smoothed histogram, and its width."""
 
-    `basis` maps coefficients to the log signals at impact points that each stand for `widths`.
-    With the fractions y, weights w = 1/σ², a = Σ w·y·r and b = Σ w·r², the best charge is a/b, and
-    the density integrated over the charge is ∝ exp(−χ²/2)/√b, with χ² = Σ w·y² − a²/b.
-    """
+    log_density: Array
+    slope: Array
+    width: float
 
-    def __init__(self, hits: Hits, basis: Array, widths: Array) -> None:
-        self.basis, self.widths = basis, widths
-        unit = np.median(hits.center)
-        readings, variances = hits.readings / unit, (hits.sigmas / unit) ** 2
-        shift, narrowing = _true_charge(readings.sum(0), variances.sum(0))
-        readings += shift * variances / variances.sum(0)
-        charge = readings.sum(0)
-        shares, variances = readings / charge, variances / charge**2
-        cell, counts = _cells(shares, variances)
-        rows = (*shares, *variances, narrowing)
-        means = np.transpose([np.bincount(cell, row) / counts for row in rows])
-        self.counts = counts / (1 + len(hits) * np.median(variances) / TRUSTED**2)
-        # What the spectrum says of the charge acts as a fourth reading, of the fraction 1.
-        extra = (1 / means[:, 6] - 1) / means[:, 3:6].sum(1)
-        self.shares = np.column_stack([means[:, :3], np.ones(len(means))])
-        self.weights = np.column_stack([1 / means[:, 3:6], extra])
-        self.norm = 1 / (2 * np.pi * np.sqrt(means[:, 3:].prod(1)))
-        spread = STRAY_VARIANCE + means[:, [3, 5]]
-        bell = np.exp(-((means[:, [0, 2]] - STRAY_MEAN) ** 2) / (2 * spread))
-        self.stray = (bell / np.sqrt(2 * np.pi * spread)).prod(1) + 1e-9
-
-    def __call__(self, parameters: Array) -> list[Array]:
-        """The log likelihood, its gradient, its information, and the clusters at each point."""
-        r = softmax(self.basis @ parameters[:-3], axis=0)
-        jacobian = r[..., None] * (self.basis - np.einsum("sk,skp->kp", r, self.basis))
-        r = np.vstack([r, np.ones_like(r[0])])
-        parts = [
-            self._part(slice(start, start + CELLS_AT_ONCE), r, jacobian, np.exp(parameters[-3:]))
-            for start in range(0, len(self.counts), CELLS_AT_ONCE)
-        ]
-        return [np.sum(each, axis=0) for each in zip(*parts, strict=True)]
-
-    def _part(self, cells: slice, r: Array, jacobian: Array, nuisance: Array) -> tuple[Array, ...]:
-        factor, tails, odds = nuisance
-        y, w, counts = self.shares[cells], self.weights[cells] / factor**2, self.counts[cells]
-        a, b = (w * y) @ r, w @ r**2
-        charge = a / b
-        chi2 = ((w * y * y).sum(1, keepdims=True) - a * charge).clip(0)
-        half = np.log1p(tails * chi2) / (2 * tails)
-        posterior = np.exp(-(1 + 2 * tails) * half.clip(max=100)) * self.widths / np.sqrt(b)
-        posterior *= self.norm[cells, None] / factor**3
-        density = posterior.sum(1) + odds * self.stray[cells]
-        posterior /= density[:, None]
-
-        trusted = posterior * (1 + 2 * tails) / (1 + tails * chi2)
-        pull = trusted * charge
-        push = pull * charge + posterior / b
-        misfit = (trusted * chi2).sum(1)
-        scores = np.column_stack(
-            [
-                sum(w[:, [i]] * ((y[:, [i]] * pull - r[i] * push) @ jacobian[i]) for i in range(3)),
-                misfit - 2 * posterior.sum(1),
-                (posterior * half).sum(1) - misfit / 2,
-                odds * self.stray[cells] / density - odds / (1 + odds),
-            ]
+    @classmethod
+    def of(cls, log_charge: Array, adc_step: float) -> Self:
+        """`adc_step`, in u, is smoothed away."""
+        low, high = np.quantile(log_charge[:: 1 + len(log_charge) // 20_000], [0.16, 0.84])
+        # The power −1/7 is the best for estimating a density's derivative.
+        bandwidth = max((high - low) / 2 * len(log_charge) ** (-1 / 7), adc_step / 2, MIN_BANDWIDTH)
+        place = np.rint((log_charge - LOG_CHARGES[0]) / STEP).clip(0, len(LOG_CHARGES) - 1)
+        counts = np.bincount(place.astype(np.intp), minlength=len(LOG_CHARGES))
+        # Every charge stays possible: one more cluster is spread over the table.
+        density = np.convolve(counts, normal(LOG_CHARGES, bandwidth), "same") + 1 / np.ptp(
+            LOG_CHARGES
         )
-        value, weighted = counts @ np.log(density / (1 + odds)), scores.T * counts
-        return value, weighted.sum(1), weighted @ scores, counts @ posterior
+        log_density = np.log(density / (len(log_charge) + 1))
+        slope = np.diff(log_density, append=log_density[-1]) / STEP
+        width = np.hypot((high - low) / 2, bandwidth)
+        return cls(log_density.astype(np.float32), slope.astype(np.float32), width)
+
+    def __call__(self, u: Array) -> tuple[Array, Array]:
+        """The log density and its derivative."""
+        place = (u * float(1 / STEP) + len(LOG_CHARGES) // 2).clip(0, len(LOG_CHARGES) - 1)
+        node = np.floor(place)
+        index = node.astype(np.intp)
+        slope = self.slope.take(index, mode="clip")
+        return self.log_density.take(index, mode="clip") + slope * (place - node) * float(
+            STEP
+        ), slope
 
 
-def _true_charge(measured: Array, variance: Array) -> tuple[Array, Array]:
-    """The mean of the true charge less the measured, and its variance over that of the noise.
+@dataclass(frozen=True)
+class Cells:
+    """Groups of nearly equal clusters, so that a fit's time does not grow with their number.
 
-    A sum far below the usual was probably pulled down. Tweedie's formula gets both from the
-    derivatives of the spectrum's logarithm. Without them, the response comes out too sharp.
+    Each array holds the cells' means, along its last axis. Where there is another, it runs over
+    the right, centre and left strips. Readings, σ and thresholds are over the cluster's charge:
+    the sum of the strips that were read. A strip that was not has the fraction 0.
     """
-    step = np.sqrt(np.median(variance)) / 8
-    place = ((measured - np.median(measured)) / step + 2000).clip(0, 3999)
-    counts = np.bincount(np.rint(place).astype(int), minlength=4000).astype(float)
-    width = 8 * (300 / len(measured)) ** (1 / 7)
-    density, slope, bend = (
-        np.interp(place, np.arange(4000), gaussian_filter1d(counts, width, order=order))
-        for order in range(3)
+
+    counts: Array
+    read: Any
+    fractions: Array
+    noise: Array
+    threshold: Array
+    log_charge: Array
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, index: Any) -> "Cells":
+        return Cells(*(column[..., index] for column in vars(self).values()))
+
+    @property
+    def cog(self) -> Array:
+        return self.fractions[0] - self.fractions[2]
+
+    def quantile(self, values: Array, levels: Any) -> Array:
+        """Quantiles over the clusters, of values that are given for the cells."""
+        order = np.argsort(values)
+        ranks = np.cumsum(self.counts[order]) - self.counts[order] / 2
+        return np.interp(levels, ranks / self.counts.sum(), values[order])
+
+
+def summarise(hits: Hits) -> tuple[Cells, Spectrum]:
+    """The cells and the spectrum of clusters that have no dead strip."""
+    read = ~unread(hits)
+    readings = np.where(read, hits.readings, 0.0)
+    charge = readings.sum(0)
+    log_charge = np.log(charge / np.median(charge))
+    spectrum = Spectrum.of(log_charge, _adc_step(hits.center))
+
+    fractions = readings / charge
+    noise = np.maximum(hits.sigmas / charge, 1 / MAX_SIGNAL_TO_NOISE)
+    threshold = np.where(read.all(0), 0.0, hits.threshold / charge)
+
+    charge_step = CHARGE_STEP * spectrum.width
+    charge_bin = np.rint(log_charge / charge_step)
+    log_sigma = np.log(noise[1]) + log_charge
+    typical = np.median(log_sigma[:1000])
+    sigma_bin = np.rint((log_sigma - typical) / NOISE_STEP)
+    # Cells of the same charge and σ share one grid of fractions.
+    grid = FRACTION_STEP * np.exp(typical + NOISE_STEP * sigma_bin - charge_step * charge_bin)
+    cell = _number_cells(
+        charge_bin,
+        sigma_bin,
+        *read[::2],
+        *np.rint(fractions[::2] / grid),
+        *np.rint(np.log(noise[::2] / noise[1]) / NOISE_STEP),
+        np.rint(threshold / noise[1] / THRESHOLD_STEP),
     )
-    slope, bend = slope / (density + 1) / step, bend / (density + 1) / step**2
-    shift = np.maximum(variance * slope, -measured / 2)
-    return shift, (1 + variance * (bend - slope**2)).clip(0.2, 1.5)
+    counts = np.bincount(cell).astype(float)
+
+    def mean(rows: Array) -> Array:
+        return np.squeeze([np.bincount(cell, row) / counts for row in np.atleast_2d(rows)], ())
+
+    return Cells(
+        counts,
+        mean(read) > 0,
+        mean(fractions),
+        np.sqrt(mean(noise**2)),
+        mean(threshold)[0],
+        mean(log_charge)[0],
+    ), spectrum
 
 
-def _cells(shares: Array, variances: Array) -> tuple[Any, Any]:
-    """Each cluster's cell, and each cell's count. A cell is about half a σ wide."""
-    right, center, left = np.log(variances)
-    levels = np.rint([2 * center, right - center, left - center])
-    place = shares[::2] / np.exp(levels[0] / 4)
-    for size in 0.5 * 1.4 ** np.arange(4):
-        key = np.vstack([levels, np.rint(place / size)]).clip(-2047, 2047).astype(np.int64) + 2047
-        key = np.ravel_multi_index(tuple(key), (4095,) * 5)
-        _, cell, counts = np.unique(key, return_inverse=True, return_counts=True)
-        if len(counts) <= MAX_CELLS:
-            break
-    return cell, counts
+def normal(x: Array, sigma: Any) -> Array:
+    """The density of a normal law of mean 0."""
+    return np.exp(-0.5 * np.minimum((x / sigma) ** 2, 200)) / (np.sqrt(2 * np.pi) * sigma)
+
+
+def _adc_step(center: Array) -> float:
+    """The widest gap in the logarithm of the central 80% of the readings: 0 but for a coarse ADC."""
+    ordered = np.sort(center[:: 1 + len(center) // 5000])
+    return np.diff(np.log(ordered[len(ordered) // 10 : -len(ordered) // 10])).max()
+
+
+def _number_cells(*bins: Array) -> Any:
+    """The same number, from 0 up, for clusters that agree in all of these whole numbers."""
+    key = np.zeros(len(bins[0]), np.int64)
+    for each in bins:
+        # ±2000 steps hold every sound cluster, and then no product of the spans can overflow.
+        whole = each.clip(-2000, 2000).astype(np.int64)
+        if key.max() > 2**50:
+            key = np.unique(key, return_inverse=True)[1]
+        key = key * (np.ptp(whole) + 1) + (whole - whole.min())
+    return np.unique(key, return_inverse=True)[1]

@@ -1,0 +1,58 @@
+"""Choose the clusters from which each layer's response is calibrated, or say why none will do."""
+
+import numpy as np
+
+from ..errors import InputError
+from .hits import Hits, defects, layers, unread
+
+# With the fewest, ε is known to 0.02 pitch. With the most, to 0.0006.
+MIN_CLUSTERS, MAX_CLUSTERS = 300, 250_000
+HITS_AT_ONCE = 250_000
+
+
+def rows_by_layer(hits: Hits) -> dict[str, np.ndarray]:
+    """The rows of each layer's hits, or a random `MAX_CLUSTERS` of them."""
+    rng, kept = np.random.default_rng(0), {}  # type: ignore[var-annotated]
+    for start in range(0, len(hits), HITS_AT_ONCE):
+        for name, chosen in layers(hits[start : start + HITS_AT_ONCE]).items():
+            # Each row draws a lot, and those with the lowest lots so far are kept.
+            new = start + np.flatnonzero(chosen)
+            rows, lots = kept.get(name, (new[:0], np.empty(0)))
+            rows, lots = np.append(rows, new), np.append(lots, rng.random(len(new)))
+            if len(rows) > MAX_CLUSTERS:
+                lowest = lots < np.partition(lots, MAX_CLUSTERS)[MAX_CLUSTERS]
+                rows, lots = rows[lowest], lots[lowest]
+            kept[name] = rows, lots
+    return {name: rows for name, (rows, _) in kept.items()} or {"": np.empty(0, np.intp)}
+
+
+def usable(hits: Hits, layer: str) -> Hits:
+    """The clusters that have three live strips and a charge above 3σ.
+
+    Beside a dead strip the seed may be far from the particle. Among three live strips the impact
+    points are even, so leaving the others out biases nothing.
+    """
+    where = f"layer {layer!r} has" if layer else "there are"
+    readings = np.where(unread(hits), 0.0, hits.readings)
+    with np.errstate(invalid="ignore"):
+        charge, least = readings.sum(0), 3 * hits.sigmas.max(0)
+    if (negative := np.sum(charge < -least)) > len(hits) / 2:
+        raise InputError(
+            f"cannot calibrate a response: the signals are negative, as {where} {negative} of "
+            f"{len(hits)} clusters with a charge below −3σ. Change the sign of the readings"
+        )
+    dead = np.isnan(hits.right) | np.isnan(hits.left)
+    good = ~defects(hits).any(0) & ~dead & (charge > least)
+    if (count := good.sum()) < MIN_CLUSTERS:
+        live = " and no dead neighbour" if (dead & (hits.center > 0)).any() else ""
+        pool = ", or one name to layers that are alike" if layer else ""
+        raise InputError(
+            f"too few clusters to calibrate a response: {where} {count} with a charge above 3σ"
+            f"{live}, and {MIN_CLUSTERS} are needed. Give more{pool}, or a response made from others"
+        )
+    if (lower := np.sum(good & (hits.center < readings.max(0)))) > count / 3:
+        raise InputError(
+            f"cannot calibrate a response: {where} {lower} of {count} clusters whose center "
+            "is not the highest reading. Are the columns mixed up?"
+        )
+    return hits if good.all() else hits[np.flatnonzero(good)]
