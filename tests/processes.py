@@ -14,7 +14,8 @@ import cogtables
 
 PACKAGE = Path(cogtables.__file__).parent
 TESTS = Path(__file__).parent
-LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+NO_DASHBOARD = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+LOOPBACK_ONLY = ["--host", "127.0.0.1", *NO_DASHBOARD]
 
 
 def wait_until(condition, seconds=90):
@@ -47,11 +48,15 @@ def python(*arguments, path=(), env=None, prefix=(), **options):
             process.kill()
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
 @contextmanager
 def scheduler(*flags, protocol="tcp", **options):
     """A scheduler's process and address."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     flags = [*LOOPBACK_ONLY, "--port", port, "--protocol", protocol, *flags]
     with python("-m", "distributed.cli.dask_scheduler", *flags, **options) as process:
         sockets = psutil.Process(process.pid).net_connections
@@ -59,21 +64,25 @@ def scheduler(*flags, protocol="tcp", **options):
         yield process, f"{protocol}://127.0.0.1:{port}"
 
 
-def worker(address, *flags, threads=1, **options):
-    flags = [*LOOPBACK_ONLY, "--no-nanny", "--nthreads", threads, *flags]
+def worker(address, *flags, threads=1, listen=None, **options):
+    place = ["--listen-address", listen, *NO_DASHBOARD] if listen else LOOPBACK_ONLY
+    flags = [*place, "--no-nanny", "--nthreads", threads, *flags]
     return python("-m", "distributed.cli.dask_worker", address, *flags, **options)
 
 
-def tls_settings(folder):
+def tls_settings(folder, one_file=False):
     """Dask's environment for TLS, with a new self-signed certificate for every role."""
     key, certificate = folder / "key.pem", folder / "certificate.pem"
     request = "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test"
     subprocess.run(
         [*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True
     )
+    if one_file:
+        certificate.write_text(key.read_text() + certificate.read_text())
     prefix = "DASK_DISTRIBUTED__COMM__"
     settings = {f"{prefix}REQUIRE_ENCRYPTION": "True", f"{prefix}TLS__CA_FILE": str(certificate)}
     for role in ("SCHEDULER", "WORKER", "CLIENT"):
-        settings[f"{prefix}TLS__{role}__KEY"] = str(key)
+        if not one_file:
+            settings[f"{prefix}TLS__{role}__KEY"] = str(key)
         settings[f"{prefix}TLS__{role}__CERT"] = str(certificate)
     return settings

@@ -16,6 +16,12 @@ def square(n, seconds=0.0):
     return np.array([n * n])
 
 
+def greedy(n, hoard=[]):  # noqa: B006
+    """Hold on to as many bytes as $GREEDY says, for long enough that Dask notices."""
+    hoard.append(b"x" * int(os.environ.get("GREEDY", 0)))
+    return square(n, 0.5)
+
+
 def process_id(n, seconds=0.0):
     time.sleep(seconds)
     return np.array([os.getpid()])

@@ -10,9 +10,9 @@ A build that was interrupted resumes when it is run again with the same output.
 
 import argparse
 
-from ..errors import InputError
+from ..errors import InputError, require
 from .terminal import print_rows, printable
-from .workers import add_cluster_options, chosen_cluster
+from .workers import add_cluster_options, check_cluster_options, chosen_cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +35,10 @@ def run(args: argparse.Namespace) -> None:
 
     if args.output is None and not args.dry_run:
         raise InputError("give the file to write with -o OUT, or ask for a --dry-run")
+    if args.dry_run:
+        require("threadpoolctl", "produce")
+    else:
+        check_cluster_options(args)
     recipe = read_recipe(args.recipe)
     if args.output is not None:
         check_output(args.output, recipe.inputs)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import COLUMNS
 from ..charts import sample
 from ..table.table import Table, load, look_up
 from .info import summary
@@ -21,7 +22,6 @@ from .terminal import print_json, print_rows, printable
 
 POINTS = 20_000  # from each domain
 LINES = 8  # shown of each text that differs
-COORDINATES = ("x", "a1", "a2", "a3", "sigma1", "sigma2", "sigma3")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -98,6 +98,7 @@ def _values(a: Table, b: Table) -> Iterator[dict[str, Any]]:
         }.items():
             if count := int(np.sum(~np.isnan(differences))):
                 worst = np.nanargmax(differences)
+                point = dict(zip(COLUMNS, points[:, worst], strict=True))
                 yield {
                     "estimator": name,
                     "quantity": quantity,
@@ -105,7 +106,7 @@ def _values(a: Table, b: Table) -> Iterator[dict[str, Any]]:
                     "median": np.nanmedian(differences),
                     "largest": differences[worst],
                     "bounds": sum(getattr(one.bound, quantity) for one in pair),
-                    "point": dict(zip(COORDINATES, points[:, worst], strict=True)),
+                    "point": point | {"sigma2": point["sigma"]},  # its former name, for old scripts
                 }
 
 

@@ -11,7 +11,7 @@ import argparse
 from dataclasses import asdict
 
 from .terminal import print_json, print_rows, printable
-from .workers import add_cluster_options, chosen_cluster
+from .workers import add_cluster_options, check_cluster_options, chosen_cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from ..produce.verify import verify
     from ..table.table import load
 
+    check_cluster_options(args)
     table = load(args.table)
     with chosen_cluster(args) as cluster:
         report = verify(table, seed=args.seed, points=args.points, progress=True, **cluster)

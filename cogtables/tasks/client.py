@@ -26,10 +26,24 @@ KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**28), "MALLOC_MMAP_THRESHOLD_": s
 ENDED_FROM_OUTSIDE = (0, -signal.SIGINT, -signal.SIGTERM, -signal.SIGKILL)
 
 
+def require_dask() -> None:
+    """Say at once if the `produce` extra is missing, before any slow work."""
+    for module in ("distributed", "threadpoolctl"):
+        require(module, "produce")
+
+
+def configured_seconds(key: str) -> float:
+    """A duration in Dask's configuration."""
+    dask = require("dask", "produce")
+    try:
+        return dask.utils.parse_timedelta(dask.config.get(key))
+    except (KeyError, ValueError) as error:
+        raise InputError(f"Dask's setting {key} must be a duration, such as 30s") from error
+
+
 def patience() -> float:
     """The seconds for which a scheduler may be silent: Dask's own setting, 30 by default."""
-    dask = require("dask", "produce")
-    return dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect", 30))
+    return configured_seconds("distributed.comm.timeouts.connect")
 
 
 @dataclass(frozen=True)
@@ -40,8 +54,12 @@ class Cluster:
     address: str
     keepers: Sequence[Future] = ()
 
-    def threads(self) -> int:
-        """How many tasks can run at once. Raises if the cluster has failed."""
+    def check(self) -> None:
+        """Raise if the cluster has failed."""
+        self.ask("ncores")
+
+    def ask(self, question: str, **arguments: Any) -> Any:
+        """The answer of one of the scheduler's handlers. Raises if the cluster has failed."""
         for keeper in self.keepers:
             if keeper.done():
                 keeper.result()
@@ -49,7 +67,8 @@ class Cluster:
         try:
             if client.status != "running":
                 raise ConnectionError("the connection is closed")
-            return sum(client.sync(client.scheduler.ncores, callback_timeout=patience()).values())
+            handler = getattr(client.scheduler, question)
+            return client.sync(handler, **arguments, callback_timeout=patience())
         except (OSError, RuntimeError) as error:
             reason = f"no answer in {patience():g} s" if isinstance(error, TimeoutError) else error
             raise BuildError(f"lost the Dask scheduler at {self.address}: {reason}") from error
@@ -57,13 +76,16 @@ class Cluster:
 
 @contextmanager
 def cluster_for(workers: int | None, client: Any) -> Iterator[Cluster]:
-    """The caller's client, which stays open, or else a local cluster."""
+    """The caller's client or cluster, which stays open, or else a local cluster."""
+    require_dask()
     distributed = require("distributed", "produce")
+    if isinstance(client, Cluster):
+        yield client
+        return
     if client is None:
-        with _local(
-            worker_count(workers, default=require("dask.system", "produce").CPU_COUNT)
-        ) as c:
-            yield c
+        cores = require("dask.system", "produce").CPU_COUNT
+        with _local(cores if workers is None else positive_count("workers", workers)) as cluster:
+            yield cluster
         return
     if not isinstance(client, distributed.Client) or client.asynchronous:
         raise InputTypeError(
@@ -76,12 +98,10 @@ def cluster_for(workers: int | None, client: Any) -> Iterator[Cluster]:
     yield Cluster(client, client.scheduler.address)
 
 
-def worker_count(workers: Any, default: int) -> int:
-    if workers is None:
-        return default
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) < 1:
-        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
-    return int(workers)
+def positive_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)
 
 
 def connect(address: str) -> Any:

@@ -1,9 +1,7 @@
 """Runs a build's tasks on a cluster, and keeps each result as a checkpoint."""
 
-import math
 import pickle
 import queue
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -15,10 +13,11 @@ import numpy as np
 
 from ..errors import BuildError, require
 from ..files.output import is_device
-from ..files.progress import Progress, duration, say
+from ..files.progress import Progress, say
 from ..version import __version__
 from .checkpoints import Checkpoints, checkpoints_of, task_key
 from .client import Cluster, cluster_for, patience
+from .watch import Watch
 from .worker import entry_point
 
 Function = Callable[..., np.ndarray]
@@ -27,8 +26,7 @@ Results = Generator[tuple[int, np.ndarray], None, None]
 # In flight: a task to run and one to follow for each thread, and spares for workers that join.
 TASKS_PER_THREAD = 2
 SPARE_TASKS = 8
-POLL_SECONDS = 1.0
-FIRST_NOTICE_SECONDS = 5.0
+WAKE_SECONDS = 0.1  # while no task finishes, to look after the cluster
 # Wall times may end any number of workers. Only when nothing finishes is the task to blame.
 MAX_LOSSES = 20
 
@@ -54,10 +52,7 @@ class Runner:
     def __init__(self, cluster: Cluster, checkpoints: Checkpoints | None, progress: bool) -> None:
         self.tasks = 0
         self._cluster, self._checkpoints, self._progress = cluster, checkpoints, progress
-        self._threads = 0
-        self._polled = -math.inf
-        self._waiting_since: float | None = None
-        self._next_notice = FIRST_NOTICE_SECONDS
+        self._watch = Watch(cluster)
 
     def say(self, text: str) -> None:
         if self._progress:
@@ -100,20 +95,20 @@ class Runner:
         losses: Counter[int] = Counter()
         try:
             while todo or flying:
-                self._poll()
-                while todo and len(flying) < TASKS_PER_THREAD * self._threads + SPARE_TASKS:
+                self._watch.poll(flying)
+                while todo and len(flying) < TASKS_PER_THREAD * self._watch.threads + SPARE_TASKS:
                     future = self._submit(function, tasks[todo[0]])
                     flying[future] = todo.popleft()
                     future.add_done_callback(finished.put)
                 try:
-                    future = finished.get(timeout=POLL_SECONDS)
+                    future = finished.get(timeout=WAKE_SECONDS)
                 except queue.Empty:
                     continue
                 index = flying.pop(future)
                 try:
-                    result = _fetch(future)
+                    result = self._fetch(future)
                 except (killed, CancelledError, OSError) as error:
-                    self._cluster.threads()
+                    self._cluster.check()
                     losses[index] += 1 + getattr(error, "allowed_failures", 0)
                     if losses[index] >= MAX_LOSSES:
                         raise BuildError(
@@ -134,32 +129,20 @@ class Runner:
             return self._cluster.client.submit(entry_point(), __version__, call, pure=False)
         except Exception:
             # Dask has no one error for a closed client; if that is the cause, this names it.
-            self._cluster.threads()
+            self._cluster.check()
             raise
 
-    def _poll(self) -> None:
-        """Count the cluster's threads now and then, and say so while there are none."""
-        now = time.monotonic()
-        if now - self._polled < POLL_SECONDS:
-            return
-        self._polled, self._threads = now, self._cluster.threads()
-        if self._threads:
-            self._waiting_since, self._next_notice = None, FIRST_NOTICE_SECONDS
-        elif self._waiting_since is None:
-            self._waiting_since = now
-        elif (waited := now - self._waiting_since) >= self._next_notice:
-            say(f"waiting for workers to join {self._cluster.address} ({duration(waited)} so far)")
-            self._next_notice *= 3
-
-
-def _fetch(future: Any) -> np.ndarray:
-    try:
-        result = future.result(timeout=patience())
-    finally:
-        future.release()
-    if isinstance(result, str):
-        raise BuildError(
-            f"a worker has {result}, but this process has cogtables {__version__}: "
-            "install the same version on every worker"
-        )
-    return result
+    def _fetch(self, future: Any) -> np.ndarray:
+        try:
+            result = future.result(timeout=patience())
+        except TimeoutError:
+            self._watch.check_delivery(future)
+            raise
+        finally:
+            future.release()
+        if isinstance(result, str):
+            raise BuildError(
+                f"a worker has {result}, but this process has cogtables {__version__}: "
+                "install the same version on every worker"
+            )
+        return result

@@ -80,7 +80,7 @@ def test_diff_finds_changed_values(run, shipped, tmp_path):
     beyond = [row for row in found["values"] if row["largest"] > row["bounds"]]
     assert [(row["estimator"], row["quantity"]) for row in beyond] == [("xg2", "logpdf")]
     point = beyond[0]["point"]
-    point["sigma"] = point.pop("sigma2")
+    assert point.pop("sigma2") == point["sigma"]
     a, b = shipped.xg2.logpdf(**point), cogtables.load(path).xg2.logpdf(**point)
     assert beyond[0]["largest"] == pytest.approx(abs(a - b) / max(1, min(abs(a), abs(b))))
     assert run("diff", "gaussian", path).count("BEYOND") == 1

@@ -3,16 +3,17 @@
 import shutil
 import signal
 import socket
+import time
 from contextlib import ExitStack, contextmanager
 
 import dask
 import pytest
 import tasks
-from processes import PACKAGE, scheduler, worker
+from processes import PACKAGE, free_port, scheduler, worker
 
 from cogtables.errors import BuildError, InputError
-from cogtables.tasks import runner
-from cogtables.tasks.client import connect
+from cogtables.tasks import runner, watch
+from cogtables.tasks.client import Cluster, connect
 from cogtables.version import __version__
 
 MANY = [(n, 0.05) for n in range(10_000)]
@@ -24,6 +25,11 @@ def without_package(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hidden")
     (folder / "cogtables.py").write_text("raise ModuleNotFoundError('not installed')")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def frequent_polls(monkeypatch):
+    monkeypatch.setattr(watch, "POLL_SECONDS", 0.1)
 
 
 @pytest.fixture
@@ -76,7 +82,7 @@ def test_a_worker_without_the_package_is_refused(address, without_package):
 
 
 def test_waiting_for_workers_is_said_aloud(address, monkeypatch):
-    monkeypatch.setattr(runner, "FIRST_NOTICE_SECONDS", 0.5)
+    monkeypatch.setattr(watch, "FIRST_NOTICE_SECONDS", 0.5)
     said = []
     with ExitStack() as late, running_on(address) as run:
 
@@ -85,9 +91,59 @@ def test_waiting_for_workers_is_said_aloud(address, monkeypatch):
             if len(said) == 1:
                 late.enter_context(worker(address))
 
-        monkeypatch.setattr(runner, "say", hear)
+        monkeypatch.setattr(watch, "say", hear)
         assert dict(run.map("squares", tasks.square, [(3,)])) == {0: 9}
     assert f"waiting for workers to join {address}" in said[0]
+
+
+def test_workers_that_pause_at_their_memory_limit_are_an_error(address, monkeypatch):
+    monkeypatch.setattr(watch, "PAUSED_SECONDS", 0.2)
+    with (
+        worker(address, "--memory-limit", "50MB"),
+        running_on(address) as run,
+        pytest.raises(BuildError, match="every worker has paused .* 50 MB: give each"),
+    ):
+        list(run.map("squares", tasks.square, MANY))
+
+
+def test_tasks_move_on_from_a_worker_that_pauses(address, monkeypatch, capsys):
+    monkeypatch.setattr(watch, "PAUSED_SECONDS", 0.2)
+    with (
+        worker(address, "--memory-limit", "500MB", env={"GREEDY": "600000000"}),
+        worker(address),
+        connect(address) as client,
+        running_on(address) as run,
+    ):
+        client.wait_for_workers(2)
+        results = dict(run.map("squares", tasks.greedy, [(n,) for n in range(4)]))
+    assert results == {n: n * n for n in range(4)}
+    assert capsys.readouterr().err.count("going on without the worker") == 1
+
+
+def test_a_worker_that_the_scheduler_cannot_reach_is_named(monkeypatch):
+    monkeypatch.setattr(watch, "PING_SECONDS", 1.5)
+    with socket.socket() as deaf, scheduler() as (_, address):
+        deaf.bind(("127.0.0.1", 0))
+        claimed = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with (
+            worker(address, "--contact-address", claimed, listen=f"tcp://127.0.0.1:{free_port()}"),
+            running_on(address) as run,
+            pytest.raises(BuildError, match=f"cannot connect to the worker at {claimed}.*firewall"),
+        ):
+            monkeypatch.setattr(runner, "patience", lambda: 0.2)
+            list(run.map("squares", tasks.square, MANY))
+
+
+def test_a_worker_that_answers_or_hangs_is_not_taken_for_unreachable(address, monkeypatch):
+    monkeypatch.setattr(watch, "PING_SECONDS", 1.5)
+    with worker(address) as process, connect(address) as client:
+        future = client.submit(abs, -1)
+        assert future.result() == 1
+        watcher = watch.Watch(Cluster(client, address))
+        watcher.check_delivery(future)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(0.2)  # for a last heartbeat to arrive
+        watcher.check_delivery(future)
 
 
 def test_an_unreachable_scheduler_is_an_error_within_the_stated_time():
