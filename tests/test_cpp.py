@@ -1,67 +1,53 @@
 """The C reader and kernel, under the address and undefined-behaviour sanitizers."""
 
 import shutil
-import subprocess
+from functools import partial
 
 import h5py
 import numpy as np
 import pytest
-from common import CHARTS, ESTIMATORS, FIXTURES, ROOT, call, rewritten, spread
+from common import CHARTS, FIXTURES, rewritten
+from cpp.programs import (
+    DAMAGED,
+    NOT_A_TABLE,
+    OK,
+    TOO_NEW,
+    UNREADABLE,
+    assert_agrees,
+    hostile,
+    open_tables,
+    sanitized,
+)
 
 import cogtables
 from cogtables import kernel
 
-OK, UNREADABLE, NOT_A_TABLE, TOO_NEW, DAMAGED = range(5)
-
-
-def run(*command):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
-    return done.stdout
-
 
 @pytest.fixture(scope="module")
 def probe(hdf5_flags, tmp_path_factory):
-    """Opens tables under the sanitizers, and gives each one's status, message and values."""
-    folder = tmp_path_factory.mktemp("probe")
-    sanitize = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    flags = ["-std=c11", "-O1", "-Wall", "-Wextra", "-Werror", *sanitize]
-    flags += ["-I", cogtables.get_include()]
-    run("cc", *flags, ROOT / "tests/cpp/probe.c", "-o", folder / "probe", *hdf5_flags, "-lm")
-
-    def probe(points, *paths):
-        points.tofile(folder / "points")
-        lines = run(folder / "probe", folder / "points", *paths).splitlines()
-        return [(int(line[0]), line[2:]) for line in lines]
-
-    return probe
-
-
-def hostile(table):
-    """Points in the domain and on its edges, then with each kind of bad number in each place."""
-    points = spread(table, 1001)
-    bad = [np.nan, np.inf, -np.inf, 0, -1, 5e-324, 1e308, -1e308]
-    for i in range(560):
-        points[i % 7, i] = bad[i % 8]
-    return points
+    return partial(open_tables, sanitized("probe.c", hdf5_flags, tmp_path_factory))
 
 
 def test_every_chart_and_instruction_set_agrees_with_python(probe, any_table, tmp_path):
-    points, path = hostile(any_table), shutil.copy(any_table.path, tmp_path)
-    assert probe(points, path) == [(OK, any_table.checksum)]
-    points[:, (points[4:] <= 0).any(axis=0)] = np.nan  # Python raises where C gives NaN
-    expected = np.vstack(
-        [call(any_table, e, q, points) for e in ESTIMATORS for q in kernel.QUANTITIES]
-    )
-    for found in np.fromfile(f"{path}.out").reshape(-1, *expected.shape):
-        np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
+    assert_agrees(probe, any_table, tmp_path)
+
+
+@pytest.mark.parametrize("mode", ["r", "w"])
+def test_a_file_that_the_program_has_open(probe, mode, tmp_path, monkeypatch):
+    table = cogtables.load(FIXTURES / "gaussian_v1.h5")
+    monkeypatch.setenv("HOLD", mode)
+    assert probe(np.ones((7, 1)), shutil.copy(table.path, tmp_path)) == [(OK, table.checksum)]
 
 
 @pytest.mark.parametrize("chart", CHARTS)
 def test_shapes_that_contradict_the_chart(probe, chart, tmp_path, monkeypatch):
     """Under a valid checksum, each array in turn is dropped, reshaped, retyped or poisoned."""
     table, paths = cogtables.load(FIXTURES / f"{chart}_v1.h5"), []
-    for name, a in table.content.arrays.items():
+    arrays = dict(table.content.arrays)
+    if chart != "plain":  # its knots fix its shape; others may be cut short, and are then quick
+        splines = [name for name in arrays if name.startswith("splines/")]
+        arrays |= {name: arrays[name][(slice(5),) * arrays[name].ndim] for name in splines}
+    for name, a in arrays.items():
         other = a.astype("f4" if a.dtype == float else "f8")
         for changed in (
             None,
@@ -74,7 +60,8 @@ def test_shapes_that_contradict_the_chart(probe, chart, tmp_path, monkeypatch):
             -a,
             a * 0,
         ):
-            paths.append(rewritten(table, tmp_path / f"{len(paths)}.h5", **{name: changed}))
+            path = tmp_path / f"{len(paths)}.h5"
+            paths.append(rewritten(table, path, **arrays | {name: changed}))
     statuses = [status for status, _ in probe(hostile(table)[:, 500:611].copy(), *paths)]
     assert set(statuses) == {OK, DAMAGED}
     monkeypatch.setenv("COGTABLES_KERNEL", kernel.available()[-1])

@@ -4,10 +4,12 @@ Each environment borrows the dependencies of the running one, so nothing is down
 """
 
 import os
+import runpy
 import shutil
 import site
 import subprocess
 import sys
+import sysconfig
 import venv
 import zipfile
 
@@ -146,3 +148,15 @@ def test_an_editable_install(sdist, tmp_path):
     shutil.unpack_archive(sdist, tmp_path)
     environment.install("--editable", source := next(tmp_path.glob("cogtables-*")))
     assert str(source / "data/gaussian.h5") in environment.run("cogtables", "list").stdout
+
+
+@pytest.mark.parametrize("free_threaded", [0, 1])
+def test_only_python_with_a_gil_gets_the_stable_abi(free_threaded, monkeypatch):
+    import setuptools
+
+    given = {}
+    monkeypatch.setattr(setuptools, "setup", given.update)
+    monkeypatch.setitem(sysconfig.get_config_vars(), "Py_GIL_DISABLED", free_threaded)
+    runpy.run_path(ROOT / "setup.py")
+    assert given["ext_modules"][0].py_limited_api == (not free_threaded)
+    assert ("bdist_wheel" in given["options"]) == (not free_threaded)

@@ -1,5 +1,6 @@
 /* For each table named: print a line with its status, and write every quantity of every estimator
- * on every instruction set, at the points in argv[1] (seven rows of doubles), to TABLE.out. */
+ * on every instruction set, at the points in argv[1] (seven rows of doubles), to TABLE.out.
+ * HOLD=r or HOLD=w in the environment keeps each file open through H5Fopen meanwhile. */
 #include <cogtables/cogtables.h>
 
 static void write_values(const cog_file *table, const double *points, size_t n, FILE *stream) {
@@ -11,8 +12,9 @@ static void write_values(const cog_file *table, const double *points, size_t n, 
             for (int quantity = COG_LOGPDF; quantity <= COG_LOGPDF_GRAD; quantity++) {
                 /* Exactly as long as needed, so that the sanitizer sees a write past the end. */
                 size_t count = quantity == COG_LOGPDF_GRAD ? 5 * n : n;
-                double *out = malloc(count * sizeof *out);
-                cog_run(&table->table, isa, estimator, quantity, n, &hits, out, n);
+                double *out = (double *)malloc(count * sizeof *out);
+                cog_run(&table->table, (cog_isa)isa, (cog_estimator)estimator,
+                        (cog_quantity)quantity, n, &hits, out, n);
                 fwrite(out, sizeof *out, count, stream);
                 free(out);
             }
@@ -22,14 +24,18 @@ int main(int argc, char **argv) {
     FILE *stream = fopen(argv[1], "rb");
     fseek(stream, 0, SEEK_END);
     size_t n = (size_t)ftell(stream) / (7 * sizeof(double));
-    double *points = malloc(7 * n * sizeof *points);
+    double *points = (double *)malloc(7 * n * sizeof *points);
     rewind(stream);
     if (fread(points, sizeof *points, 7 * n, stream) != 7 * n) return 1;
     fclose(stream);
 
     for (int i = 2; i < argc; i++) {
         cog_error error;
+        const char *hold = getenv("HOLD");
+        unsigned mode = hold && *hold == 'w' ? H5F_ACC_RDWR : H5F_ACC_RDONLY;
+        hid_t held = hold ? H5Fopen(argv[i], mode, H5P_DEFAULT) : 0;
         cog_file *table = cog_open(argv[i], &error);
+        if (hold && (H5Aexists(held, "format") <= 0 || H5Fclose(held) < 0)) return 1;
         printf("%d %s\n", error.status, table ? cog_checksum(table) : error.message);
         if (!table) continue;
         char name[4096];

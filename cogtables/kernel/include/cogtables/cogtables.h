@@ -6,11 +6,28 @@
 #ifndef COGTABLES_H
 #define COGTABLES_H
 
-/* The headers are C, whose compound literals are an extension in C++. */
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wpedantic"
+/* The headers are C, so a C++ program's warnings would object to every cast in them. They are
+ * treated as a system library's, unless COGTABLES_WARNINGS is defined, as it is in the tests. */
+#ifndef COGTABLES_WARNINGS
+#pragma GCC system_header
+#endif
+
+#include <hdf5.h>
+
+#include "kernel.h"
+
+/* Whatever computes belongs between this and strict_end.h. */
+#include "strict_begin.h"
+
 #include "reader.h"
-#pragma GCC diagnostic pop
+#include "response.h"
+
+/* An open table. Its members are private. */
+typedef struct {
+    cog_table table;
+    cog_isa isa;
+    cog_document document;
+} cog_file;
 
 /* The centre of gravity x, the three noiseless signals, and the three strips' noise. */
 typedef struct {
@@ -20,34 +37,35 @@ typedef struct {
 /* Free a table. Null is allowed. */
 static inline void cog_close(cog_file *file) {
     if (!file) return;
-    for (size_t i = 0; i < file->count; i++) free((void *)file->arrays[i].data);
-    free(file->paths);
+    cog_free_document(&file->document);
     free(file);
+}
+
+static inline cog_fault cog_read_table(const char *path, cog_file *file) {
+    static const cog_kind kind = {"cogtables table",
+                                  COG_FORMAT_VERSION,
+                                  {"chart", "noise"},
+                                  "is an HDF5 file, but not a cogtables table"};
+    cog_fault fault = cog_read(path, &kind, &file->document);
+    if (fault.status != COG_OK) return fault;
+    file->isa = cog_best_isa();
+    const char *chart = file->document.identity[0];
+    cog_arrays arrays = {file->document.arrays, file->document.count};
+    if (cog_assemble(&file->table, chart, arrays)) return COG_FINE;
+    return COG_BROKEN("its arrays do not fit its chart");
 }
 
 /* Read and check a table, and close its file. On failure the result is null, and `error`, unless it
  * is null, says why. Open from one thread at a time, unless your libhdf5 is thread-safe. */
 static inline cog_file *cog_open(const char *path, cog_error *error) {
     cog_file *file = (cog_file *)calloc(1, sizeof *file);
-    cog_fault fault = {COG_NO_MEMORY, "does not fit in memory"};
-    if (file) {
-        file->isa = cog_best_isa();
-        fault = cog_read(path, file);
-    }
-    if (error) {
-        error->status = fault.status;
-        error->message[0] = '\0';
-        if (fault.status != COG_OK)
-            snprintf(error->message, sizeof error->message, "%.400s %s", path ? path : "null",
-                     fault.cause);
-    }
-    if (fault.status == COG_OK) return file;
+    if (cog_report(file ? cog_read_table(path, file) : COG_TOO_LARGE, path, error)) return file;
     cog_close(file);
     return NULL;
 }
 
 /* The SHA-256 that identifies the table, as 64 hexadecimal digits. */
-static inline const char *cog_checksum(const cog_file *file) { return file->checksum; }
+static inline const char *cog_checksum(const cog_file *file) { return file->document.checksum; }
 
 /* The estimator's error bounds, or null if the table lacks it. */
 static inline const cog_bound *cog_bounds(const cog_file *file, cog_estimator estimator) {
@@ -92,5 +110,34 @@ static inline double cog_logpdf_grad(const cog_file *file, cog_estimator estimat
     memcpy(gradient, out + 1, 4 * sizeof *out);
     return out[0];
 }
+
+/* Free a response. Null is allowed. */
+static inline void cog_close_response(cog_response *response) {
+    if (!response) return;
+    cog_free_response(response);
+    free(response);
+}
+
+/* Read and check a detector response, as cog_open does a table. */
+static inline cog_response *cog_open_response(const char *path, cog_error *error) {
+    cog_response *response = (cog_response *)calloc(1, sizeof *response);
+    cog_fault fault = response ? cog_read_response(path, response) : COG_TOO_LARGE;
+    if (cog_report(fault, path, error)) return response;
+    cog_close_response(response);
+    return NULL;
+}
+
+/* The SHA-256 that identifies the response, as 64 hexadecimal digits. */
+static inline const char *cog_response_checksum(const cog_response *response) {
+    return response->document.checksum;
+}
+
+/* The index of the layer with this name in UTF-8, or -1. A single layer serves every name. */
+static inline int cog_response_layer(const cog_response *response, const char *name) {
+    if (response->sharing.layers == 1) return 0;
+    return cog_find_layer(response->layers, response->sharing.layers, name ? name : "");
+}
+
+#include "strict_end.h"
 
 #endif

@@ -5,12 +5,9 @@
 #ifndef COGTABLES_KERNEL_H
 #define COGTABLES_KERNEL_H
 
-#ifdef __FAST_MATH__
-#error "cogtables relies on NaN and on exact rounding: compile this file without -ffast-math"
-#endif
+#include "arithmetic.h"
 
-#include <math.h>
-#include <stdint.h>
+#include "strict_begin.h"
 
 #include "table.h"
 
@@ -24,8 +21,6 @@ typedef enum { COG_PORTABLE, COG_AVX2, COG_AVX512 } cog_isa;
 #include "kernel/all.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
-
 #define COG_LANES 4
 #define COG_TARGET __attribute__((target("avx2,fma")))
 #include "kernel/all.h"
@@ -50,7 +45,8 @@ static inline cog_isa cog_best_isa(void) {
 static inline size_t cog_run(const cog_table *table, cog_isa isa, cog_estimator estimator,
                              cog_quantity quantity, size_t n, const cog_hits *hits, double *out,
                              size_t row) {
-    if ((unsigned)estimator >= COG_ESTIMATORS || !table->bounds[estimator]) {
+    if ((unsigned)estimator >= COG_ESTIMATORS || !table->bounds[estimator] ||
+        !cog_arithmetic_is_sound()) {
         for (size_t r = 0; r < (quantity == COG_LOGPDF_GRAD ? 5u : 1u); r++)
             for (size_t i = 0; i < n; i++) out[r * row + i] = NAN;
         return n;
@@ -62,5 +58,7 @@ static inline size_t cog_run(const cog_table *table, cog_isa isa, cog_estimator 
     (void)isa;
     return cog_loop_2(table, estimator, quantity, n, hits, out, row);
 }
+
+#include "strict_end.h"
 
 #endif
