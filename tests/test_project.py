@@ -18,6 +18,8 @@ LAYERS = [
     "version",
     "errors",
     "arrays",
+    "units",
+    "containers",
     "estimators",
     "noise",
     "files",

@@ -5,12 +5,12 @@
 #include <immintrin.h>
 #endif
 
-#define main example
 #include "../../scripts/cpp/example.cpp"
-#undef main
 
 #define main probe
 #include "probe.c"
-#undef main
 
-int main(int argc, char **argv) { return argc == 2 ? example(argc, argv) : probe(argc, argv); }
+// This runs before the example's main, and the C library gives it the same arguments.
+__attribute__((constructor)) static void probe_instead(int argc, char **argv) {
+    if (argc > 2) exit(probe(argc, argv));
+}
