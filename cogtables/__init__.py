@@ -19,18 +19,24 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import fit
+    from .files.rows import read_rows
     from .pedestals.measured import Measured
     from .produce.build import build
     from .produce.verify import verify
 
 __all__ = [
     "CogtablesError", "Gaussian", "Measured", "Mixture", "Noise", "OutsideDomainWarning", "Student",
-    "Table", "__version__", "build", "direct", "fit", "get_include", "load", "verify",
-    "xg2", "xg2l", "xg2r", "xg3", "xg3_first", "xg3_second",
+    "Table", "__version__", "build", "direct", "fit", "get_include", "load", "read_rows",
+    "verify", "xg2", "xg2l", "xg2r", "xg3", "xg3_first", "xg3_second",
 ]  # fmt: skip
 
 # Imported on first use, to keep a lookup's imports light.
-_LAZY = {"build": ".produce.build", "verify": ".produce.verify", "Measured": ".pedestals.measured"}
+_LAZY = {
+    "read_rows": ".files.rows",
+    "build": ".produce.build",
+    "verify": ".produce.verify",
+    "Measured": ".pedestals.measured",
+}
 
 
 def __getattr__(name: str) -> Any:

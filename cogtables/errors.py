@@ -55,7 +55,8 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtraError(
-            f"this needs {module}: install it with pip install 'cogtables[{extra}]'"
+            f"this needs {module}, of the extra cogtables[{extra}]: "
+            f"install it with pip install '.[{extra}]' in your clone of cogtables"
         ) from error
 
 

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..files.csv import read_columns
 from ..files.output import check_output
 from ..files.progress import say
-from .streams import add_csv_options
+from ..files.rows import read_columns
+from .streams import add_input_options, input_options
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -30,13 +30,13 @@ READINGS = ("left", "center", "right")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("clusters", help="a CSV file, or - for standard input")
     parser.add_argument("-o", "--output", required=True, help="the HDF5 file to write")
-    add_csv_options(parser)
+    add_input_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ..fit import calibrate
 
-    check_output(args.output, [args.clusters])
+    check_output(args.output, [args.clusters], "response")
     response = calibrate(read_hits(args.clusters, args))
     description = f"{response.description} in {Path(args.clusters).name}"
     replace(response, description=description).save(args.output)
@@ -59,8 +59,7 @@ def read_hits(
         ["sigma", *SIGMAS, "layer", *optional],
         text=["track", "layer"],
         alike=[[*READINGS, "sigma", *SIGMAS], optional],
-        decimal=args.decimal,
-        encoding=args.encoding,
+        **input_options(args),
     )
     if not (missing := [name for name in SIGMAS if name not in columns]):
         columns.pop("sigma", None)

@@ -1,16 +1,21 @@
-"""Append logpdf, pdf and cdf columns to a CSV file of points.
+"""Append logpdf, pdf and cdf columns to a file of points.
 
 The file has the columns x, a1, a2, a3 and sigma. a1 is the signal of the RIGHT strip, a2 that of
 the seed and a3 that of the LEFT strip. Optional columns sigma1 (right) and sigma3 (left) give the
 neighbours their own noise. Other columns are kept.
 
+It may be CSV, ROOT (FILE:TREE picks a tree), Parquet, HDF5 or NumPy. The output is CSV, unless its
+name ends in .parquet, .h5 or .root.
+
 Example:
   cogtables eval gaussian points.csv --estimator xg3 -o densities.csv
+  cogtables eval gaussian run7.root:points --column a2=seed -o densities.parquet
 """
 
 import argparse
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +24,16 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..estimators import ESTIMATORS
-from ..files.csv import Block, Reader, write_rows
-from ..files.text import error_at, folded
+from ..files.rows import check_writable
+from ..files.rows.names import Names
+from ..files.rows.opening import open_rows
+from ..files.rows.settling import settled
+from ..files.rows.source import Block, Source
+from ..files.rows.writing import binary_format, write_blocks
+from ..files.text import folded
 from ..table.table import POLICIES, load
-from .streams import add_csv_options, opened
+from ..version import __version__
+from .streams import add_input_options, input_options
 
 POINT = ("x", "a1", "a2", "a3")
 # Each σ of the lookup, and the columns that may hold it: a hits file names them by their side.
@@ -36,7 +47,7 @@ RESULTS = ("logpdf", "pdf", "cdf")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", help="a table's name or path")
-    parser.add_argument("points", help="a CSV file, or - for standard input")
+    parser.add_argument("points", help="a file of rows, or - for standard input")
     parser.add_argument("-o", "--output", type=Path, help="default: standard output")
     parser.add_argument(
         "--estimator", type=str.lower, choices=ESTIMATORS, default="xg2", help="default: xg2"
@@ -47,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="integrate",
         help="what to do outside the table's domain (default: integrate)",
     )
-    add_csv_options(parser)
+    add_input_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -56,51 +67,105 @@ def run(args: argparse.Namespace) -> None:
         held = ", ".join(table.estimators)
         raise InputError(f"{table.name} has no {args.estimator}: give --estimator, one of {held}")
     distribution = getattr(table, args.estimator)
-    reader = Reader(args.points, POINT, decimal=args.decimal, encoding=args.encoding)
-    sigmas = {key: _spelling(reader, names) for key, names in SIGMAS.items()}
-    columns = reader.locate([*POINT, sigmas["sigma"]], [sigmas["sigma1"], sigmas["sigma3"]])
-    reader.header.require_one_unit([*POINT[1:], *sigmas.values()])
     inputs = [path for path in (table.path, args.points) if path and path != "-"]
-    with opened(args.output, inputs) as stream:
-        write_rows(stream, [[name] for name in _names(reader.header.names, columns)])
-        for block in reader:
-            values = _values(reader, block, columns)
-            cells: list[Any] = list(block.cells.T)
-            for name, column in columns.items():
-                cells[column] = values[name]
-            point = [values[name] for name in POINT]
-            noise = {key: values[name] for key, name in sigmas.items() if name in values}
-            logpdf, cdf = distribution.logpdf(*point, **noise), distribution.cdf(*point, **noise)
-            write_rows(stream, [*cells, logpdf, np.exp(logpdf), cdf])
+    check_writable(args.output, inputs)
+    provenance = [
+        f"cogtables {__version__} eval of {args.points}",
+        f"table: {table.name}, checksum {table.checksum}",
+        f"estimator: {args.estimator}",
+        f"outside: {args.outside}",
+    ]
+    with open_rows(args.points, POINT, **input_options(args)) as source:
+        sigmas = {key: _spelling(source.names, names) for key, names in SIGMAS.items()}
+        where = source.names.locate([*POINT, sigmas["sigma"]], [sigmas["sigma1"], sigmas["sigma3"]])
+        source.names.require_one_unit([*POINT[1:], *sigmas.values()])
+        noise = {key: where[name] for key, name in sigmas.items() if name in where}
+
+        def results(block: Block) -> list[Array]:
+            point = [block.numbers[where[name]] for name in POINT]
+            sigma = {key: block.numbers[column] for key, column in noise.items()}
+            logpdf = distribution.logpdf(*point, **sigma)
+            return [logpdf, np.exp(logpdf), distribution.cdf(*point, **sigma)]
+
+        kept, blocks = _checked_blocks(source, where)
+        names = _output_names(source.names.given, kept, where, RESULTS)
+        rows: Iterator[list[np.ndarray]]
+        if binary_format(args.output):
+            pairs = (_both_ways(source, block, kept, results(block)) for block in blocks)
+            rows = _or_empty(settled(pairs), len(names))
+        else:
+            # A CSV file of points starts with its header, so that any program can read it.
+            provenance = []
+            rows = (
+                _in_order(block.numbers | block.others, kept) + results(block) for block in blocks
+            )
+        write_blocks(args.output, names, rows, provenance, inputs)
 
 
-def _spelling(reader: Reader, names: Sequence[str]) -> str:
-    found = [name for name in names if reader.header.has(name)]
+def _spelling(names: Names, spellings: Sequence[str]) -> str:
+    found = [name for name in spellings if name in names.theirs]
+    found = found or [name for name in spellings if names.has(name)]
     if len(found) > 1:
-        cause = f"the columns {' and '.join(found)} mean the same: keep one"
-        raise error_at(reader.header.path, reader.header.line, cause)
-    return (found or names)[0]
+        raise names.error(f"the columns {' and '.join(found)} mean the same: keep one")
+    return (found or spellings)[0]
 
 
-def _names(given: Sequence[str], columns: dict[str, int]) -> list[str]:
-    """The output's header, in which no column of the user's shares a name with a result."""
-    names = list(given)
-    for name, column in columns.items():
-        names[column] = name
-    for column, name in enumerate(given):
-        if folded(name) in RESULTS:
-            while names[column] == name or names.count(names[column]) > 1:
-                names[column] += "_input"
-            warnings.warn(f"the input's column {name} is kept as {names[column]}", stacklevel=1)
-    return [*names, *RESULTS]
+def _checked_blocks(source: Source, where: dict[str, int]) -> tuple[list[int], Iterator[Block]]:
+    """The columns that the blocks have, and the blocks, once their numbers are looked at."""
+    everything = range(len(source.names.given))
+    others = [column for column in everything if column not in where.values()]
+
+    def checked() -> Iterator[Block]:
+        warned = False
+        for block in source.blocks(list(where.values()), (), others):
+            for name, column in where.items():
+                values = block.numbers[column]
+                # The lookup would refuse these too, but could not name the place.
+                if name not in POINT and (rows := np.flatnonzero(values <= 0)).size:
+                    cause = f"σ must be positive, not {values[rows[0]]:g}"
+                    raise source.error(block.places[rows[0]], column, cause)
+                if not warned and (rows := np.flatnonzero(np.isnan(values))).size:
+                    cause = "the value is missing, so the results are nan, as for any such row"
+                    warnings.warn(
+                        str(source.error(block.places[rows[0]], column, cause)), stacklevel=1
+                    )
+                    warned = True
+            yield block
+
+    blocks = checked()
+    if (first := next(blocks, None)) is None:
+        return list(everything), blocks
+    return sorted(first.numbers | first.others), chain([first], blocks)
 
 
-def _values(reader: Reader, block: Block, columns: dict[str, int]) -> dict[str, Array]:
-    numbers = np.ascontiguousarray(reader.numbers(block, list(columns.values())).T)
-    values = dict(zip(columns, numbers, strict=True))
-    # The lookup would refuse these too, but could not name the line.
-    for name, column in columns.items():
-        if name not in POINT and (rows := np.flatnonzero(values[name] <= 0)).size:
-            cause = f"σ must be positive, not {values[name][rows[0]]:g}"
-            raise reader.error(block, int(rows[0]), column, cause)
-    return values
+def _in_order(columns: dict[int, Any], kept: list[int]) -> list[np.ndarray]:
+    return [columns[column] for column in kept]
+
+
+def _both_ways(
+    source: Source, block: Block, kept: list[int], results: list[Array]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The output's columns with the user's own as they stand, and with those typed."""
+    given, typed = block.numbers | block.others, block.numbers | source.typed(block)
+    return _in_order(given, kept) + results, _in_order(typed, kept) + results
+
+
+def _or_empty(blocks: Iterator[list[np.ndarray]], width: int) -> Iterator[list[np.ndarray]]:
+    """At least one block, since a binary file takes its columns from the first."""
+    yield next(blocks, [np.empty(0)] * width)
+    yield from blocks
+
+
+def _output_names(
+    given: Sequence[str], kept: list[int], where: dict[str, int], results: Sequence[str]
+) -> list[str]:
+    """The output's header. A column of the user's gives way to a name that the command uses."""
+    ours = {column: name for name, column in reversed(where.items())}
+    names = [ours.get(column, given[column]) for column in kept]
+    taken = set(map(folded, [*results, *where]))
+    for place, column in enumerate(kept):
+        if column not in ours and folded(name := names[place]) in taken:
+            while names[place] == name or names.count(names[place]) > 1:
+                names[place] += "_input"
+            warnings.warn(f"the input's column {name} is kept as {names[place]}", stacklevel=1)
+    return [*names, *results]

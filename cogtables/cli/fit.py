@@ -19,13 +19,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
-from ..files.csv import write_table
-from ..files.output import check_output
 from ..files.progress import say
+from ..files.rows import check_writable, write_columns
 from ..table.table import Table, load
 from ..version import __version__
 from .calibrate import read_hits
-from .streams import add_csv_options, opened
+from .streams import add_input_options
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--response", help="a file from 'cogtables calibrate' (default: calibrate from the hits)"
     )
-    add_csv_options(parser)
+    add_input_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -60,8 +59,7 @@ def run(args: argparse.Namespace) -> None:
 
     table = load(args.table)
     inputs = [Path(path) for path in (args.hits, table.path, args.response) if path]
-    if args.output:
-        check_output(args.output, inputs)
+    check_writable(args.output, inputs)
     response = Response.load(args.response) if args.response else None
     hits = read_hits(args.hits, args, ["track", "z", "strip"], ["pitch", "offset"])
     if response and len(response.layers) > 1 and not np.any(hits.layer != ""):
@@ -78,8 +76,7 @@ def run(args: argparse.Namespace) -> None:
         *(f"{name}: {choice}" for name, choice in options.items()),
         f"position = {MODELS[args.model]}",
     ]
-    with opened(args.output, inputs) as stream:
-        write_table(stream, tracks.columns(), provenance + notes)
+    write_columns(args.output, tracks.columns(), provenance + notes, inputs)
     for note in notes:
         say(printable(note))
 

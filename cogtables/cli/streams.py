@@ -1,18 +1,24 @@
-"""What the commands that read or write CSV share."""
+"""What the commands that read rows share: the flags that say how to read them."""
 
 import argparse
-import io
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TextIO
+from typing import Any
 
-from ..files.output import replacing
+from ..errors import InputError
+from ..files.rows.writing import open_text as opened
+
+__all__ = ["add_csv_options", "add_input_options", "input_options", "opened"]
 
 
-def add_csv_options(parser: argparse.ArgumentParser) -> None:
-    """The flags that settle what a CSV file leaves ambiguous."""
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """The flags that name a file's columns, and settle what a CSV file leaves ambiguous."""
+    parser.add_argument(
+        "--column",
+        action="append",
+        type=_pair,
+        default=[],
+        metavar="NAME=THEIRS",
+        help="the file's own name for a column, as in center=adc_seed; may be repeated",
+    )
     parser.add_argument(
         "--decimal",
         choices=(".", ","),
@@ -24,12 +30,20 @@ def add_csv_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-@contextmanager
-def opened(output: Path | None, inputs: list[Path]) -> Iterator[TextIO]:
-    if output is None or str(output) == "-":
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        yield sys.stdout
-    else:
-        with replacing(output, inputs) as path, path.open("w", encoding="utf-8") as stream:
-            yield stream
+add_csv_options = add_input_options
+
+
+def input_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those flags as keywords for `read_columns`."""
+    columns: dict[str, str] = {}
+    for name, theirs in args.column:
+        if columns.setdefault(name, theirs) != theirs:
+            raise InputError(f"--column gives {name} twice: as {columns[name]} and as {theirs}")
+    return {"columns": columns, "decimal": args.decimal, "encoding": args.encoding}
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, theirs = map(str.strip, text.partition("="))
+    if not (name and theirs):
+        raise argparse.ArgumentTypeError(f"give NAME=THEIRS, as in center=adc_seed, not {text!r}")
+    return name.lower().replace("centre", "center"), theirs

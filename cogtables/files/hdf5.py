@@ -14,7 +14,8 @@ import numpy as np
 from h5py import h5d, h5f, h5g, h5l, h5p, h5s, h5z
 
 from ..errors import CogtablesError, FormatError, InputError, NotFoundError
-from .output import PathLike, replacing
+from .output import replacing
+from .paths import PathLike
 
 MAX_BYTES = 8 * 10**9
 CHUNK_BYTES = 2**20
@@ -64,7 +65,7 @@ def write(
     texts["format"] = f"cogtables {kind}"
     texts["checksum"] = checksum(document)
     texts["arrays"] = "\n".join(sorted(document.arrays))
-    with replacing(path) as temporary, _create(temporary) as file:
+    with replacing(path, kind=kind) as temporary, create(temporary) as file:
         file.attrs["format_version"] = np.int32(version)
         for name, text in sorted(texts.items()):
             # Strings of variable length would lie in a heap that HDF5 does not checksum.
@@ -77,9 +78,15 @@ def write(
 
 
 @contextmanager
-def _create(path: Path) -> Iterator[h5py.File]:
+def create(path: Path, *, ordered: bool = False) -> Iterator[h5py.File]:
+    """A new file with no times in it, on which a full disk raises the system's own error.
+
+    If it is `ordered`, it lists its members as they were made, and not by name.
+    """
     creation, access = h5p.create(h5p.FILE_CREATE), h5p.create(h5p.FILE_ACCESS)
     creation.set_obj_track_times(False)
+    if ordered:
+        creation.set_link_creation_order(h5p.CRT_ORDER_TRACKED | h5p.CRT_ORDER_INDEXED)
     # Beyond this count attributes leave the header for a heap that checksums only short ones.
     creation.set_attr_phase_change(256, 256)
     access.set_libver_bounds(h5f.LIBVER_V110, h5f.LIBVER_V110)

@@ -7,12 +7,14 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
+from typing import IO
 
 from ..errors import InputError, NotFoundError
-from .output import PathLike
+from .paths import PathLike
 
 MAX_LINE = 10_000_000
+MAX_CAUSE = 200  # characters of a library's own message
 CHUNK = 1 << 20
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -43,17 +45,34 @@ CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud80
 
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """The lines of a file, or of standard input for "-", without their ends."""
+    with open_bytes(path) as stream:
+        for chunk in read_chunks(path, stream, encoding):
+            yield from chunk[:-1].split("\n")
+
+
+def open_bytes(path: PathLike) -> AbstractContextManager[IO[bytes]]:
+    """A file to read, or standard input for "-"."""
+    try:
+        return nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb")
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from error
+
+
+def read_chunks(path: PathLike, stream: IO[bytes], encoding: str | None = None) -> Iterator[str]:
+    """The text of a stream in pieces of whole lines, each of which ends with a line feed."""
     count, rest = 0, ""
-    for chunk in _decoded(path, encoding):
-        text = rest + chunk
-        lines = text.split("\n")
-        if len(lines[0]) > MAX_LINE:
+    for piece in _decoded(path, stream, encoding):
+        text = rest + piece
+        if len(text) > MAX_LINE and text.find("\n", 0, MAX_LINE + 1) < 0:
             raise error_at(path, count + 1, f"the line has more than {MAX_LINE:,} characters")
-        rest = lines.pop()
-        if not text.isascii():
-            lines = [_mended(path, count + n, line) for n, line in enumerate(lines, 1)]
-        count += len(lines)
-        yield from lines
+        end = text.rfind("\n") + 1
+        chunk, rest = text[:end], text[end:]
+        if not chunk.isascii():
+            lines = enumerate(chunk.split("\n"), count + 1)
+            chunk = "\n".join(_mended(path, number, line) for number, line in lines)
+        count += chunk.count("\n")
+        if chunk:
+            yield chunk
 
 
 def error_at(path: PathLike, line: int | None, cause: str) -> InputError:
@@ -66,7 +85,8 @@ def unreadable(path: PathLike, error: Exception) -> Exception:
     """The package's own error for a file that could not be opened or read."""
     if isinstance(error, FileNotFoundError):
         return NotFoundError(f"{os.fspath(path)}: no such file")
-    return error_at(path, None, f"cannot be read: {getattr(error, 'strerror', None) or error}")
+    words = str(getattr(error, "strerror", None) or error).split() or [type(error).__name__]
+    return error_at(path, None, f"cannot be read: {' '.join(words)[:MAX_CAUSE]}")
 
 
 def folded(name: str) -> str:
@@ -86,25 +106,22 @@ def quoted(text: object) -> str:
     return shown if len(shown) <= 60 else f"{shown[:56]}..."
 
 
-def _decoded(path: PathLike, encoding: str | None) -> Iterator[str]:
-    """Chunks of text with Unix line ends, the last of which ends a line."""
+def _decoded(path: PathLike, stream: IO[bytes], encoding: str | None) -> Iterator[str]:
+    """Pieces of text with Unix line ends, the last of which ends a line."""
     try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
+        data = stream.read(CHUNK)
+        codec = _encoding(path, data, encoding)
+        errors = "surrogateescape" if codec == "utf-8" and not encoding else "strict"
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(codec)(errors), True)
+        while data:
+            yield decoder.decode(data)
             data = stream.read(CHUNK)
-            codec = _encoding(path, data, encoding)
-            errors = "surrogateescape" if codec == "utf-8" and not encoding else "strict"
-            decoder = io.IncrementalNewlineDecoder(
-                codecs.getincrementaldecoder(codec)(errors), True
-            )
-            while data:
-                yield decoder.decode(data)
-                data = stream.read(CHUNK)
-            yield decoder.decode(b"", final=True) + "\n"
-    except InputError:
+        yield decoder.decode(b"", final=True) + "\n"
+    except (InputError, MemoryError):
         raise
     except UnicodeError as error:
         raise error_at(path, None, f"is damaged, or is not {codec} text") from error
-    except (OSError, ValueError) as error:
+    except Exception as error:  # each decompressor has errors of its own
         raise unreadable(path, error) from error
 
 

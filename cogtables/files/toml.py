@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, suggest
-from .output import PathLike
+from .paths import PathLike
 from .text import error_at, folded, quoted, read_lines
 
 MAX_CHARACTERS = 4_000_000

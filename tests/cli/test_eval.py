@@ -7,7 +7,8 @@ import pytest
 
 import cogtables
 from cogtables.cli import main
-from cogtables.files import csv
+from cogtables.files import text
+from cogtables.files.rows.csv import reader
 
 POINTS = 'hit,x,a1,a2,a3,sigma\n"a, b",0.1,12,126,10,4\n007,-0.25,3,60.5,20,2.5\n'
 COLUMNS = [0.1, -0.25], [12, 3], [126, 60.5], [10, 20], [4, 2.5]
@@ -48,7 +49,8 @@ def test_neighbours_have_their_own_sigma(evaluate, names):
 
 def test_a_spreadsheets_file_in_many_blocks_gives_the_same(evaluate, monkeypatch):
     clean = evaluate(POINTS).out
-    monkeypatch.setattr(csv, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(text, "CHUNK", 8)
+    monkeypatch.setattr(reader, "MAX_PREAMBLE", 2)
     saved = "Run 7\r\nhit;X;A1;A2;A3;Sigma\r\na, b;0,1;12;126;10;4\r\n007;-0,25;3;60,5;20;2,5\r\n"
     assert evaluate(saved.encode("utf-16")).out == clean
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import tracemalloc
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cogtables.errors import CogtablesError, InputError, NotFoundError
-from cogtables.files import csv as our_csv
 from cogtables.files import text as our_text
-from cogtables.files.csv import Reader, read_columns, write_table
+from cogtables.files.rows import read_columns, read_provenance, read_rows, write_columns
+from cogtables.files.rows.csv import plain, reader
+from cogtables.files.rows.opening import open_rows
 
 CLEAN = "x,a1,sigma\n0.125,1200.5,4\n-0.05,3,2.5\n"
 VALUES = {"x": [0.125, -0.05], "a1": [1200.5, 3], "sigma": [4, 2.5]}
@@ -33,6 +35,12 @@ def read(tmp_path_factory):
 def saved(write):
     stream = io.StringIO()
     write(stream)
+    return stream.getvalue()
+
+
+def written(columns, provenance=()):
+    with redirect_stdout(io.StringIO()) as stream:
+        write_columns(None, columns, provenance)
     return stream.getvalue()
 
 
@@ -76,12 +84,47 @@ FORMS = {
 }
 
 
+FORMS |= {
+    "R, some rows": '"x" "a1" "sigma"\n"17" 0.125 1200.5 4\n"3" -0.05 3 2.5\n',
+    "R, tabs": '"x"\t"a1"\t"sigma"\n"1"\t0.125\t1200.5\t4\n"2"\t-0.05\t3\t2.5\n',
+    "R, commas": '"x","a1","sigma"\n"a",0.125,1200.5,4\n"b",-0.05,3,2.5\n',
+    "R, write.csv2": '"";"x";"a1";"sigma"\n"1";0,125;1200,5;4\n"2";-0,05;3;2,5\n',
+    "leaf list": "x/D:a1/F:sigma\n0.125 1200.5 4\n-0.05 3 2.5\n",
+    "leaf list, commas": CLEAN.replace("x,a1,sigma", "x/D:a1/D:sigma/D"),
+    "leaf types": CLEAN.replace("x,a1,sigma", "x/D,a1/D,sigma/D"),
+    "scan": (
+        SCAN := """root [1] points->Scan("x:a1:sigma")
+************************************************
+*    Row   *         x *        a1 *     sigma *
+************************************************
+*        0 *     0.125 *    1200.5 *         4 *
+Type <CR> to continue or q to quit ==>
+*        1 *     -0.05 *         3 *       2.5 *
+************************************************
+==> 2 selected entries
+(long long) 2
+"""
+    ),
+    "scan of all": SCAN.replace("     sigma *", " sigma.sig *").replace("   x *", " x.x *"),
+}
+# Their header is known from two lines, so that the rest can come in blocks of a line each.
+ENDS_EARLY = ["clean", "other order", "omitted note", "labels with #", "comments among rows"]
+
+
+@pytest.fixture(params=["numpy", "arrow", "own"])
+def parser(request, monkeypatch):
+    """Each of the parsers in turn, whatever the size of the file."""
+    monkeypatch.setattr(plain, "ARROW_FROM", 0 if request.param == "arrow" else np.inf)
+    if request.param == "own":
+        monkeypatch.setattr(reader, "parse_plain", lambda *_: None)
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("tiny_blocks", [False, True])
-def test_every_form_gives_the_clean_result(read, form, tiny_blocks, monkeypatch):
+def test_every_form_gives_the_clean_result(read, form, tiny_blocks, parser, monkeypatch):
     if tiny_blocks:
-        monkeypatch.setattr(our_csv, "BLOCK_CELLS", 1)
         monkeypatch.setattr(our_text, "CHUNK", 5)
+        monkeypatch.setattr(reader, "MAX_PREAMBLE", 1 if form in ENDS_EARLY else 1000)
     assert read(FORMS[form]) == VALUES
 
 
@@ -94,7 +137,10 @@ def test_every_form_gives_the_clean_result(read, form, tiny_blocks, monkeypatch)
         ("1,2,3\n", "has no header"),
         ("", "is empty"),
         ("x,a1,sigma\n", "no rows"),
-        (CLEAN + "\n1,,3\n", "line 5: column 'a1': the cell is empty"),
+        (CLEAN + "\n1,a,3\n", "line 5: column 'a1': 'a' is not a number"),
+        (CLEAN + "1,0x10,3\n", "line 4: column 'a1': '0x10' is not a number"),
+        ("x,a1,sigma\n1,2\n", "line 2: the row has 2 cells"),
+        ("x,a1,sigma\n0,5,2,3\n0,7,2,3\n", "line 2: the row has 4 cells"),
         (CLEAN + "#N/A,2,3\n", "line 4: column 'x': '#N/A' is not a number"),
         (CLEAN + "1,1_0,3\n", "'1_0' is not a number"),
         (CLEAN + "1,10²,3\n", "'10²' is not a number"),
@@ -111,7 +157,7 @@ def test_every_form_gives_the_clean_result(read, form, tiny_blocks, monkeypatch)
         (b"PK\x03\x04", "workbook"),
     ],
 )
-def test_errors_name_the_place_and_cause(read, content, message):
+def test_errors_name_the_place_and_cause(read, content, message, parser):
     with pytest.raises(InputError, match=f"points.csv.*{message}"):
         read(content)
 
@@ -151,25 +197,24 @@ def test_an_endless_line_is_refused(read):
 
 
 def test_blocks_stream_and_keep_count_of_lines(tmp_path, monkeypatch):
-    monkeypatch.setattr(our_csv, "BLOCK_CELLS", 1000)
     monkeypatch.setattr(our_text, "CHUNK", 10_000)
     path = tmp_path / "long.csv"
     rows = "".join(f"{n + 4},{'a' * 60}\n" for n in range(50_000))
     path.write_text(f'x,note\n2,"a\nb"\n{rows}')
     tracemalloc.start()
-    reader = Reader(path, ["x"])
-    for block in reader:
-        assert reader.numbers(block, [0])[:, 0].tolist() == list(block.lines)
+    with open_rows(path, ["x"]) as source:
+        for block in source.blocks([0], (), [1]):
+            assert block.numbers[0].tolist() == list(block.places)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert block.lines[-1] == 50_003
+    assert block.places[-1] == 50_003
     assert peak < len(rows) / 3
 
 
 PIECES = [*'x,;\t "#\n\r-.0159e\0é', "a1", "sigma", "x,a1,sigma\n", "1,2,3\n", "nan", "1.234"]
 
 
-@pytest.mark.filterwarnings("ignore:.*taken for units")
+@pytest.mark.filterwarnings("ignore:.*taken for")
 @SEEDED
 @given(st.binary() | st.lists(st.sampled_from(PIECES), max_size=40).map("".join), st.booleans())
 def test_any_bytes_give_columns_or_our_error(read, content, after_header):
@@ -184,7 +229,7 @@ def test_any_bytes_give_columns_or_our_error(read, content, after_header):
 @SEEDED
 @given(st.lists(st.floats(), min_size=1))
 def test_floats_survive_writing_and_reading(read, values):
-    content = saved(lambda f: write_table(f, {"x": np.array(values)}, ["x", "y"]))
+    content = written({"x": np.array(values)}, ["x", "y"])
     np.testing.assert_array_equal(read(content, ["x"])["x"], values)
 
 
@@ -199,7 +244,7 @@ def test_written_text_stays_text():
         "\x1b[2J\rµ": "\\x1b[2J\\rµ",
     }
     columns = {"+name": list(cells), "n": np.arange(len(cells))}
-    content = saved(lambda f: write_table(f, columns, ["one\nline,=A1"]))
+    content = written(columns, ["one\nline,=A1"])
     assert content.startswith("# one line,'=A1\n")
     frame = pd.read_csv(io.StringIO(content), comment="#")
     assert frame.to_dict("list") == {"'+name": list(cells.values()), "n": list(range(len(cells)))}

@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .text import quoted
+from ....arrays import Array
+from ....errors import InputError
+from ...text import quoted
+from ..labels import MISSING
 
 MAX_DIGITS = 400
 OTHER = {".": ",", ",": "."}
@@ -31,6 +33,8 @@ PROOF = {
     )
     for mark in OTHER
 }
+# Digits that only text keeps whole: leading zeros, or more than a float holds.
+LABEL_LIKE = re.compile(r"^[+-]?(0[0-9]+|[0-9]{16,})$", re.MULTILINE)
 
 
 class CellError(Exception):
@@ -54,6 +58,22 @@ def readings(cell: str) -> dict[str, float]:
     }
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell stands for no value."""
+    return cell.strip().lower() in MISSING
+
+
+def are_numbers(cells: list[str]) -> bool:
+    """Whether a column of unknown meaning loses nothing by being read as floats."""
+    text = "\n".join(cells)
+    if "_" in text or LABEL_LIKE.search(text):
+        return False
+    with suppress(ValueError):
+        list(map(float, filter(None, cells)))
+        return True
+    return all(is_missing(cell) or readings(cell) for cell in set(cells))
+
+
 class Numbers:
     """Converts one file's cells, and remembers which decimal marks they have proved."""
 
@@ -65,16 +85,27 @@ class Numbers:
         # Semicolons come from countries where 1.234 may well be a thousand and more.
         self.presumed = set() if delimiter == ";" else {"."}
 
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that the file may have, by all that is known so far."""
+        return {self.stated} if self.stated else self.proved or self.presumed
+
+    def note_points(self, columns: Iterable[Array]) -> None:
+        """Take note of numbers that were read elsewhere with a decimal point."""
+        if "." not in self.proved and any((values > np.floor(values)).any() for values in columns):
+            self.proved.add(".")
+
     def convert(self, cells: np.ndarray) -> Array:
         """The values of a two-dimensional array of `str` objects."""
         flat = cells.ravel().tolist()
         text = "\n".join(flat)
         present = {mark for mark in OTHER if mark in text}
         self.proved |= {mark for mark in present - self.proved if PROOF[mark].search(text)}
-        marks = {self.stated} if self.stated else self.proved or self.presumed
+        marks = self.marks
         if len(marks) == 1 and present <= marks and "_" not in text:
             with suppress(ValueError):
                 plain = text.replace(",", ".").split("\n") if "," in present else flat
+                plain = [cell or "nan" for cell in plain] if "" in plain else plain
                 return np.fromiter(map(float, plain), float).reshape(cells.shape)
         values = np.empty(cells.shape)
         for (row, column), cell in np.ndenumerate(cells):
@@ -85,9 +116,9 @@ class Numbers:
         return values
 
     def _value(self, cell: str, marks: set[str]) -> float:
+        if is_missing(cell):
+            return np.nan
         found, shown = readings(cell), quoted(cell.strip())
-        if not cell.strip():
-            raise ValueError("the cell is empty: write a number, or nan if there is none")
         if not found:
             raise ValueError(f"{shown} is not a number")
         if self.stated:

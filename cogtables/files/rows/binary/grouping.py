@@ -1,0 +1,114 @@
+"""Trees from named arrays, as HDF5 and NumPy files hold them.
+
+An array of records is a tree. So are the other arrays of one group, with a column each.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .tree import BATCH_ENTRIES, Column, Tree
+
+BATCH_VALUES = 10**7  # of one array, for those whose entries are wide
+
+
+@dataclass(frozen=True)
+class Part:
+    """A column within an array or a dataset: all of it, one `field`, or one `index` of each row."""
+
+    array: Any
+    field: str | None = None
+    index: int | None = None
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype if self.field is None else self.array.dtype[self.field]
+
+    @property
+    def shape(self) -> tuple[int | None, ...]:
+        """As a tree has it. A column vector is a plain column."""
+        shape = (*self.array.shape, *self.dtype.shape)
+        if self.index is not None or shape[1:] == (1,):
+            return shape[:1]
+        ragged = h5py.check_vlen_dtype(self.dtype) not in (None, str, bytes)
+        return (*shape, None) if ragged else shape
+
+
+def grouped(
+    arrays: Mapping[str, Any], provenance: list[str], unreadable: Mapping[str, str]
+) -> dict[str, Tree]:
+    """The trees among arrays or `Part`s, by their paths. Some are known to be `unreadable`."""
+    groups: dict[str, dict[str, Part]] = defaultdict(dict)
+    causes: dict[str, dict[str, str]] = defaultdict(dict)
+    for path, array in arrays.items():
+        group, _, name = path.rpartition("/")
+        part = array if isinstance(array, Part) else Part(array)
+        if part.field is None and part.dtype.names:
+            groups[path] = {field: Part(array, field) for field in part.dtype.names}
+            if path in unreadable:
+                causes[path] = dict.fromkeys(part.dtype.names, unreadable[path])
+        else:
+            groups[group][name] = part
+            if path in unreadable:
+                causes[group][name] = unreadable[path]
+    return {name: _tree(parts, provenance, causes[name]) for name, parts in groups.items()}
+
+
+def numbered(tree: Tree, name: str) -> Tree:
+    """A tree of the columns of one matrix in another tree. Their names are 0, 1, and so on."""
+    entries, width = tree.shapes[name]
+    assert width is not None
+
+    def batches(names: Sequence[str]) -> Iterator[list[Column]]:
+        for (matrix,) in tree.batches([name]):
+            yield [Column(matrix.values[int(column) :: width]) for column in names]
+
+    shapes: dict[str, tuple[int | None, ...]] = {str(n): (entries,) for n in range(width)}
+    causes = dict.fromkeys(shapes, tree.unreadable[name]) if name in tree.unreadable else {}
+    return Tree(shapes, batches, tree.provenance, causes)
+
+
+def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, str]) -> Tree:
+    def batches(names: Sequence[str]) -> Iterator[list[Column]]:
+        chosen = [parts[name] for name in names]
+        arrays = {id(part.array): part.array for part in chosen}
+        entries = max(part.shape[0] or 0 if part.shape else 1 for part in chosen)
+        widest = max(math.prod(array.shape[1:]) for array in arrays.values())
+        step = max(1, min(BATCH_ENTRIES, BATCH_VALUES // max(1, widest)))
+        for start in range(0, entries, step):
+            stop = min(start + step, entries)
+            rows = {key: _rows(array, start, stop) for key, array in arrays.items()}
+            yield [_column(part, rows[id(part.array)]) for part in chosen]
+
+    for name, part in parts.items():
+        known = part.dtype.base.kind in "biufSUMm" or h5py.check_vlen_dtype(part.dtype.base)
+        if not known:
+            unreadable.setdefault(name, "it holds neither real numbers nor text")
+    return Tree({name: part.shape for name, part in parts.items()}, batches, provenance, unreadable)
+
+
+def _rows(array: Any, start: int, stop: int) -> np.ndarray:
+    """Some entries of an array. A single value stands for each of them."""
+    return np.asarray(array[start:stop]) if array.shape else np.repeat(array[...], stop - start)
+
+
+def _column(part: Part, rows: np.ndarray) -> Column:
+    values = rows if part.field is None else rows[part.field]
+    values = values if part.index is None else values[:, part.index]
+    counts = []
+    for level, length in enumerate(part.shape[1:], 1):
+        if length is None:
+            lists = values.ravel().tolist()
+            counts.append(np.array(list(map(len, lists))))
+            values = np.concatenate(lists)
+        else:
+            counts.append(np.full(math.prod(values.shape[:level]), length))
+    values = values.reshape(-1)
+    if values.dtype.kind in "SO":
+        values = np.array([cell.decode(errors="replace") for cell in values.tolist()], object)
+    return Column(values, tuple(counts))

@@ -1,0 +1,148 @@
+"""ROOT files, through uproot. TTrees and RNTuples are read, and a TTree is written."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ....errors import require
+from ...paths import PathLike
+from ...text import error_at
+from .tree import BATCH_ENTRIES, PROVENANCE, Column, Tree
+
+KIND, LIBRARY, EXTRA = "ROOT", "uproot", "root"
+TREE_NAME = "rows"
+CLASSES = ["TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple"]
+
+
+@contextmanager
+def trees(path: PathLike, stream: IO[bytes]) -> Iterator[dict[str, Tree]]:
+    """The newest cycle of each tree, in any of the file's folders."""
+    uproot = require(LIBRARY, EXTRA)
+    size = stream.seek(0, 2)
+    # Given a stream, uproot cannot take a part of the file's name for a tree or a protocol.
+    with uproot.open(stream, array_cache=None) as file:
+        if size < file.file.fEND:
+            raise error_at(path, None, f"is cut short: it has {size} of {file.file.fEND} bytes")
+        classes = file.classnames(cycle=False)
+        provenance = str(file[PROVENANCE]) if classes.get(PROVENANCE) == "TObjString" else ""
+        yield {
+            name: _tree(file[name], provenance.splitlines())
+            for name, kind in classes.items()
+            if kind in CLASSES
+        }
+
+
+def write(
+    path: Path, names: Sequence[str], blocks: Iterable[list[np.ndarray]], provenance: Sequence[str]
+) -> None:
+    """A TTree, which every version of ROOT reads."""
+    uproot, ak = require(LIBRARY, EXTRA), require("awkward", EXTRA)
+    with path.open("w+b") as stream, uproot.recreate(stream) as file:
+        file[PROVENANCE] = "\n".join(provenance)
+        tree = None
+        for columns in blocks:
+            arrays = dict(zip(names, columns, strict=True))
+            text = [name for name, values in arrays.items() if values.dtype.kind in "OU"]
+            if tree is None:
+                types = {name: "string" if name in text else arrays[name].dtype for name in names}
+                tree = file.mktree(TREE_NAME, types)
+            if len(columns[0]):
+                tree.extend(arrays | {name: ak.Array(arrays[name].tolist()) for name in text})
+
+
+def stored_name(name: str) -> str:
+    """A name without the signs that give a leaf its type and its length."""
+    return re.sub(r"[/:]", "_", name).replace("[", "(").replace("]", ")")
+
+
+def _tree(tree: Any, provenance: list[str]) -> Tree:
+    ak = require("awkward", EXTRA)
+    shapes: dict[str, tuple[int | None, ...]] = {}
+    places, unreadable = {}, {}
+    for top, form in _branches(tree):
+        for fields, lengths in _leaves(form):
+            name = ".".join([top.rpartition("/")[2], *fields])
+            name = top if name in shapes else name
+            shapes[name], places[name] = (tree.num_entries, *(lengths or ())), (top, fields)
+            if lengths is None:
+                unreadable[name] = "it holds neither numbers nor text"
+
+    def batches(names: Sequence[str]) -> Iterator[list[Column]]:
+        tops = {places[name][0] for name in names}
+        for start, stop in _ranges(tree):
+            arrays = {top: _read(tree, top, start, stop) for top in tops}
+            yield [_column(ak, arrays[places[name][0]], places[name][1]) for name in names]
+
+    return Tree(shapes, batches, provenance, unreadable)
+
+
+def _is_rntuple(tree: Any) -> bool:
+    return "RNTuple" in tree.classname
+
+
+def _branches(tree: Any) -> Iterator[tuple[str, Any]]:
+    """What can be read by itself, with its awkward form, or None if uproot finds none."""
+    if _is_rntuple(tree):
+        form = tree.to_akform()
+        form = form[0] if isinstance(form, tuple) else form
+        yield from zip(form.fields, form.contents, strict=True)
+        return
+    for name, branch in tree.iteritems(recursive=True):
+        if not branch.branches:
+            try:
+                yield name, branch.interpretation.awkward_form(tree.file)
+            except Exception:  # a C++ class that uproot cannot interpret, in one of several ways
+                yield name, None
+
+
+def _leaves(
+    form: Any, fields: tuple[str, ...] = (), lengths: tuple[int | None, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], tuple[int | None, ...] | None]]:
+    """The fields that lead to each column within a form, and the lengths of its lists."""
+    if form is None or form.is_union or form.is_unknown:
+        yield fields, None
+    elif form.parameter("__array__") in ("string", "bytestring"):
+        yield fields, lengths
+    elif form.is_numpy:
+        yield fields, (*lengths, *form.inner_shape)
+    elif form.is_record:
+        for field, content in zip(form.fields, form.contents, strict=True):
+            yield from _leaves(content, (*fields, field), lengths)
+    elif form.is_list:
+        yield from _leaves(form.content, fields, (*lengths, form.size if form.is_regular else None))
+    else:
+        yield from _leaves(form.content, fields, lengths)
+
+
+def _ranges(tree: Any) -> Iterator[tuple[int, int]]:
+    """Batches of entries that end where the file's own do, so that none is unpacked twice."""
+    if _is_rntuple(tree):
+        ends = [each.num_first_entry + each.num_entries for each in tree.cluster_summaries]
+    else:
+        ends = tree.common_entry_offsets()
+    start = 0
+    for end in ends:
+        if end - start >= BATCH_ENTRIES and end < tree.num_entries:
+            yield start, end
+            start = end
+    if start < tree.num_entries:
+        yield start, tree.num_entries
+
+
+def _read(tree: Any, top: str, start: int, stop: int) -> Any:
+    return tree[top].array(entry_start=start, entry_stop=stop)
+
+
+def _column(ak: Any, array: Any, fields: Sequence[str]) -> Column:
+    for field in fields:
+        array = array[field]
+    counts = []
+    while array.ndim > 1:
+        counts.append(ak.to_numpy(ak.fill_none(ak.num(array), 0)))
+        array = ak.flatten(array)
+    values = ak.to_numpy(array)
+    return Column(np.char.decode(values) if values.dtype.kind == "S" else values, tuple(counts))

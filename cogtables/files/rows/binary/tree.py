@@ -1,0 +1,63 @@
+"""A tree, in ROOT's sense and in any binary format: named columns, with a value or a list of values
+for each entry.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....errors import CogtablesError, InputError
+from ...paths import PathLike
+from ...text import error_at, unreadable
+
+BATCH_ENTRIES = 100_000
+PROVENANCE = "provenance"  # the name that it is stored under, in every format
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of some entries: its flat `values`, and the lengths of its lists at each level.
+
+    The values may be masked. Text is `str`, as objects or as NumPy's own type.
+    """
+
+    values: np.ndarray
+    counts: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
+class Tree:
+    """`shapes` has each column's entries, then its lists' lengths, with None for those that vary.
+
+    `batches` reads the columns that it is given. `unreadable` says why some cannot be.
+    """
+
+    shapes: dict[str, tuple[int | None, ...]]
+    batches: Callable[[Sequence[str]], Iterator[list[Column]]]
+    provenance: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)
+
+
+@contextmanager
+def library_errors(path: PathLike, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises for a damaged file into one line."""
+    try:
+        yield
+    except (CogtablesError, MemoryError):
+        raise
+    except Exception as error:  # the libraries raise dozens of kinds
+        raise InputError(
+            f"{unreadable(path, error)} (a damaged or cut-off {kind} file?)"
+        ) from error
+
+
+def choose(path: PathLike, kind: str, names: Sequence[str], remedy: str) -> str:
+    """The only one of the `names`."""
+    if not names:
+        raise error_at(path, None, f"holds no {kind} (links to other files are not followed)")
+    if len(names) > 1:
+        listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        raise error_at(path, None, f"holds several {kind}s, {listed}: choose one {remedy}")
+    return names[0]

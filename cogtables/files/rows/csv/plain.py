@@ -1,0 +1,150 @@
+"""The fast path for text: a compiled parser, for lines that are plain rows and nothing else.
+
+It is Arrow's if that is installed, and else NumPy's, which takes about four times as long. Both
+round correctly. Whatever they cannot take goes to the reader's own parser, which names the cause.
+"""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+# Less text than this is not worth the import of Arrow.
+ARROW_FROM = 500_000
+NULLS = ["", "NA"]
+
+
+def parse_plain(
+    text: str,
+    delimiter: str,
+    width: int,
+    numbers: Collection[int],
+    labels: Collection[int],
+    others: Collection[int],
+) -> dict[int, np.ndarray] | None:
+    """Columns of whole lines: floats, `str` objects, or for labels perhaps int64.
+
+    None, unless each line is one row of `width` cells, with a decimal point in its numbers.
+    """
+    if not numbers or "#" in text or text.isspace():
+        return None
+    if '"' in text:
+        if not _only_words_are_quoted(text, delimiter):
+            return None
+        text = text.replace('"', "")
+    arrow = _arrow() if len(text) >= ARROW_FROM and delimiter != " " else None
+    try:
+        if arrow:
+            columns = _with_arrow(arrow, text, delimiter, width, numbers, labels, others)
+        else:
+            columns = _with_numpy(text, delimiter, width, numbers, labels, others)
+    except ValueError:
+        return None
+    # A row with no number may be an empty one, which is to be skipped.
+    empty = np.logical_and.reduce([np.isnan(columns[column]) for column in numbers])
+    return None if empty.any() else columns
+
+
+def _only_words_are_quoted(text: str, delimiter: str) -> bool:
+    """Whether every quote is around a whole cell that reads the same without it, as R's are."""
+    edge = re.escape(delimiter) + r"\n"
+    quoted_words = re.findall(rf'"(?<![^{edge}]")[\w.+-]+"(?=[{edge}])', text)
+    return 2 * len(quoted_words) == text.count('"')
+
+
+@cache
+def _arrow() -> ModuleType | None:
+    try:
+        import pyarrow.csv
+    except ImportError:
+        return None
+    return pyarrow
+
+
+def _with_arrow(
+    arrow: Any,
+    text: str,
+    delimiter: str,
+    width: int,
+    numbers: Collection[int],
+    labels: Collection[int],
+    others: Collection[int],
+) -> dict[int, np.ndarray]:
+    types = {str(column): arrow.float64() for column in numbers}
+    types |= {str(column): arrow.string() for column in (*labels, *others)}
+    # In memory of Arrow's own: its threads cannot release Python's while the interpreter exits.
+    data = arrow.BufferOutputStream()
+    size = data.write(text.encode())
+    table = arrow.csv.read_csv(
+        data.getvalue(),
+        arrow.csv.ReadOptions(
+            use_threads=False, block_size=size + 1, column_names=list(map(str, range(width)))
+        ),
+        arrow.csv.ParseOptions(delimiter=delimiter, quote_char=False, ignore_empty_lines=False),
+        arrow.csv.ConvertOptions(
+            column_types=types, include_columns=list(types), null_values=NULLS
+        ),
+    )
+    columns = {}
+    for name, cells in zip(table.column_names, table.columns, strict=True):
+        column, cells = int(name), cells.combine_chunks()
+        if column in labels and column not in others:
+            with suppress(ValueError):
+                # The way back shows spellings such as 007, which are labels of their own.
+                integers = cells.cast(arrow.int64())
+                cells = integers if integers.cast(arrow.string()).equals(cells) else cells
+        columns[column] = _from_arrow(cells)
+    return columns
+
+
+def _from_arrow(cells: Any) -> np.ndarray:
+    """The array that `to_numpy` gives, without the import of pandas that it costs."""
+    if cells.type == "string":
+        return np.array(cells.to_pylist(), object)
+    valid, data = cells.buffers()
+    values = np.frombuffer(data, float if cells.type == "double" else np.int64, len(cells)).copy()
+    if cells.null_count:
+        bits = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(cells), bitorder="little")
+        values[bits == 0] = np.nan
+    return values
+
+
+def _with_numpy(
+    text: str,
+    delimiter: str,
+    width: int,
+    numbers: Collection[int],
+    labels: Collection[int],
+    others: Collection[int],
+) -> dict[int, np.ndarray]:
+    types = dict.fromkeys(numbers, "f8") | dict.fromkeys((*labels, *others), "O")
+    # Every column has a field, so that the parser counts the cells of each row.
+    row = np.dtype([(str(column), types.get(column, "U1")) for column in range(width)])
+
+    def parsed(text: str) -> np.ndarray:
+        lines = text[:-1].split("\n")
+        rows = np.loadtxt(lines, row, None, None if delimiter == " " else delimiter, ndmin=1)
+        if len(rows) != len(lines):
+            raise ValueError("an empty line was skipped, so the count of lines is lost")
+        return rows
+
+    try:
+        rows = parsed(text)
+    except ValueError:
+        if others or delimiter == " ":
+            raise
+        rows = parsed(_with_nan(text, delimiter))
+    return {column: np.ascontiguousarray(rows[str(column)]) for column in types}
+
+
+def _with_nan(text: str, delimiter: str) -> str:
+    """Lines with nan in their empty cells."""
+    text = "\n" + text
+    # The first pair comes twice, since the matches in a run of delimiters overlap.
+    for before, after in [(delimiter, delimiter)] * 2 + [(delimiter, "\n"), ("\n", delimiter)]:
+        text = text.replace(before + after, before + "nan" + after)
+    return text[1:]

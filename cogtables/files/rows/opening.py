@@ -1,0 +1,167 @@
+"""Opens a file of rows. Its format is told by its content, never by its name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from types import ModuleType
+from typing import IO, Any
+
+from ...errors import require, suggest
+from ..paths import PathLike, split_source
+from ..text import error_at, open_bytes, read_chunks
+from .binary import datasets, npy, parquet, root
+from .binary.entries import TreeSource
+from .binary.grouping import numbered
+from .binary.tree import Column, Tree, choose, library_errors
+from .csv.reader import CsvSource
+from .names import Names
+from .source import Source
+
+HDF5 = b"\x89HDF\r\n\x1a\n"
+USER_BLOCK = 512  # what MATLAB puts before the HDF5 signature
+BINARY = {b"root\0": root, b"PAR1": parquet, HDF5: datasets, b"\x93NUMPY": npy}
+ZIP = b"PK\x03\x04"
+COMPRESSED: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda s: require("pyarrow", "parquet").CompressedInputStream(s, "zstd"),
+}
+
+
+@contextmanager
+def open_rows(
+    path: PathLike,
+    required: Sequence[str] = (),
+    *,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Iterator[Source]:
+    """The rows of FILE, FILE:TREE or "-". The `required` names help to find a header or a tree."""
+    file, name = split_source(path)
+    theirs = dict(columns or {})
+    with open_content(file, encoding) as content:
+        if isinstance(content, dict):
+            name, tree = _chosen(file, content, name, required, theirs)
+            yield TreeSource(f"{file}:{name}" if len(content) > 1 else file, tree, theirs)
+        elif name is not None:
+            raise error_at(file, None, f"is text, so it has no tree {name!r}")
+        else:
+            yield CsvSource(file, content, required, theirs, decimal)
+
+
+@contextmanager
+def open_content(file: str, encoding: str | None) -> Iterator[dict[str, Tree] | Iterator[str]]:
+    """The trees of a binary file, or else the text in chunks of whole lines."""
+    with ExitStack() as stack:
+        stream = stack.enter_context(open_bytes(file))
+        seekable = file != "-" and stream.seekable()
+        with library_errors(file, "compressed"):
+            start, stream = _peeked(stream, seekable)
+            if unpack := next((f for key, f in COMPRESSED.items() if start.startswith(key)), None):
+                seekable = False
+                start, stream = _peeked(stack.enter_context(unpack(stream)), seekable)
+            module = _binary_format(start)
+            if (module or start.startswith(ZIP)) and not seekable:
+                stream = io.BytesIO(stream.read())
+        if start.startswith(ZIP):
+            with library_errors(file, "workbook, .npz or zip"):
+                module, stream = _from_zip(stream, stack)
+        if module is None:
+            yield read_chunks(file, stream, encoding)
+            return
+        with library_errors(file, module.KIND):
+            trees = stack.enter_context(module.trees(file, stream))
+        yield {name: _guarded(file, module.KIND, tree) for name, tree in trees.items()}
+
+
+def _binary_format(start: bytes) -> ModuleType | None:
+    if start[USER_BLOCK:].startswith(HDF5):
+        return datasets
+    # A CSV file's first column might be called PAR1.
+    if start[:8].isascii() and start[:8].replace(b"\t", b" ").decode().isprintable():
+        return None
+    return next((module for key, module in BINARY.items() if start.startswith(key)), None)
+
+
+def _from_zip(stream: IO[bytes], stack: ExitStack) -> tuple[ModuleType | None, IO[bytes]]:
+    """An .npz archive, or the text that is an archive's only file. Any other is left as it is."""
+    archive = stack.enter_context(zipfile.ZipFile(stream))
+    names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
+    is_npz = all(name.endswith(".npy") for name in names)
+    if len(names) == 1 and not is_npz:
+        return None, stack.enter_context(archive.open(names[0]))
+    stream.seek(0)
+    return npy if is_npz else None, stream
+
+
+def _peeked(stream: IO[bytes], seekable: bool) -> tuple[bytes, IO[bytes]]:
+    """The first bytes of a stream, and the stream with them still to come."""
+    start = stream.read(USER_BLOCK + len(HDF5))
+    if not seekable:
+        return start, io.BufferedReader(_Rejoined(start, stream))
+    stream.seek(0)
+    return start, stream
+
+
+class _Rejoined(io.RawIOBase):
+    """What was read from a pipe, and then the rest of it."""
+
+    def __init__(self, start: bytes, rest: IO[bytes]) -> None:
+        self._start, self._rest = io.BytesIO(start), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _guarded(file: str, kind: str, tree: Tree) -> Tree:
+    """The tree, with our own error for damage that shows only as it is read."""
+
+    def batches(names: Sequence[str]) -> Iterator[list[Column]]:
+        with library_errors(file, kind):
+            yield from tree.batches(names)
+
+    return replace(tree, batches=batches)
+
+
+def _chosen(
+    file: str,
+    trees: dict[str, Tree],
+    name: str | None,
+    required: Sequence[str],
+    theirs: Mapping[str, str],
+) -> tuple[str, Tree]:
+    """The tree that is named, or else the only one with the `required` columns."""
+    if name is None:
+        wanted = [theirs.get(each, each) for each in required]
+        fitting = [
+            key
+            for key, tree in trees.items()
+            if all(map(Names(file, 0, tuple(tree.shapes), nested=True).has, wanted))
+        ]
+        name = choose(file, "tree", [key or "/" for key in fitting or trees], f"as {file}:NAME")
+    name = name.strip("/")
+    group, _, column = name.rpartition("/")
+    if name in trees:
+        group, column = name, next(iter(trees[name].shapes), "")
+        if len(trees[name].shapes) != 1 or not _is_matrix(trees[name], column):
+            return name, trees[name]
+    if group in trees and _is_matrix(trees[group], column):
+        return name, numbered(trees[group], column)
+    raise error_at(file, None, f"has no tree {name!r}: {suggest(name, (n or '/' for n in trees))}")
+
+
+def _is_matrix(tree: Tree, column: str) -> bool:
+    shape = tree.shapes.get(column, ())
+    return len(shape) == 2 and shape[1] is not None
