@@ -15,6 +15,8 @@ import zipfile
 
 import manual
 import pytest
+from cpp.programs import assert_example
+from filelock import FileLock
 
 import cogtables
 
@@ -48,6 +50,7 @@ class Environment:
             "PIP_NO_INDEX": "1",
             "PIP_NO_BUILD_ISOLATION": "0",  # pip reads this one inverted
             "PIP_NO_CACHE_DIR": "1",
+            "PIP_NO_COMPILE": "0",  # and this: Python compiles the modules that it needs
         }
 
     def run(self, *command):
@@ -76,27 +79,48 @@ class Environment:
         return output
 
 
+def built_once(tmp_path_factory, pattern, build):
+    """The file that `build(folder)` makes, shared by all the workers that run the tests."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    with FileLock(folder / f"{build.__name__}.lock"):
+        if not any(folder.glob(pattern)):
+            build(folder)
+    return next(folder.glob(pattern))
+
+
 @pytest.fixture(scope="module")
 def sdist(tmp_path_factory):
     """Built from a copy, so that no leftover of an earlier build can fill a gap in it."""
-    folder = tmp_path_factory.mktemp("sdist")
-    leftovers = shutil.ignore_patterns(".*", "*.egg-info", "build", "dist", "out", "__pycache__")
-    shutil.copytree(ROOT, folder / "source", ignore=leftovers)
-    build = [sys.executable, "-m", "build", "--no-isolation", "--sdist", "--outdir", folder]
-    subprocess.run([*build, folder / "source"], check=True, cwd=folder)
-    return next(folder.glob("*.tar.gz"))
+
+    def build_sdist(folder):
+        source = tmp_path_factory.mktemp("sdist") / "source"
+        leftovers = ".*", "*.egg-info", "build", "dist", "out", "__pycache__"
+        shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(*leftovers))
+        build = [sys.executable, "-m", "build", "--no-isolation", "--sdist", "--outdir", folder]
+        subprocess.run([*build, source], check=True, cwd=source.parent)
+
+    return built_once(tmp_path_factory, "*.tar.gz", build_sdist)
 
 
 @pytest.fixture(scope="module")
-def from_wheel(sdist, tmp_path_factory):
+def wheel(sdist, tmp_path_factory):
+    def build_wheel(folder):
+        environment = Environment(tmp_path_factory.mktemp("builder"))
+        environment.run("python", "-m", "pip", "wheel", "--no-deps", sdist, "-w", folder)
+
+    return built_once(tmp_path_factory, "*.whl", build_wheel)
+
+
+@pytest.fixture(scope="module")
+def from_wheel(wheel, tmp_path_factory):
     environment = Environment(tmp_path_factory.mktemp("wheel"))
-    environment.run("python", "-m", "pip", "wheel", "--no-deps", sdist)
-    environment.install(*environment.work.glob("*.whl"))
+    environment.install(wheel)
     return environment
 
 
-def test_the_wheel_holds_all_that_is_needed(from_wheel):
-    (wheel,) = from_wheel.work.glob("*.whl")
+def test_the_wheel_holds_all_that_is_needed(wheel, from_wheel):
     assert "-cp311-abi3-" in wheel.name
     package = ROOT / "cogtables"
     patterns = ["**/*.py", "**/*.pyi", "**/*.toml", "py.typed", "kernel/include/**/*.*"]
@@ -110,15 +134,10 @@ def test_the_cpp_example_builds_on_the_installed_headers(hdf5_flags, from_wheel,
     where = "import cogtables; print(cogtables.get_include(), end='')"
     include = from_wheel.run("python", "-c", where).stdout
     assert "site-packages" in include
-    options = f"-Dcogtables_DIR={include}", "-DCMAKE_CXX_FLAGS=-O1 -Wall -Werror"
+    options = f"-Dcogtables_DIR={include}", "-DCMAKE_CXX_FLAGS=-Wall -Werror"
     from_wheel.run("cmake", "-S", ROOT / "scripts/cpp", "-B", "cpp", *options)
     from_wheel.run("cmake", "--build", "cpp")
-    words = from_wheel.run("cpp/example", gaussian.path).stdout.split()
-    hit = 20, 120, 10, 4
-    logpdf, gradient = gaussian.xg2.logpdf_grad(0.12, *hit)
-    many = gaussian.xg2.logpdf([-0.1, 0, 0.1, 0.2], *hit)
-    expected = [logpdf, *gradient, gaussian.xg2.cdf(0.12, *hit), *many, 0]
-    assert [float(w) for w in words if not w.isalpha()] == pytest.approx(expected, rel=1e-12)
+    assert_example(from_wheel.run("cpp/example", gaussian.path).stdout, gaussian)
 
 
 def test_an_experiment_builds_a_table_and_ships_it_as_the_manual_says(from_wheel):
@@ -131,7 +150,10 @@ def test_an_experiment_builds_a_table_and_ships_it_as_the_manual_says(from_wheel
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_from_a_git_url(tmp_path):
-    environment = Environment(tmp_path)
+    # The wheel's test has compiled the kernel with optimisation, which takes most of the time.
+    (compiler := tmp_path / "cc").write_text('#!/bin/sh\nexec cc "$@" -O0\n')
+    compiler.chmod(0o755)
+    environment = Environment(tmp_path, CC=str(compiler))
     environment.install(f"git+{ROOT.as_uri()}")
     environment.check_lookup(compiled=True)
     assert "Barrel layers" in environment.follow(SHIPPING[:2])
