@@ -6,7 +6,6 @@ Each environment borrows the dependencies of the running one, so nothing is down
 import os
 import runpy
 import shutil
-import site
 import subprocess
 import sys
 import sysconfig
@@ -38,7 +37,7 @@ class Environment:
 
     def __init__(self, folder, **variables):
         venv.create(prefix := folder / "venv", symlinks=True)
-        borrowed = "\n".join([*site.getsitepackages(), site.getusersitepackages()])
+        borrowed = "\n".join(path for path in sys.path if path.endswith("-packages"))
         (next(prefix.glob("lib/*/site-packages")) / "borrowed.pth").write_text(borrowed)
         self.work = folder / "work"
         self.work.mkdir()
