@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .table.containers import apply
+from .containers import apply
 from .table.distribution import named
 from .table.engine import require_positive
 
@@ -27,7 +27,7 @@ def xg3_first(
     sigma3: ArrayLike | None = None,
 ) -> Any:
     """The density but for the chance that the sum of the readings changes sign."""
-    return apply(lambda *hit: _both(*hit)[0], {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
+    return apply(_first, {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
 
 
 def xg3_second(
@@ -41,15 +41,25 @@ def xg3_second(
     sigma3: ArrayLike | None = None,
 ) -> Any:
     """The first approximation, with its slowly varying factor taken at the peak, where it is E."""
-    return apply(lambda *hit: _both(*hit)[1], {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
+    return apply(_second, {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3))
 
 
-def _both(*given: Array) -> tuple[Array, Array]:
-    x, a1, a2, a3, s2, s1, s3 = (np.asarray(each, float) for each in given)
-    require_positive(sigma=s2, sigma1=s1, sigma3=s3)
+def _first(*hit: Array) -> Array:
+    return _both(*hit)[0]
+
+
+def _second(*hit: Array) -> Array:
+    return _both(*hit)[1]
+
+
+def _both(*hit: Array) -> tuple[Array, Array]:
+    x, a1, a2, a3, sigma, sigma1, sigma3 = (np.asarray(each, float) for each in hit)
+    require_positive(sigma=sigma, sigma1=sigma1, sigma3=sigma3)
     # In units of σ2, and with x held where the density has long been zero, nothing overflows.
-    x, a1, a2, a3, v1, v3 = x.clip(-1e150, 1e150), a1 / s2, a2 / s2, a3 / s2, s1 / s2, s3 / s2
-    v1, v3, total = v1**2, v3**2, a1 + a2 + a3
+    x = x.clip(-1e150, 1e150)
+    a1, a2, a3 = a1 / sigma, a2 / sigma, a3 / sigma
+    v1, v3 = (sigma1 / sigma) ** 2, (sigma3 / sigma) ** 2
+    total = a1 + a2 + a3
     variance = (1 - x) ** 2 * v1 + x**2 + (1 + x) ** 2 * v3
     t = (x * total - a1 + a3) / np.sqrt(variance)
     peak = np.exp(-t * t / 2) / np.sqrt(2 * np.pi * variance)

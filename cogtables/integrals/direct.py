@@ -10,18 +10,22 @@ import numpy as np
 from ..arrays import COLUMNS, Array
 from ..errors import IntegrationError
 from ..estimators import MIRROR
-from ..noise import Noise, mirrored
-from .quadrature import Integral
+from ..noise import Law, Noise, mirrored
+from .quadrature import FARTHEST, ROUNDING, Integral
 from .ratio import Strip, density, over_third_strip, probability
 
 TOLERANCE = 1e-9
+WORST_ERROR = 1e-4  # of a density or a small probability, where rounding defeats the tolerance
 BLOCK = 2048  # points at a time, which bounds the memory
 
 
 def evaluate(
     noise: Noise, estimator: str, quantity: str, points: Array, tolerance: float = TOLERANCE
 ) -> Array:
-    """`pdf`, `logpdf`, `cdf` or `sf`; or for `logpdf_grad`, five rows: the value and gradient."""
+    """A method of `Distribution`, by name. `logpdf_grad` has five rows: the value and gradient.
+
+    The tolerance is absolute for `cdf` and `sf`, and else a part of the density or probability.
+    """
     blocks = [np.empty((5, 0) if quantity == "logpdf_grad" else 0)]
     for start in range(0, points.shape[1], BLOCK):
         block = points[:, start : start + BLOCK]
@@ -59,30 +63,55 @@ def require_finite(values: Array, points: Array, problem: str) -> None:
 def _evaluate(noise: Noise, estimator: str, quantity: str, points: Array, tol: float) -> Array:
     x, sigma = points[0], points[5]
     strips = [Strip(noise.laws[i], points[1 + i] / sigma, points[4 + i] / sigma) for i in range(3)]
-    if quantity == "sf":
-        return _evaluate(mirrored(noise), MIRROR[estimator], "cdf", mirror(points), tol)
+    if quantity in ("sf", "logsf"):
+        below = quantity.replace("sf", "cdf")
+        return _evaluate(mirrored(noise), MIRROR[estimator], below, mirror(points), tol)
     if quantity == "cdf":
-        return np.minimum(np.exp(_log_cdf(estimator, x, strips, tol)), 1.0)
-    log, _, means = _density(estimator, x, strips, tol, quantity == "logpdf_grad")
+        return np.minimum(np.exp(_probability(estimator, x, strips, tol, absolute=True).log), 1.0)
+    if quantity == "logcdf":
+        log = _trusted(_probability(estimator, x, strips, tol, absolute=False))
+        # A seed strip this quiet can make a peak that is narrower than the rounding of z. It holds
+        # 1e-10 at most, and so matters to a small probability alone.
+        too_sharp = sigma < 1e-10 * np.maximum(points[4], points[6])
+        return np.where(too_sharp & (log < np.log(1e-10 / WORST_ERROR)), np.nan, np.minimum(log, 0))
+    result = _density(estimator, x, strips, tol, quantity == "logpdf_grad")
+    log, means = _trusted(result), result.means
+    log[_log_out_of_reach(noise.center, x) > log + np.log(tol)] = np.nan
     if quantity == "logpdf_grad":
         return np.array([log, means[0], *(means[1:] / sigma)])
     return np.exp(log) if quantity == "pdf" else log
+
+
+def _log_out_of_reach(seed: Law, x: Array) -> Array:
+    """Roughly the log density that is lost where x is so small that a neighbour's peak lies beyond
+    the FARTHEST sum. That is s²·P2(s) at s = 1/x: a power of x, or nothing for normal noise."""
+    power = seed.logpdf(np.array([FARTHEST])) / np.log(FARTHEST) + 2
+    return np.where(abs(x) < 1e10 / FARTHEST, -power * np.log(abs(x)), -np.inf)
+
+
+def _trusted(result: Integral) -> Array:
+    """The logarithm, or NaN if its error is far more than the rounding of such a number."""
+    allowed = WORST_ERROR + 10 * ROUNDING * abs(result.log)
+    return np.where(result.error > allowed, np.nan, result.log)
 
 
 def _density(estimator: str, x: Array, strips: list[Strip], tol: float, gradient: bool) -> Integral:
     right, seed, left = strips
     ratio = partial(density, rival=None, tolerance=tol, gradient=gradient)
     if estimator == "xg3":
-        return over_third_strip(ratio, x, right, seed, left, tol, absolute=False)
+        return over_third_strip(ratio, x, right, seed, left, tol, absolute=False, cumulative=False)
     if estimator == "xg2r":
         return ratio(x, right, seed)
     if estimator == "xg2l":
         return _mirror_back(ratio(-x, left, seed))
-    one = ratio(x, right, seed, rival=left)
-    other = _mirror_back(ratio(-x, left, seed, rival=right))
+    return _sum(ratio(x, right, seed, rival=left), _mirror_back(ratio(-x, left, seed, rival=right)))
+
+
+def _sum(one: Integral, other: Integral) -> Integral:
+    """The two branches of `xg2` together."""
     log = np.logaddexp(one.log, other.log)
-    share = 1 / (1 + np.exp(other.log - one.log))
-    error, means = (share * a + (1 - share) * b for a, b in zip(one[1:], other[1:], strict=True))
+    weight = 1 / (1 + np.exp(other.log - one.log))
+    error, means = (weight * a + (1 - weight) * b for a, b in zip(one[1:], other[1:], strict=True))
     return Integral(log, error, means)
 
 
@@ -94,15 +123,19 @@ def _mirror_back(result: Integral) -> Integral:
     return result._replace(means=np.array([-dx, d1, d2, d3]))
 
 
-def _log_cdf(estimator: str, x: Array, strips: list[Strip], tol: float) -> Array:
+def _probability(
+    estimator: str, x: Array, strips: list[Strip], tol: float, absolute: bool
+) -> Integral:
+    """The probability below x."""
     right, seed, left = strips
-    ratio = partial(probability, rival=None, tolerance=tol)
+    below = partial(probability, rival=None, tolerance=tol, absolute=absolute)
+    above = partial(below, below=False)
     if estimator == "xg3":
-        return over_third_strip(ratio, x, right, seed, left, tol, absolute=True).log
+        return over_third_strip(
+            below, x, right, seed, left, tol, absolute=absolute, cumulative=True
+        )
     if estimator == "xg2r":
-        return ratio(x, right, seed).log
+        return below(x, right, seed)
     if estimator == "xg2l":
-        return ratio(-x, left, seed, below=False).log
-    return np.logaddexp(
-        ratio(x, right, seed, rival=left).log, ratio(-x, left, seed, rival=right, below=False).log
-    )
+        return above(-x, left, seed)
+    return _sum(below(x, right, seed, rival=left), above(-x, left, seed, rival=right))

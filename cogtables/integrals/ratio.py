@@ -5,12 +5,14 @@ x1 exceeds the rival's reading count: that is one branch of `xg2`.
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..noise import Law
+from .intervals import log_inside, log_outside
 from .quadrature import Index, Integral, integrate
 
 
@@ -98,29 +100,51 @@ def _hazard(law: Law, n: Array, log_cdf: Array) -> Array:
 
 
 def probability(
-    x: Array, one: Strip, two: Strip, rival: Strip | None, tolerance: float, *, below: bool = True
+    x: Array,
+    one: Strip,
+    two: Strip,
+    rival: Strip | None,
+    tolerance: float,
+    *,
+    below: bool = True,
+    absolute: bool = True,
 ) -> Integral:
     """The probability that the ratio lies below x, or above it: an integral over x1.
 
-    Given x1, the ratio lies beyond x, seen from zero, if x2 lies between −x1 and x1/x − x1.
+    Given x1, the ratio lies beyond x, seen from zero, if x2 lies between the pole −x1 and the level
+    x1·(1 − x)/x. An `absolute` tolerance is the cheaper, but does not resolve small probabilities.
     """
-    x = np.where(abs(x) < 1e-100, 1e-100, x)
+    x = np.where(abs(x) < 1e-100, 1e-100, x)  # as good as zero, and 1/x² is still finite
     beyond = (x < 0) == below
     start, step = one.centre, one.width
     own = Line.of(one, start, step)
     pole = Line.of(two, -start, -step)
-    level = Line.of(two, start * (1 / x - 1), step * (1 / x - 1))
+    level = Line.of(two, start * ((1 - x) / x), step * ((1 - x) / x))
     third = rival and Line.of(rival, start, step)
+    log_scale = np.log(abs(x)) + np.log(two.sigma)  # the two ends lie |x1| over this scale apart
+
+    def plain_chance(owner: Index, z: Array) -> Array:
+        between = abs(two.law.cdf(level.at(owner, z)) - two.law.cdf(pole.at(owner, z)))
+        chance = np.where(beyond[owner, None], between, np.maximum(1 - between, 0.0))
+        return np.log(chance * third.law.cdf(third.at(owner, z)) if third else chance)
+
+    def careful_chance(owner: Index, z: Array) -> Array:
+        ends = level.at(owner, z), pole.at(owner, z)
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        log_length = (
+            np.log(abs(start[owner, None] + step[owner, None] * z)) - log_scale[owner, None]
+        )
+        inside, log_chance = beyond[owner], np.empty_like(z)
+        log_chance[inside] = log_inside(two.law, low[inside], high[inside], log_length[inside])
+        log_chance[~inside] = log_outside(two.law, low[~inside], high[~inside])
+        return log_chance + third.law.logcdf(third.at(owner, z)) if third else log_chance
 
     def integrand(owner: Index, z: Array) -> tuple[Array, list[Array]]:
-        between = abs(two.law.cdf(level.at(owner, z)) - two.law.cdf(pole.at(owner, z)))
-        share = np.where(beyond[owner, None], between, np.maximum(1 - between, 0.0))
-        if third:
-            share *= third.law.cdf(third.at(owner, z))
-        return np.log(share * own.slope[owner, None]) + one.law.logpdf(own.at(owner, z)), []
+        log_weight = one.law.logpdf(own.at(owner, z)) + np.log(own.slope[owner, None])
+        return log_weight + (plain_chance if absolute else careful_chance)(owner, z), []
 
     features = own.features + pole.features + level.features + (third.features if third else [])
-    return integrate(integrand, features, [-start / step], tolerance, absolute=True)
+    return integrate(integrand, features, [-start / step], tolerance, absolute=absolute)
 
 
 def over_third_strip(
@@ -132,6 +156,7 @@ def over_third_strip(
     tolerance: float,
     *,
     absolute: bool,
+    cumulative: bool,
 ) -> Integral:
     """Average `inner` over x3, for `xg3` is the ratio of the two readings x1 − x3 and x2 + 2·x3."""
     m = np.maximum(1.0, abs(x))
@@ -142,9 +167,9 @@ def over_third_strip(
         centre = beta * (one.a + c1 * one.sigma) - alpha * (two.a + c2 * two.sigma)
         return centre, np.hypot(beta * w1 * one.sigma, alpha * w2 * two.sigma)
 
-    matches = [match(*p1, *p2) for p1 in one.law.peaks for p2 in two.law.peaks]
+    matches = [match(*p1, *p2) for p1, p2 in product(one.law.peaks, two.law.peaks)]
     start, step = three.centre, three.width
-    if not absolute:  # a density's tail lies between the two peaks, where it is too small to see
+    if not cumulative:  # a density's tail lies between the two peaks, where it is too small to see
         centre, spread = matches[0]
         variance = spread**2 + (gamma * step) ** 2
         start = start + (centre - gamma * start) * gamma * step**2 / variance
@@ -166,4 +191,8 @@ def over_third_strip(
         return result.log.reshape(z.shape) + weight, means
 
     others = [((c / gamma - start) / step, w / (gamma * step)) for c, w in matches]
+    if cumulative:  # a probability also has a step where the sum of the readings changes sign
+        for (c1, w1), (c2, w2) in product(one.law.peaks, two.law.peaks):
+            pole = -(one.a + c1 * one.sigma) - (two.a + c2 * two.sigma)
+            others.append(((pole - start) / step, np.hypot(w1 * one.sigma, w2 * two.sigma) / step))
     return integrate(integrand, own.features + others, [], tolerance, absolute=absolute)

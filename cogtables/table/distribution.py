@@ -1,5 +1,6 @@
 """The distribution of one estimator, as users call it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..containers import apply
 from ..errors import InputError
 from ..estimators import ESTIMATORS
 from ..kernel import QUANTITIES
-from .containers import apply
 from .content import Bound
 from .engine import Engine, require_positive
 
@@ -26,7 +27,7 @@ class Distribution:
     """
 
     def __init__(self, engine: Engine, bound: Bound, owner: object) -> None:
-        self._engine, self._owner = engine, owner
+        self._engine, self._owner = replace(engine, cdf_error=bound.cdf), owner
         self.bound = bound
 
     def __repr__(self) -> str:
@@ -61,11 +62,38 @@ class Distribution:
         """The probability above x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
         return self._call("sf", x, a1, a2, a3, sigma, sigma1, sigma3)
 
+    def logcdf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+               *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The log probability below x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT).
+
+        It is good to 1e-3 of the probability. One too small for a table is outside its domain.
+        """
+        hit = named(a1, a2, a3, sigma, sigma1, sigma3)
+        return apply(partial(self._run, "logcdf"), {"x": x} | hit)
+
+    def logsf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+              *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The log probability above x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT).
+
+        It is good to 1e-3 of the probability. One too small for a table is outside its domain.
+        """
+        hit = named(a1, a2, a3, sigma, sigma1, sigma3)
+        return apply(partial(self._run, "logsf"), {"x": x} | hit)
+
     def ppf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None) -> Any:
         """The x at which `cdf` is q, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
         return apply(partial(self._run, "ppf"), {"q": q} | hit)
+
+    def isf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+            *, sigma1: Width = None, sigma3: Width = None) -> Any:
+        """The x with the probability q above it, for the signals a1 (RIGHT), a2 and a3 (LEFT).
+
+        That holds to 1e-3 of q. A q too small for a table is outside its domain.
+        """
+        hit = named(a1, a2, a3, sigma, sigma1, sigma3)
+        return apply(partial(self._run, "isf"), {"q": q} | hit)
 
     def rvs(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None,

@@ -1,10 +1,10 @@
 """Run a lookup over arrays of any shape, and settle the points that it leaves unanswered."""
 
+import inspect
 import math
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -16,13 +16,30 @@ from ..errors import DomainError, InputError, OutsideDomainWarning
 from ..kernel import QUANTITIES, Lookup
 from ..kernel.threads import SHARED_FROM, share
 from ..noise import Noise
-from .quantile import quantile
+from .quantile import exact_quantile, quantile
 
 BLOCK = 2**15  # points at a time, which bounds every temporary
 PIECES_PER_THREAD = 8  # so that a slow core holds up the others for an eighth of its work at most
 
-# The value at x = −inf and at +inf; for `ppf`, at the probabilities 0 and 1.
-ENDS = {"pdf": (0, 0), "cdf": (0, 1), "sf": (1, 0), "ppf": (-math.inf, math.inf)}
+TAIL_ERROR = 1e-3  # of the probability, in `logcdf`, `logsf` and `isf`
+
+# The distribution function that each of these takes the logarithm of, or inverts.
+LOGARITHMS = {"logcdf": "cdf", "logsf": "sf"}
+INVERSES = {"ppf": "cdf", "isf": "sf"}
+TAILS = ("logcdf", "logsf", "isf")
+
+# The value at x = −inf and at +inf; for an inverse, at the probabilities 0 and 1.
+ENDS = {
+    "pdf": (0, 0),
+    "logpdf": (-math.inf, -math.inf),
+    "logpdf_grad": (-math.inf, -math.inf),
+    "cdf": (0, 1),
+    "logcdf": (-math.inf, 0),
+    "sf": (1, 0),
+    "logsf": (0, -math.inf),
+    "ppf": (-math.inf, math.inf),
+    "isf": (math.inf, -math.inf),
+}
 
 
 @dataclass
@@ -33,12 +50,12 @@ class Policy:
     domain: str = ""
     warned: bool = False
 
-    def allows_integration(self, what: str, point: Array) -> bool:
+    def allows_integration(self, what: str, note: str = "") -> bool:
+        """Raise or warn for the call `what`, if the policy says so. A `note` adds to the domain."""
         if self.outside == "nan":
             return False
         if self.outside == "raise" or not self.warned:
-            where = ", ".join(f"{name}={v:g}" for name, v in zip(COLUMNS, point, strict=True))
-            problem = f"{what} at {where} is outside the domain of {self.domain}"
+            problem = f"{what} is outside the domain of {self.domain}{note}"
             if self.outside == "raise":
                 raise DomainError(problem)
             self.warned = True
@@ -49,20 +66,28 @@ class Policy:
 
 def _callers_level() -> int:
     """The stack level of the user's own line, seen from our caller."""
-    frame, level = sys._getframe(1), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cogtables."):
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("cogtables."):
         frame, level = frame.f_back, level + 1
     return level
 
 
 @dataclass(frozen=True)
 class Engine:
+    """One estimator's lookup, with direct integration behind it."""
+
     estimator: str
     noise: Noise
     lookup: Lookup
     policy: Policy
     threads: int = 1
-    x_range: Sequence[float] = field(default=(-math.inf, math.inf))
+    x_range: Sequence[float] = (-math.inf, math.inf)
+    cdf_error: float = 0.0  # the bound on the absolute error of the lookup's `cdf` and `sf`
+
+    @property
+    def least_probability(self) -> float:
+        """The smallest value of the lookup that is sure to be within TAIL_ERROR of the truth."""
+        return self.cdf_error / TAIL_ERROR + self.cdf_error
 
     def run(self, quantity: str, *columns: Any) -> Array:
         """A quantity for seven arrays that broadcast. A gradient adds a first axis of five."""
@@ -77,7 +102,7 @@ class Engine:
         return out.reshape(rows + shape)
 
     def settle(self, quantity: str, columns: Sequence[Any], out: Array, piece: range) -> None:
-        """Replace the NaN that a lookup left in a piece of `out`, unless the input is NaN."""
+        """Replace the NaN that a lookup left in a piece of `out`, as the policy says."""
         for block, hits in _blocks(columns, piece):
             self._settle(quantity, hits, out[..., block])
 
@@ -89,18 +114,28 @@ class Engine:
 
     def _fill(self, quantity: str, columns: Sequence[Any], out: Array, piece: range) -> bool:
         """Look up a piece of `out`, and say whether that left any NaN."""
-        missed = False
-        for block, hits in _blocks(columns, piece):
-            if quantity == "ppf":
-                out[block] = quantile(self._tabulated_cdf, np.array(hits), *self.x_range)
-                out[block][(hits[0] <= 0) | (hits[0] >= 1)] = np.nan
-                missed = True
-            elif self.lookup(QUANTITIES[quantity], out[..., block], *hits)[1]:
-                missed = True
-        return missed
+        missed = [
+            self._look_up(quantity, hits, out[..., at]) for at, hits in _blocks(columns, piece)
+        ]
+        return any(missed)
 
-    def _tabulated_cdf(self, points: Array) -> Array:
-        return self.lookup(QUANTITIES["cdf"], np.empty(points.shape[1]), *points)[0]
+    def _look_up(self, quantity: str, hits: Sequence[Array], out: Array) -> bool:
+        if quantity in QUANTITIES:
+            return self.lookup(QUANTITIES[quantity], out, *hits)[1] > 0
+        least = self.least_probability if quantity in TAILS else 0.0
+        if quantity in LOGARITHMS:
+            self.lookup(QUANTITIES[LOGARITHMS[quantity]], out, *hits)
+            np.log(np.where(out > least, out, np.nan), out=out)
+        else:
+            points = np.array(hits)
+            resolved = (points[0] > least) & (points[0] < 1)
+            function = partial(self._tabulated, INVERSES[quantity])
+            out[:] = np.nan
+            out[resolved] = quantile(function, points[:, resolved], quantity == "isf", self.x_range)
+        return bool(np.isnan(out).any())
+
+    def _tabulated(self, quantity: str, points: Array) -> Array:
+        return self.lookup(QUANTITIES[quantity], np.empty(points.shape[1]), *points)[0]
 
     def _settle(self, quantity: str, hits: Sequence[Array], out: Array) -> None:
         out = np.atleast_2d(out)
@@ -109,22 +144,28 @@ class Engine:
             return
         points = np.array([column[missed] for column in hits])
         require_positive(sigma=points[5], sigma1=points[4], sigma3=points[6])
-        low, high = (0, 1) if quantity == "ppf" else (-math.inf, math.inf)
+        low, high = (0, 1) if quantity in INVERSES else (-math.inf, math.inf)
         valid = np.isfinite(points[1:]).all(axis=0)
-        for end, value in zip((low, high), ENDS.get(quantity, (-math.inf,) * 2), strict=True):
+        for end, value in zip((low, high), ENDS[quantity], strict=True):
             at_end = missed[valid & (points[0] == end)]
             out[0, at_end], out[1:, at_end] = value, 0.0
         outside = valid & (points[0] > low) & (points[0] < high)
-        what = f"{self.estimator}.{quantity}"
-        if outside.any() and self.policy.allows_integration(what, points[:, outside.argmax()]):
+        if outside.any() and self._may_integrate(quantity, points[:, outside.argmax()]):
             out[:, missed[outside]] = self._integrate(quantity, points[:, outside])
+
+    def _may_integrate(self, quantity: str, point: Array) -> bool:
+        names = ("q", *COLUMNS[1:]) if quantity in INVERSES else COLUMNS
+        where = ", ".join(f"{name}={value:g}" for name, value in zip(names, point, strict=True))
+        note = f", for probabilities above {self.least_probability:.2g}" * (quantity in TAILS)
+        return self.policy.allows_integration(f"{self.estimator}.{quantity} at {where}", note)
 
     def _integrate(self, quantity: str, points: Array) -> Array:
         from ..integrals.direct import evaluate
 
-        if quantity == "ppf":
-            return quantile(partial(self._integrate, "cdf"), points, -math.inf, math.inf)
-        return evaluate(self.noise, self.estimator, quantity, points)
+        integral = partial(evaluate, self.noise, self.estimator)
+        if quantity in INVERSES:
+            return exact_quantile(integral, points, from_above=quantity == "isf")
+        return integral(quantity, points)
 
 
 def require_positive(**widths: Array) -> None:

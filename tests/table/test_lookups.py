@@ -10,14 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from common import ESTIMATORS, FIXTURES, assert_within_bounds, call, spread
+from common import ESTIMATORS, FIXTURES, LAWS, assert_within_bounds, call, spread
 
 import cogtables
 from cogtables import OutsideDomainWarning
 from cogtables.errors import DomainError
 
 HIT = 12.0, 126.0, 12.0, 4.0
-METHODS = ["pdf", "logpdf", "cdf", "sf", "logpdf_grad"]
+METHODS = ["pdf", "logpdf", "cdf", "sf", "logcdf", "logsf", "logpdf_grad"]
 GENERAL = FIXTURES / "general_v1.h5"
 
 
@@ -48,6 +48,9 @@ def test_infinite_x(source):
     assert source.xg2.logpdf(x, *HIT).tolist() == [-np.inf, -np.inf]
     assert source.xg3.cdf(x, *HIT).tolist() == [0, 1]
     assert source.xg3.sf(x, *HIT).tolist() == [1, 0]
+    assert source.xg3.logcdf(x, *HIT).tolist() == [-np.inf, 0]
+    assert source.xg3.logsf(x, *HIT).tolist() == [0, -np.inf]
+    np.testing.assert_equal(source.xg2.isf([0, 1, -1, 2], *HIT), [np.inf, -np.inf, np.nan, np.nan])
     assert source.xg2.logpdf_grad(np.inf, *HIT)[1].tolist() == [0, 0, 0, 0]
 
 
@@ -64,7 +67,7 @@ def test_a_nan_stays_in_its_place(source, method):
 @pytest.mark.parametrize("name", ["sigma", "sigma1", "sigma3"])
 @pytest.mark.parametrize("bad", [0, -1.0, np.array([4.0, -4.0]), [[4], [0]]])
 def test_a_width_must_be_positive(source, name, bad):
-    for method in source.xg2.logpdf, source.xg2r.cdf, source.xg3.ppf:
+    for method in source.xg2.logpdf, source.xg2r.cdf, source.xg3.ppf, source.xg3.logsf:
         with pytest.raises(ValueError, match=f"^{name} must be positive"):
             method(0.1, 12, 126, 12, **{"sigma": 4, name: bad})
 
@@ -170,6 +173,40 @@ def test_ppf_follows_the_policy_beyond_the_range_of_x():
         x = table.xg2.ppf(q, *hit)
     exact = cogtables.direct(table.noise).xg2.cdf(x, *hit)
     assert exact[0] == pytest.approx(q[0], rel=1e-3) and abs(exact[1] - q[1]) < table.xg2.bound.cdf
+
+
+@pytest.mark.parametrize("quantity", ["logcdf", "logsf", "isf"])
+def test_a_table_answers_a_tail_to_a_thousandth_or_not_at_all(any_table, quantity):
+    exact = cogtables.direct(any_table.noise)
+    for name in any_table.estimators:
+        points = spread(any_table, 6 if name == "xg3" else 150, name, "cdf")
+        if quantity == "isf":
+            points[0] = np.geomspace(1e-6, 0.9, points.shape[1])
+        found = call(any_table, name, quantity, points)
+        answered = ~np.isnan(found)
+        found, points = found[answered], points[:, answered]
+        if quantity == "isf":
+            found, points[0] = np.log(points[0]), found
+        expected = call(exact, name, quantity.replace("isf", "logsf"), points)
+        assert found == pytest.approx(expected, abs=1e-3)
+        assert answered.any() or getattr(any_table, name).bound.cdf > 1e-4
+
+
+def test_a_tail_too_small_for_the_table_follows_the_policy(gaussian):
+    x, q = np.array([0.1, 0.4]), np.array([0.3, 1e-12])
+    for method, first in ("logsf", x), ("logcdf", -x), ("isf", q):
+        points = np.array(np.broadcast_arrays(first, *HIT, 4, 4))
+        assert np.isnan(call(gaussian, "xg2", method, points)).tolist() == [False, True]
+        with pytest.raises(DomainError, match=f"xg2.{method} at .* for probabilities above"):
+            call(gaussian.with_outside("raise"), "xg2", method, points)
+        with pytest.warns(OutsideDomainWarning):
+            found = call(gaussian.with_outside("integrate"), "xg2", method, points)
+        assert found == pytest.approx(call(cogtables.direct(), "xg2", method, points), abs=1e-5)
+
+
+def test_a_tail_of_mixed_noise():
+    xg2, hit = cogtables.direct(LAWS["mixture"]).xg2, (12, 126, 10, 4)
+    assert np.exp(xg2.logsf(0.350711, *hit)) == pytest.approx(9.87e-10, rel=1e-3)
 
 
 def test_rvs(gaussian):

@@ -1,5 +1,0 @@
-"""`apply`, for the modules of this folder."""
-
-from ..containers import apply
-
-__all__ = ["apply"]
