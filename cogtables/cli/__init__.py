@@ -29,6 +29,7 @@ COMMANDS = (
     "diff",
     "eval",
     "plot",
+    "simulate",
     "calibrate",
     "fit",
 )

@@ -1,105 +1,132 @@
-"""Fit tracks to a CSV file of hits, by maximum likelihood.
+"""Fit tracks to a file of hits, with the true density of each hit's position.
 
 The file has a row for each hit, with the columns track, z, strip, left, center, right and sigma, or
 sigma_left, sigma_center and sigma_right in place of sigma. strip is the number of the highest
-strip, center its reading, and right that of the neighbour with the higher number. Optional
-columns: layer (each gets its own response), and pitch and offset (a strip is centred on
-offset + pitch·strip). The output has a row for each track.
+strip, center its reading, and right that of the neighbour with the higher number.
+
+Optional columns:
+  layer          a label; each layer gets its own response
+  pitch, offset  a strip is centred on offset + pitch·strip
+  stereo         degrees: the layer measures x·cos + y·sin
+  scattering     the RMS kink of the slope at this layer
+  smear          a further RMS error of the position
+  threshold      a neighbour below this was not read out
+  run, event     with track, they identify a track
 
 Example:
   cogtables fit hits.csv -o tracks.csv
-  cogtables fit hits.csv -o tracks.csv --model parabola --response response.h5
+  cogtables fit hits.root --layers layers.csv -o tracks.root --residuals residuals.root
 """
 
 import argparse
+import os
+import warnings
 from collections import Counter
-from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..files.progress import say
-from ..files.rows import check_writable, write_columns
+from ..files.rows import check_writable, source_path, write_columns
 from ..table.table import Table, load
 from ..version import __version__
-from .calibrate import read_hits
-from .streams import add_input_options
+from .hits import MODELS, add_choice, add_fit_options, add_hits_options, chosen_response, read_hits
 from .terminal import printable
 
 if TYPE_CHECKING:
-    from ..fit import Tracks
+    from ..fit import Hits, Residuals, Tracks
 
-MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
-SUSPICIOUS = 0.05  # a share of outliers five times that which the likelihood expects
-CHOICES = {
-    "estimator": (["xg2", "xg3"], "the centre of gravity of two strips or of three"),
-    "model": (list(MODELS), "the shape of a track"),
-    "estimate": (["maximum", "mean"], "of the likelihood; mean suits strips that share little"),
-}
+MOSTLY_OUTSIDE = 0.9  # beyond this share of hits, the fit is the stand-in's and not the table's
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("hits", help="a CSV file, or - for standard input")
-    parser.add_argument("-o", "--output", help="default: standard output")
-    parser.add_argument("--table", default="gaussian", help="a name or path (default: gaussian)")
-    for name, (choices, meaning) in CHOICES.items():
-        text = f"{meaning} (default: {choices[0]})"
-        parser.add_argument(
-            f"--{name}", type=str.lower, choices=choices, default=choices[0], help=text
-        )
+    parser.add_argument("hits", help="a CSV, ROOT, Parquet, HDF5 or NumPy file, or - for CSV input")
     parser.add_argument(
-        "--response", help="a file from 'cogtables calibrate' (default: calibrate from the hits)"
+        "-o", "--output", help="a .csv, .root, .parquet or .h5 file (default: standard output)"
     )
-    add_input_options(parser)
+    parser.add_argument("--layers", metavar="FILE", help="the file that 'cogtables align' wrote")
+    parser.add_argument("--residuals", metavar="FILE", help="write a row for each hit to this file")
+    add_fit_options(parser)
+    meaning = "of the likelihood; auto takes the maximum on an ideal tracker, and else the mean"
+    add_choice(parser, "estimate", ["auto", "maximum", "mean"], meaning)
+    parser.add_argument("--threads", type=int, default=1, metavar="N", help="default: 1")
+    add_hits_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..fit import Response, calibrate, fit_tracks
+    from .. import fit
 
-    table = load(args.table)
-    inputs = [Path(path) for path in (args.hits, table.path, args.response) if path]
+    table = load(args.table, threads=args.threads)
+    given = source_path(args.hits), table.path, args.response, args.layers
+    inputs = [path for path in given if path]
     check_writable(args.output, inputs)
-    response = Response.load(args.response) if args.response else None
-    hits = read_hits(args.hits, args, ["track", "z", "strip"], ["pitch", "offset"])
-    if response and len(response.layers) > 1 and not np.any(hits.layer != ""):
-        raise InputError(f"{args.hits} needs a column layer, since {args.response} has several")
-    response = response or calibrate(hits)
-    options = {name: getattr(args, name) for name in CHOICES}
-    tracks = fit_tracks(hits, response, table=table, progress=True, **options)
+    if args.residuals:
+        check_writable(args.residuals, inputs)
+        if os.path.realpath(args.residuals) == os.path.realpath(args.output or "-"):
+            raise InputError("the tracks and the residuals need a file each")
+    layers = fit.Layers.load(args.layers) if args.layers else None
+    hits = read_hits(args.hits, args)
+    options = {name: getattr(args, name) for name in ("estimator", "model", "estimate")}
+
+    # The files keep the warnings, for whoever reads them later.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        response = chosen_response(hits if layers is None else layers.apply(hits), args)
+        tracks = fit.fit_tracks(
+            hits,
+            response,
+            table=table,
+            layers=layers,
+            residuals=bool(args.residuals),
+            progress=True,
+            **options,
+        )
     notes = _notes(tracks, table)
     provenance = [
         f"cogtables {__version__} fit of {args.hits}",
         f"table: {table.name}, checksum {table.checksum}",
         f"response: {args.response or 'from the hits'} ({response.description}), "
         f"checksum {response.checksum}",
+        f"layers: {args.layers or 'as in the hits'}",
+        args.inferred
+        or f"threshold: {'as in the hits' if args.threshold is None else args.threshold}",
         *(f"{name}: {choice}" for name, choice in options.items()),
         f"position = {MODELS[args.model]}",
+        *notes,
+        *(f"warning: {each.message}" for each in caught),
     ]
-    write_columns(args.output, tracks.columns(), provenance + notes, inputs)
+    write_columns(args.output, tracks.columns(), provenance, inputs)
+    if tracks.residuals:
+        write_columns(args.residuals, _by_hit(hits, tracks.residuals), provenance, inputs)
     for note in notes:
         say(printable(note))
+    for each in caught:
+        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+
+
+def _by_hit(hits: "Hits", residuals: "Residuals") -> dict[str, Any]:
+    """The residuals, behind what tells their rows apart."""
+    from ..detector.labels import is_given
+
+    labels = {name: getattr(hits, name) for name in ("run", "event", "track", "layer")}
+    labels = {name: column for name, column in labels.items() if is_given(column)}
+    stereo = {"stereo": hits.stereo} if hits.stereo.any() else {}
+    return labels | {"z": hits.z} | stereo | residuals.columns()
 
 
 def _notes(tracks: "Tracks", table: Table) -> list[str]:
     """What became of the tracks, and where the table was not used as it stands."""
+    from ..detector.tables import box_of
+
     counts = ", ".join(f"{n} {status}" for status, n in Counter(tracks.status).most_common())
     notes = [f"{len(tracks.status)} tracks: {counts}; {tracks.outliers.sum()} hits are outliers"]
-    fitted = (tracks.ndf + len(tracks.names))[tracks.chi2 >= 0].sum()
-    if tracks.outliers.sum() > max(SUSPICIOUS * fitted, 10):
-        notes.append(
-            f"warning: {tracks.outliers.sum() / fitted:.0%} of the hits are outliers, so do not "
-            "trust these tracks or their errors. Are left and right exchanged, pedestals left in, "
-            "sigma too small, the layers misaligned, or the tracks curved?"
-        )
     outside = tracks.outside.sum()
+    policy = "the Gaussian table at the width of its noise law stood in"
     if table.chart == "gaussian":
         policy = "the quieter neighbour's sigma was raised to the largest ratio that it covers"
-    else:
+    elif box_of(table):
         notes.append(f"{table.name} has one sigma: the root mean square of the three was used")
-        policy = "the Gaussian table at the width of its noise law stood in"
-        used = fitted - tracks.outliers.sum()
-        if outside > 0.9 * used:
+        used = (tracks.ndf + len(tracks.names) - tracks.outliers)[tracks.chi2 >= 0].sum()
+        if outside > MOSTLY_OUTSIDE * used:
             raise InputError(
                 f"the table {table.name} covers only {used - outside} of {used} hits: its domain "
                 f"is {table.domain}. Build one for these signals, or use --table gaussian"

@@ -1,5 +1,6 @@
 """Strip readings and where they were taken, as arrays with an element for each hit."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import InitVar, dataclass
 from typing import Any
@@ -9,11 +10,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
+from ..files.output import PathLike
+from ..units import pure_number, strip_units
 from .jagged import flattened
 from .labels import as_labels, distinct, is_constant, label_name
+from .reading import LABELS, LENGTHS, SIGMAS, read_hit_columns
 
-LABELS = ("track", "layer", "run", "event")
-SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
+# Each group of arguments shares a unit, which the first that has one sets.
+SAME_UNIT = (("center", "left", "right", *SIGMAS, "threshold"), LENGTHS)
 DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range")
 # No real hit has a larger ratio of a reading or a σ to a σ, or of its position to its pitch.
 MAX_SIGNAL, MAX_STRIP = 1e8, 1e12
@@ -58,7 +62,7 @@ class Hits:
         missing = [name for name in SIGMAS if getattr(self, name) is None]
         if (sigma is None) == bool(missing):
             raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
-        given = flattened(vars(self) | dict.fromkeys(missing, sigma), LABELS)
+        given = flattened(_without_units(vars(self) | dict.fromkeys(missing, sigma)), LABELS)
         if given["track"] is None:
             given["track"] = 0
         arrays = {
@@ -71,6 +75,16 @@ class Hits:
             raise InputError(f"hits take scalars or 1-D arrays of one length, not {shapes}")
         for name, array in arrays.items():
             object.__setattr__(self, name, np.broadcast_to(array, shape))
+
+    @classmethod
+    def read(
+        cls, path: PathLike, columns: Mapping[str, str] | None = None, **options: Any
+    ) -> "Hits":
+        """The hits of a file, as `cogtables fit` reads them.
+
+        `columns` maps our names to the file's. The `options` are `decimal` and `encoding`.
+        """
+        return cls(**read_hit_columns(path, columns=columns, **options))
 
     def __len__(self) -> int:
         return len(self.center)
@@ -95,10 +109,25 @@ class Hits:
         return np.array([self.sigma_right, self.sigma_center, self.sigma_left])
 
     def cog(self, estimator: str = "xg2") -> Array:
-        """The centre of gravity, in pitches from the centre of the seed strip."""
+        """The centre of gravity, in pitches from the centre of the seed. Unread strips add 0."""
         require_known("estimator", estimator, ESTIMATORS)
+        right, _, left = np.where(unread(self), 0.0, self.readings)
         with np.errstate(all="ignore"):
-            return ESTIMATORS[estimator](self.right, self.center, self.left)
+            return ESTIMATORS[estimator](right, self.center, left)
+
+
+def _without_units(given: dict[str, Any]) -> dict[str, Any]:
+    """Quantities of astropy or pint as plain numbers."""
+    for names in SAME_UNIT:
+        # A threshold of NaN is none, in any unit.
+        given |= strip_units(**{name: given[name] for name in names if given[name] is not np.nan})
+    given |= strip_units(z=given["z"])
+    for method in ("to_value", "m_as"):  # astropy's and pint's
+        if convert := getattr(type(given["stereo"]), method, None):
+            given["stereo"] = convert(given["stereo"], "degree")
+    for name in ("strip", "scattering"):
+        given[name] = pure_number(name, given[name])
+    return given
 
 
 def check_hits(hits: object) -> None:

@@ -44,3 +44,9 @@ def distinct(labels: Any) -> tuple[Any, Any]:
 def is_constant(column: Any) -> bool:
     """Whether a column was given as one value. Such a column takes no memory, and no sorting."""
     return column.strides == (0,)
+
+
+def is_given(labels: Any) -> bool:
+    """Whether a column holds any label. One that was left out is empty text."""
+    labels = labels[:1] if is_constant(labels) else labels
+    return labels.dtype.kind != "U" or bool((labels != "").any())

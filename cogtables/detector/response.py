@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +12,11 @@ from ..arrays import Array
 from ..errors import FormatError, InputError, InputTypeError, suggest
 from ..files import hdf5
 from ..files.output import PathLike
+from ..kernel.sensor import REACH, fractions_at
 from .hits import numbers
+from .labels import label_name
 
 FORMAT_VERSION = 1
-REACH = 1.5
 NODES = np.linspace(-REACH, REACH, 1201)
 # From four neighbouring coefficients of a cubic B-spline to a polynomial, highest power first.
 B_SPLINE = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
@@ -54,7 +54,8 @@ class Response:
 
         `impact` is in pitches from the centre of the seed strip. Beyond ±1.5 they are constant.
         """
-        return self._evaluate(numbers("impact", impact), self._index(layer))[0]
+        impact, coefficients = numbers("impact", impact), self.fractions[self.number(layer)]
+        return fractions_at(coefficients, impact)
 
     @classmethod
     def from_function(cls, function: Function | Mapping[Any, Function]) -> Self:
@@ -91,43 +92,18 @@ class Response:
         identity, notes = {"layers": json.dumps(self.layers)}, {"description": self.description}
         return hdf5.Document(identity, {"fractions": self.fractions}, notes)
 
-    def _index(self, layer: Any) -> int:
+    def number(self, layer: Any) -> int:
+        """The place of a layer in `layers`. A single layer serves for every name."""
         if len(self.layers) == 1:
             return 0
-        if (name := "" if layer is None else str(layer)) in self.layers:
-            return self.layers.index(name)
+        if layer in self.layers:
+            return self.layers.index(layer)
+        names = [label_name(each) for each in self.layers]
+        if (name := label_name(layer)) in names:
+            return names.index(name)
         if not name:
             raise InputError(f"the response has the layers {', '.join(self.layers)}: name a layer")
         raise InputError(f"the response has no layer {name!r}: {suggest(name, self.layers)}")
-
-    @cached_property
-    def _pieces(self) -> Array:
-        """Polynomial coefficients: shape (4 powers, 3 strips, layers × nodes)."""
-        padded = np.pad(self.fractions, [(0, 0), (0, 0), (1, 2)], "edge")
-        windows = np.lib.stride_tricks.sliding_window_view(padded, 4, axis=-1)
-        return np.einsum("pw,lsnw->psln", B_SPLINE, windows).reshape(4, 3, -1).copy()
-
-    @cached_property
-    def _steepness(self) -> float:
-        """The largest slope of a fraction, per pitch."""
-        return abs(np.diff(self.fractions)).max() * self.fractions.shape[-1] / (2 * REACH)
-
-    def _evaluate(self, impact: Array, index: Any, slopes: bool = False) -> tuple[Array, Any]:
-        """The fractions of the layers numbered `index`, and if asked their derivatives."""
-        nodes = self.fractions.shape[-1]
-        density = (nodes - 1) / (2 * REACH)
-        position = (np.clip(impact, -REACH, REACH) + REACH) * density
-        piece = np.fmax(position, 0).astype(np.intp)
-        t = position - piece
-        value, b, c, d = self._pieces.take(piece + index * nodes, axis=-1, mode="clip")
-        slope = None
-        if slopes:
-            slope = ((3 * t * value + 2 * b) * t + c) * (density * (abs(impact) < REACH))
-        # Horner's rule in place, since this is the inner loop of every fit.
-        for coefficient in (b, c, d):
-            value *= t
-            value += coefficient
-        return value, slope
 
 
 def _tabulate(function: Function) -> Array:

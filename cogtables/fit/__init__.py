@@ -13,8 +13,10 @@ from ..detector.simulation import (
     simulate_clusters,
     simulate_tracks,
 )
+from .baseline import least_squares
 from .cost import TrackCost
-from .tracks import Tracks, fit_tracks, least_squares
+from .results import Residuals, Tracks
+from .tracks import fit_tracks
 
 __all__ = [
     "FLOATING",
@@ -23,6 +25,7 @@ __all__ = [
     "Detector",
     "HitLikelihood",
     "Hits",
+    "Residuals",
     "Response",
     "TrackCost",
     "Tracks",

@@ -1,47 +1,83 @@
 """One track's likelihood as a cost function for iminuit."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
-from ..detector.geometry import Model, design_matrix, parameter_names, screen
+from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
-from ..errors import InputError
-from .search import Search
+from ..errors import InputError, require
+from ..kernel import fitter
+from ..kernel.sensor import STATUSES
+from .course import TrackModel, make_batch
 
 
 class TrackCost:
     """−2 log L of all the likelihood's hits as one track, less each hit's own minimum.
 
-    That is the `chi2` of `fit_tracks`. Use it as `Minuit(cost, *cost.start)`. Minuit finds the
-    nearest minimum, which need not be the global one.
+    That is the `chi2` of `fit_tracks`. Use it as `Minuit(cost, cost.start)`, or add iminuit's own
+    costs to it. Minuit finds the nearest minimum, which need not be the global one.
     """
 
-    errordef = 1.0
+    # What iminuit asks of a cost function.
+    errordef, verbose, has_grad = 1.0, 0, True
 
     def __init__(self, likelihood: HitLikelihood, model: Model = "line") -> None:
-        z = likelihood._hits.z
-        self._parameters = dict.fromkeys(parameter_names(model, len(z)))
-        self._likelihood, self._design = likelihood, design_matrix(model, z)
-        status = screen(likelihood._hits, self._design[None])[0] if len(z) else "too_few_hits"
-        if status != "ok":
-            raise InputError(f"these {len(z)} hits cannot be fitted as a track: {status}")
-        self._peak = likelihood._profiles.peak.sum()
+        hits = likelihood.hits
+        if (hits.scattering > 0).any() or (hits.smear > 0).any():
+            raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
+        track_model = TrackModel.of(hits, model)
+        self._parameters = dict.fromkeys(track_model.names)
+
+        rows, status = np.arange(len(hits)), np.array(["too_few_hits"], object)
+        if len(hits):
+            batch = make_batch(hits, rows, np.array([0, len(hits)]), track_model)
+            given = likelihood.rows.copy()
+            given["center"][~batch.used] = np.nan
+            (fitted,), _ = fitter.fit(
+                likelihood.sensor, given, batch.course, np.ones(1, bool), False
+            )
+            status[0] = STATUSES[int(fitted["status"])]
+            batch.explain(status, hits)
+        if not (len(hits) and np.isfinite(fitted["parameters"]).all()):
+            raise InputError(f"these {len(hits)} hits cannot be fitted as a track: {status[0]}")
+
+        self._start = fitted["parameters"]
+        self._likelihood = likelihood[batch.used]
+        self._design = track_model.design(hits, rows)[batch.used]
+        alone = np.zeros(self.ndata), np.full(self.ndata, np.inf)
+        self._peak = fitter.step(likelihood.sensor, self._likelihood.rows, *alone)["peak"].sum()
 
     @property
     def ndata(self) -> int:
-        """The number of hits."""
+        """The number of usable hits."""
         return len(self._design)
 
     @property
     def start(self) -> Array:
         """Starting values near the minimum, which an outlier does not lead astray."""
-        basis, triangle = np.linalg.qr(self._design)
-        seeds, heights = Search(self._likelihood, basis[None]).seeds()
-        return np.linalg.solve(triangle, seeds[0, :, heights.argmax()])
+        return self._start.copy()
 
-    def __call__(self, *parameters: float) -> float:
-        return 2 * float(self._peak - self._likelihood.log(self._design @ parameters).sum())
+    def __call__(self, *parameters: Any) -> float:
+        return self._value(parameters)
 
-    def grad(self, *parameters: float) -> Array:
+    def grad(self, *parameters: Any) -> Array:
         """The gradient, which Minuit finds by this name."""
-        return -2 * self._likelihood.log_grad(self._design @ parameters)[1] @ self._design
+        return self._grad(parameters)
+
+    def __add__(self, other: Any) -> Any:
+        return require("iminuit.cost", "minuit").CostSum(self, other)
+
+    def __radd__(self, other: Any) -> Any:
+        return require("iminuit.cost", "minuit").CostSum(other, self)
+
+    # A sum of costs calls these two. The parameters come one by one, or as one array.
+    def _value(self, parameters: Sequence[Any]) -> float:
+        positions = self._design @ np.ravel(parameters)
+        return 2 * float(self._peak - self._likelihood.log(positions).sum())
+
+    def _grad(self, parameters: Sequence[Any]) -> Array:
+        positions = self._design @ np.ravel(parameters)
+        return -2 * self._likelihood.log_grad(positions)[1] @ self._design

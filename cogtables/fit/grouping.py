@@ -1,5 +1,6 @@
 """Which hits make which track."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..detector.hits import Hits
-from ..detector.labels import is_constant
+from ..detector.labels import is_given
+from ..errors import InputError
+
+HITS_AT_ONCE = 24_000  # enough that Python's part of a batch is small, and its arrays stay in cache
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Groups:
 
 def group(hits: Hits) -> Groups:
     """The tracks that `run`, `event` and `track` identify."""
-    keys = [key for key in (hits.run, hits.event) if not is_constant(key)] + [hits.track]
+    keys = [key for key in (hits.run, hits.event) if is_given(key)] + [hits.track]
     edges = _edges(keys)
     labels = [key[edges[:-1]] for key in keys]
     unlabelled = np.zeros(len(edges) - 1, bool)
@@ -71,7 +75,12 @@ def group(hits: Hits) -> Groups:
     first_stretch = np.empty_like(by_label)
     first_stretch[by_label] = np.repeat(by_label[same_track[:-1]], np.diff(same_track))
     track = np.repeat(np.where(unlabelled, -1, first_stretch), np.diff(edges))
-    order = np.argsort(track, kind="stable")[np.count_nonzero(track < 0) :]
+    if lost := np.count_nonzero(track < 0):
+        if lost == len(track):
+            raise InputError("no hit has a label in track, and in run and event if they are given")
+        message = f"{lost} of {len(track)} hits have no track, run or event, and were left out"
+        warnings.warn(message, stacklevel=3)
+    order = np.argsort(track, kind="stable")[lost:]
     return Groups(_edges([track[order]]), order)
 
 

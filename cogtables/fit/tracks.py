@@ -1,62 +1,34 @@
-"""Fits of many tracks at once: by likelihood, and by least squares as a baseline."""
+"""The likelihood fit of many tracks. docs/tracks.md gives the method."""
 
-from collections.abc import Callable, Iterator
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..detector.calibration import calibrate
-from ..detector.density import Density
-from ..detector.geometry import Model, design_matrix, parameter_names, screen
-from ..detector.hits import Hits, check_hits, defects, layers
-from ..detector.likelihood import HitLikelihood
+from ..detector.geometry import Model
+from ..detector.hits import Hits, unread
+from ..detector.likelihood import hit_rows
 from ..detector.response import Response
-from ..errors import require_known
+from ..detector.suppression import with_thresholds
+from ..detector.tables import fitting_table, make_sensor
+from ..errors import InputTypeError, require_known
 from ..files.output import PathLike
 from ..files.progress import Progress
+from ..kernel import fitter
+from ..kernel.sensor import STATUSES, Sensor
+from ..kernel.threads import share
 from ..table.table import Table
-from .search import Search
+from .checks import CHECKED_HITS, Sample, complaints
+from .course import Batch, TrackModel, make_batch
+from .grouping import HITS_AT_ONCE, Groups, group
+from .results import Residuals, Tracks, blank_tracks
 
-HITS_AT_ONCE = 12_000
-
-
-@dataclass(frozen=True, eq=False)
-class Tracks:
-    """A row for each track, in the order of their first hits. What was not fitted is NaN.
-
-    `chi2` is the goodness of fit, with `ndf` = hits − parameters. `outliers` counts the hits that
-    the fit set aside, and `outside` those whose fitted point is outside the table's domain.
-    `status` is "ok" or names what went wrong: see docs/fitting.md.
-    """
-
-    names: tuple[str, ...]
-    track: Any
-    parameters: Array
-    covariance: Array
-    chi2: Array
-    ndf: Any
-    outliers: Any
-    outside: Any
-    status: Any
-
-    @property
-    def errors(self) -> Array:
-        """The 1σ errors of the parameters."""
-        return np.sqrt(np.einsum("tpp->tp", self.covariance))
-
-    def columns(self) -> dict[str, Any]:
-        """The columns of the file that `cogtables fit` writes; also fit for a DataFrame."""
-        names, errors = self.names, self.errors
-        pairs = zip(*np.triu_indices(len(names), 1), strict=True)
-        return {
-            "track": self.track,
-            **{name: self.parameters[:, i] for i, name in enumerate(names)},
-            **{f"{name}_error": errors[:, i] for i, name in enumerate(names)},
-            **{f"cov_{names[i]}_{names[j]}": self.covariance[:, i, j] for i, j in pairs},
-            **{key: getattr(self, key) for key in ("chi2", "ndf", "outliers", "outside", "status")},
-        }
+ESTIMATES = ("auto", "maximum", "mean")
+# Where the fractions stay within FLAT of those at the strip's centre over this share of a strip,
+# most likelihoods have no summit to speak of.
+FLAT, MOSTLY_FLAT = 0.02, 0.75
 
 
 def fit_tracks(
@@ -67,137 +39,129 @@ def fit_tracks(
     table: Table | PathLike = "gaussian",
     estimator: str = "xg2",
     outliers: float = 0.01,
-    estimate: str = "maximum",
+    estimate: str = "auto",
+    layers: Any = None,
+    residuals: bool = False,
     progress: bool = False,
 ) -> Tracks:
-    """Find the global maximum of each track's likelihood, the product of its `HitLikelihood`s.
+    """Fit each track to its hits' `HitLikelihood`s, with their scattering and smear.
 
     `model` is "line", "parabola", or a matrix with a row for each hit and a column for each
-    parameter. Without a `response`, one is calibrated from the hits. `estimate="mean"` gives the
-    likelihood's mean in place of its maximum, which is better where strips share little charge.
+    parameter. Without a `response`, one is calibrated from the hits. `layers` come from `align`.
+    `estimate` is the likelihood's "maximum" or its "mean". "auto" takes the maximum on an ideal
+    tracker, where it is the narrower, and else the mean. `residuals` adds a row for each hit.
+
+    It warns if the residuals do not match the errors. The table's `threads` share the work.
     """
-    check_hits(hits)
-    parameter_names(model, len(hits))
-    require_known("estimate", estimate, ("maximum", "mean"))
-    table = Density(table, estimator).table
+    track_model = TrackModel.of(hits, model)
+    require_known("estimate", estimate, ESTIMATES)
+    table = fitting_table(table, estimator)
+    if not isinstance(response, Response | None):
+        raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
+    given = hits = with_thresholds(hits)
+    if layers is not None:
+        hits = layers.apply(hits)
     response = calibrate(hits) if response is None else response
-    empty = HitLikelihood(hits[:0], response, table=table, estimator=estimator, outliers=outliers)
+    if estimate == "auto" and _is_mostly_flat(response):
+        estimate = "mean"
 
-    def solve(rows: Any, basis: Array) -> dict[str, Any]:
-        likelihood = empty._of(hits[rows.ravel()])
-        search = Search(likelihood, basis)
-        best, values, converged, samples = search.run()
-        parameters, astray = samples.mean() if estimate == "mean" else best, ~search.inliers(values)
-        outside = likelihood.outside((basis @ best[..., None]).ravel()).reshape(rows.shape)
-        # With no hit to spare, other hits could as well have been the outliers.
-        ambiguous = astray.any(1) & (np.sum(~astray, 1) <= basis.shape[2])
-        return {
-            "parameters": parameters,
-            "covariance": samples.covariance(parameters),
-            "chi2": 2 * (search.profiles.peak[search.rows] - values).sum(1).clip(0),
-            "outliers": astray.sum(1),
-            "outside": (outside & ~astray).sum(1),
-            "status": np.select([ambiguous, ~converged], ["ambiguous", "not_converged"], "ok"),
-        }
+    groups = group(hits)
+    tracks = blank_tracks(hits, groups, track_model.names, residuals)
+    sensor = make_sensor(table, estimator, response, outliers)
+    job = _Job(hits, groups, track_model, response, sensor, estimate, tracks)
+    parts = list(groups.batches(HITS_AT_ONCE))
+    with Progress("fitting tracks", len(groups), enabled=progress) as shown:
 
-    return _fit_all(hits, model, solve, progress)
+        def work(part: slice) -> Sample:
+            sample = job.fit(part, checked=CHECKED_HITS // len(parts))
+            shown.advance(part.stop - part.start)
+            return sample
 
+        samples = share(work, parts, table.threads)
 
-def least_squares(
-    hits: Hits, position: str = "cog", *, model: Model = "line", estimator: str = "xg2"
-) -> Tracks:
-    """Fit the hits' "cog", or their "eta": the rank of the COG in its layer, from −0.5 to 0.5.
-
-    Every hit has the same error in pitches, which is taken from the residuals of all tracks.
-    """
-    check_hits(hits)
-    require_known("position", position, ("cog", "eta"))
-    impact = hits.cog(estimator)
-    if position == "eta":
-        sound = ~defects(hits).any(0)
-        for chosen in (sound & each for each in layers(hits).values()):
-            _, which, counts = np.unique(impact[chosen], return_inverse=True, return_counts=True)
-            impact[chosen] = (counts.cumsum() - counts / 2)[which] / counts.sum() - 0.5
-
-    def solve(rows: Any, basis: Array) -> dict[str, Any]:
-        pitch = hits.pitch[rows]
-        design = basis / pitch[..., None]
-        target = (hits.offset[rows] / pitch + hits.strip[rows] + impact[rows])[..., None]
-        covariance = np.linalg.inv(design.swapaxes(1, 2) @ design)
-        parameters = covariance @ (design.swapaxes(1, 2) @ target)
-        chi2 = ((design @ parameters - target) ** 2).sum((1, 2))
-        return {"parameters": parameters[..., 0], "covariance": covariance, "chi2": chi2}
-
-    tracks = _fit_all(hits, model, solve, False)
-    freedom = tracks.ndf[tracks.status == "ok"].sum()
-    variance = (np.nansum(tracks.chi2) / freedom if freedom else 0) or np.nan
-    tracks.covariance[:] *= variance
-    tracks.chi2[:] /= variance
+    if layers is not None and tracks.residuals:
+        shifts = layers.shifts(given)
+        tracks.residuals.predicted[:] -= shifts
+        tracks.residuals.position[:] -= shifts
+    if samples:
+        for complaint in complaints(hits, Sample.joined(samples), outliers, layers is not None):
+            warnings.warn(complaint, stacklevel=2)
     return tracks
 
 
-def _fit_all(
-    hits: Hits, model: Model, solve: Callable[[Any, Array], dict[str, Any]], progress: bool
-) -> Tracks:
-    """Give `solve` batches of sound tracks: their hits' rows, and an orthonormal design.
-
-    Its parameters are then well conditioned, and the same wherever z has its origin.
-    """
-    names = parameter_names(model, len(hits))
-    labels, sizes, rows_of = _group(hits.track)
-    count, terms = len(labels), len(names)
-    tracks = Tracks(
-        names,
-        labels,
-        parameters=np.full((count, terms), np.nan),
-        covariance=np.full((count, terms, terms), np.nan),
-        chi2=np.full(count, np.nan),
-        ndf=(sizes - terms).clip(0),
-        outliers=np.zeros(count, int),
-        outside=np.zeros(count, int),
-        status=np.full(count, "ok", object),
-    )
-    with Progress("fitting tracks", count, enabled=progress) as shown:
-        for batch in _batches(sizes):
-            rows = rows_of(batch)
-            rows = np.take_along_axis(rows, hits.z[rows].argsort(kind="stable"), 1)
-            design = design_matrix(model, hits.z, rows)
-            tracks.status[batch] = status = screen(hits[rows.ravel()], design)
-            if (sound := status == "ok").any():
-                basis, triangle = np.linalg.qr(design[sound])
-                result, back = solve(rows[sound], basis), np.linalg.inv(triangle)
-                result["parameters"] = np.einsum("tpq,tq->tp", back, result["parameters"])
-                result["covariance"] = back @ result["covariance"] @ back.swapaxes(1, 2)
-                for name, values in result.items():
-                    getattr(tracks, name)[batch[sound]] = values
-            shown.advance(len(batch))
-    return tracks
+def _is_mostly_flat(response: Response) -> bool:
+    impact = np.linspace(-0.495, 0.495, 100)
+    changes = [response(impact, layer) - response([0.0], layer) for layer in response.layers]
+    return bool(np.mean(abs(np.array(changes)).max(1) < FLAT) > MOSTLY_FLAT)
 
 
-def _group(track: Any) -> tuple[Any, Any, Callable[[Any], Any]]:
-    """The tracks' labels and sizes, and a function from tracks of one size to their hits' rows."""
-    order = None
-    starts = _starts(track)
-    # Hits usually come track by track, and then need no sorting and no memory for it.
-    if len(_starts(np.sort(track[starts]))) < len(starts):
-        order = np.argsort(track, kind="stable")
-        starts = _starts(track[order])
-    sizes, first = np.diff(starts, append=len(track)), starts if order is None else order[starts]
-    appearance = np.argsort(first)
-    starts, sizes = starts[appearance], sizes[appearance]
+@dataclass(frozen=True)
+class _Job:
+    """What the batches of one fit share. Each writes its own rows of `tracks`."""
 
-    def rows_of(batch: Any) -> Any:
-        rows = starts[batch, None] + np.arange(sizes[batch[0]])
-        return rows if order is None else order[rows]
+    hits: Hits
+    groups: Groups
+    model: TrackModel
+    response: Response
+    sensor: Sensor
+    estimate: str
+    tracks: Tracks
 
-    return track[first[appearance]], sizes, rows_of
+    def fit(self, part: slice, checked: int) -> Sample:
+        """Fit some tracks, and return about `checked` of their hits for the fit to check itself."""
+        rows, edges = self.groups.rows(part, self.hits.z)
+        hits = self.hits[rows]
+        batch = make_batch(hits, rows, edges, self.model)
+        seeds = batch.course.origin
+        fitted, residuals = fitter.fit(
+            self.sensor,
+            hit_rows(hits, self.response, batch.used),
+            batch.course,
+            maximum=self._wants_maximum(hits, batch),
+            afresh=self.tracks.residuals is not None,
+        )
+        self._store(part, fitted, batch, hits)
 
+        def residuals_of(some: slice) -> Residuals:
+            found, pitch = residuals[some], batch.pitch[some]
+            known = np.where(batch.placed[some] & (found["others_variance"] < np.inf), 1, np.nan)
+            return Residuals(
+                predicted=(seeds[some] + found["others"]) * pitch * known,
+                predicted_error=np.sqrt(found["others_variance"]) * abs(pitch) * known,
+                position=(seeds[some] + found["own"]) * pitch,
+                position_error=np.sqrt(found["own_variance"]) * abs(pitch),
+                outlier=found["outlier"].copy(),
+            )
 
-def _starts(labels: Any) -> Any:
-    return np.flatnonzero(np.append(True, labels[1:] != labels[:-1])[: len(labels)])
+        if self.tracks.residuals:
+            for name, column in vars(residuals_of(slice(None))).items():
+                getattr(self.tracks.residuals, name)[rows] = column
+        count = min(int(np.searchsorted(edges, max(checked, 1))), len(edges) - 1)
+        track = part.start + np.arange(count).repeat(np.diff(edges[: count + 1]))
+        skipped = (batch.faults & ~np.isnan(hits.center)).sum(1)
+        return Sample(rows[: len(track)].copy(), track, residuals_of(slice(len(track))), skipped)
 
+    def _wants_maximum(self, hits: Hits, batch: Batch) -> Any:
+        if self.estimate != "auto":
+            return np.full(len(batch.course.edges) - 1, self.estimate == "maximum")
+        blurred = (hits.scattering > 0) | (hits.smear > 0) | unread(hits)[::2].any(0) & batch.used
+        return batch.count(blurred) == 0
 
-def _batches(sizes: Any) -> Iterator[Any]:
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        yield from np.array_split(alike, min(len(alike), -(-len(alike) * size // HITS_AT_ONCE)))
+    def _store(self, part: slice, fitted: Any, batch: Batch, hits: Hits) -> None:
+        tracks, terms = self.tracks, len(self.model.names)
+        parameters = fitted["parameters"][:, :terms]
+        covariance = fitted["covariance"][:, :terms, :terms]
+        status = fitted["status"].astype(int)
+        # Only lengths that no detector has can overflow.
+        sound = np.isfinite(parameters.sum(1) + covariance.sum((1, 2)))
+        status[~sound & (status < STATUSES.index("too_few_hits"))] = STATUSES.index("out_of_range")
+
+        tracks.parameters[part][sound] = parameters[sound]
+        tracks.covariance[part][sound] = covariance[sound]
+        tracks.chi2[part][sound] = fitted["chi2"][sound]
+        tracks.ndf[part] = (batch.count(batch.used) - terms).clip(0)
+        tracks.outliers[part] = fitted["outliers"]
+        tracks.outside[part] = fitted["outside"]
+        tracks.status[part] = np.array(STATUSES, object)[status]
+        if not sound.all():
+            batch.explain(tracks.status[part], hits)

@@ -40,16 +40,22 @@ def available() -> tuple[str, ...]:
     return ("numpy", *(INSTRUCTION_SETS[: _binding.BEST_ISA + 1] if _binding else ()))
 
 
-def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str, Lookup]:
-    """A lookup for each estimator with a bound, on the fastest kernel or on COGTABLES_KERNEL.
-
-    With several `threads`, a lookup gives None for long columns, for its caller to share them out.
-    """
+def chosen() -> str:
+    """The fastest kernel, or the one that COGTABLES_KERNEL names."""
     kernel = os.environ.get("COGTABLES_KERNEL") or _fastest()
     if kernel not in available():
         raise InputError(
             f"COGTABLES_KERNEL={kernel} cannot run here: {suggest(kernel, available())}"
         )
+    return kernel
+
+
+def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str, Lookup]:
+    """A lookup for each estimator with a bound, on the `chosen` kernel.
+
+    With several `threads`, a lookup gives None for long columns, for its caller to share them out.
+    """
+    kernel = chosen()
     held = {name: number for number, name in enumerate(ESTIMATORS) if f"bounds/{name}" in arrays}
     if kernel == "numpy":
         from . import twin

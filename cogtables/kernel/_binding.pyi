@@ -22,3 +22,10 @@ def lookup(
     None unless each column is a number or a one-dimensional float64 array, all of one length.
     None too if that length is over `longest` and there is no `out`.
     """
+
+# fitter.py makes the sensor and the arrays of these. They write into their last arguments.
+def likelihood(sensor: tuple[Any, ...], /, *arrays: np.ndarray) -> None: ...
+def step(sensor: tuple[Any, ...], /, *arrays: np.ndarray) -> None: ...
+def fit(
+    sensor: tuple[Any, ...], d: int, pinned: int, views: int, afresh: bool, /, *arrays: np.ndarray
+) -> None: ...

@@ -4,6 +4,7 @@
 #ifndef Py_GIL_DISABLED /* free-threaded Python has no stable ABI */
 #define Py_LIMITED_API 0x030B0000
 #endif
+#define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
 #include "cogtables/kernel.h"
@@ -138,7 +139,12 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     return result;
 }
 
+#include "fit/binding.h"
+
 static PyMethodDef methods[] = {
+    {"likelihood", likelihood, METH_VARARGS, NULL},
+    {"step", step, METH_VARARGS, NULL},
+    {"fit", fit, METH_VARARGS, NULL},
     {"assemble", assemble, METH_VARARGS, NULL},
     {"lookup", (PyCFunction)(void (*)(void))lookup, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},

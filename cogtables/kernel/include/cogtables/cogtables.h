@@ -1,6 +1,6 @@
 /* cogtables for C11 and C++17: include this file and link libhdf5. docs/cpp.md is the manual.
  *
- * This file, with the types that it uses, is the interface. The other headers may change.
+ * This file and calibrator.h, with the types that they use, are the interface. The rest may change.
  * Lookups take no lock and no memory, so any number of threads may share a table.
  * Strip 1 is the RIGHT neighbour, strip 2 the seed and strip 3 the LEFT neighbour. */
 #ifndef COGTABLES_H
@@ -137,6 +137,8 @@ static inline int cog_response_layer(const cog_response *response, const char *n
     if (response->sharing.layers == 1) return 0;
     return cog_find_layer(response->layers, response->sharing.layers, name ? name : "");
 }
+
+#include "calibrator.h"
 
 #include "strict_end.h"
 

@@ -1,0 +1,78 @@
+"""What the commands that read hits share."""
+
+import argparse
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+from ..files.progress import say
+from .streams import add_input_options, input_options
+from .terminal import printable
+
+if TYPE_CHECKING:
+    from ..fit import Hits, Response
+
+MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
+
+
+def add_hits_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--threshold",
+        type=_threshold,
+        help="a neighbour below this reading was not read out; 0 for none (default: the column "
+        "threshold, or else inferred)",
+    )
+    add_input_options(parser)
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--table", default="gaussian", help="a name or path (default: gaussian)")
+    add_choice(parser, "estimator", ["xg2", "xg3"], "the centre of gravity of two strips or three")
+    add_choice(parser, "model", list(MODELS), "the shape of a track")
+    parser.add_argument(
+        "--response", help="a file from 'cogtables calibrate' (default: calibrate from the hits)"
+    )
+
+
+def add_choice(parser: argparse.ArgumentParser, name: str, choices: list[str], text: str) -> None:
+    """A flag whose default is the first of its choices."""
+    text = f"{text} (default: {choices[0]})"
+    parser.add_argument(f"--{name}", type=str.lower, choices=choices, default=choices[0], help=text)
+
+
+def read_hits(path: str, args: argparse.Namespace, **wanted: Any) -> "Hits":
+    """The hits of a file, with thresholds. One that is inferred is said, and kept in `args`."""
+    from ..detector.hits import Hits
+    from ..detector.reading import read_hit_columns
+    from ..detector.suppression import infer_thresholds
+
+    hits = Hits(**read_hit_columns(path, **wanted, **input_options(args)))
+    if args.threshold is not None:
+        hits = replace(hits, threshold=args.threshold)
+    hits, args.inferred = infer_thresholds(hits)
+    if args.inferred:
+        say(printable(f"{args.inferred} (--threshold sets it)"))
+    return hits
+
+
+def chosen_response(hits: "Hits", args: argparse.Namespace) -> "Response":
+    """That of --response, or else one from the hits."""
+    from ..detector.labels import is_given
+    from ..fit import Response, calibrate
+
+    if not args.response:
+        return calibrate(hits)
+    response = Response.load(args.response)
+    if len(response.layers) > 1 and not is_given(hits.layer):
+        raise InputError(f"the hits file needs a column layer, since {args.response} has several")
+    return response
+
+
+def _threshold(text: str) -> float:
+    try:
+        if 0 <= float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"give a reading of at least 0, such as 12.5, not {text!r}")

@@ -1,0 +1,137 @@
+"""Write simulated hits, pedestals or points, to try the other commands on.
+
+The telescope has layers of 300 µm silicon with a pitch of 50 µm. Lengths are in mm, and readings in
+ADC counts: a particle leaves about 140.
+
+Example:
+  cogtables simulate -o hits.csv
+  cogtables simulate -o hits.root --views 2 --momentum 5 --misalign 8 --threshold 20
+  cogtables simulate pedestals -o pedestals.csv
+  cogtables simulate points -o points.csv
+"""
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..estimators import xg2
+from ..files.rows import check_writable, write_columns
+from ..noise import Mixture
+from ..noise.law import number
+from ..version import __version__
+from .hits import add_choice
+
+if TYPE_CHECKING:
+    from ..fit import Detector
+
+PITCH = 0.05  # mm
+THICKNESS = 0.3 / 93.7  # in radiation lengths
+PLANES = (0.0, 30.0, 60.0, 120.0, 150.0, 180.0)
+BEAM = 100.0  # its half-width in strips, which is wide enough to show a rotation
+TURN = 0.03  # degrees of rotation for each strip of --misalign: about 0.5 mrad
+PEDESTAL_STRIPS = 32
+PEDESTAL_NOISE = Mixture([0.97, 0.03], [1, 2.5])  # a few samples in a hundred are noisier
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("kind", nargs="?", choices=list(KINDS), default="hits", help="default: hits")
+    add("-o", "--output", help="a .csv, .root, .parquet or .h5 file (default: standard output)")
+    add("-n", "--size", type=int, default=5000, help="tracks, events or points (default: 5000)")
+    add_choice(parser, "detector", ["normal", "floating"], "floating strips share more charge")
+    add("--seed", type=int, default=1, help="of the random numbers (default: 1)")
+
+    add = parser.add_argument_group("for hits").add_argument
+    add("--truth", metavar="FILE", help="write the true parameters of the tracks to this file")
+    add("--z", type=float, nargs="+", default=PLANES, help="default: 0 30 60 120 150 180")
+    add(
+        "--views",
+        type=int,
+        choices=[1, 2],
+        default=1,
+        help="2 gives each z a layer for x and for y",
+    )
+    add(
+        "--momentum", type=float, metavar="GEV", help="the particles scatter (default: they do not)"
+    )
+    add("--misalign", type=float, default=0, metavar="STRIPS", help="shift layers by up to this")
+    add("--threshold", type=float, default=0, help="readings below this are written as 0")
+    add("--dead", type=float, default=0, metavar="SHARE", help="of the strips, such as 0.02")
+    add("--outliers", type=float, default=0, metavar="SHARE", help="of the hits, moved by strips")
+    add("--gain-spread", type=float, default=0, metavar="RMS", help="such as 0.03")
+
+
+def run(args: argparse.Namespace) -> None:
+    from .. import fit
+
+    check_writable(args.output, [])
+    if args.truth:
+        check_writable(args.truth, [])
+    number("--size", args.size, 1, 1e9)
+    number("--seed", args.seed, 0, np.inf)
+    detector = fit.NORMAL if args.detector == "normal" else fit.FLOATING
+    settings = ", ".join(f"{k}={v}" for k, v in vars(args).items() if k not in ("run", "output"))
+    provenance = [f"cogtables {__version__} simulate: {settings}"]
+    columns, truth = KINDS[args.kind](detector, np.random.default_rng(args.seed), args)
+    if args.truth and not truth:
+        raise InputError("--truth applies to hits")
+    write_columns(args.output, columns, provenance)
+    if args.truth:
+        write_columns(args.truth, truth, provenance)
+
+
+Columns = dict[str, Any]
+
+
+def _hits(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Columns, Columns]:
+    """As a raw file has them: it knows nothing of the scattering, the threshold or the shifts."""
+    from .. import fit
+    from ..detector.geometry import parameter_names
+
+    effects = {
+        name: getattr(args, name) for name in ("threshold", "dead", "outliers", "gain_spread")
+    }
+    if args.momentum is not None:
+        effects["scattering"] = float(fit.highland(args.momentum, THICKNESS))
+    z = np.repeat(args.z, args.views)
+    shifts, turns = rng.uniform(-1, 1, (2, len(z))) * number("--misalign", args.misalign, 0, 1e3)
+    layers = [
+        replace(
+            detector,
+            pitch=PITCH,
+            stereo=90.0 * (layer % args.views),
+            shift=shifts[layer] * PITCH,
+            rotation=turns[layer] * TURN * (args.views - 1),
+            **effects,
+        )
+        for layer in range(len(z))
+    ]
+    hits, truth = fit.simulate_tracks(layers, args.size, z=z, beam=BEAM, random_state=rng)
+    names = ["track", "layer", "z", *["stereo"] * (args.views - 1), "pitch", "strip"]
+    columns = {name: getattr(hits, name) for name in names}
+    columns |= {name: getattr(hits, name).round(3) for name in ("left", "center", "right")}
+    parameters = dict(zip(parameter_names("line", 0, args.views), truth.T, strict=True))
+    return columns | {"sigma": hits.sigma_center}, {"track": np.arange(args.size)} | parameters
+
+
+def _pedestals(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Columns, Columns]:
+    """A column for each strip, with its own level and noise."""
+    levels = rng.normal(500, 20, (PEDESTAL_STRIPS, 1))
+    sigmas = detector.sigma * rng.lognormal(0, 0.05, levels.shape)
+    readings = levels + sigmas * PEDESTAL_NOISE.rvs(rng, (PEDESTAL_STRIPS, args.size))
+    return {f"strip{strip}": row.round(2) for strip, row in enumerate(readings)}, {}
+
+
+def _points(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Columns, Columns]:
+    """Noiseless signals at even impact points, and the xg2 of their noisy readings."""
+    impact = rng.uniform(-0.5, 0.5, args.size) - np.array([[1], [0], [-1]])
+    signals = np.multiply(rng.uniform(100, 250, args.size), detector.share(impact)).round(3)
+    x = xg2(*rng.normal(signals, detector.sigma)).round(6)
+    a1, a2, a3 = signals
+    return {"x": x, "a1": a1, "a2": a2, "a3": a3, "sigma": np.full(args.size, detector.sigma)}, {}
+
+
+KINDS = {"hits": _hits, "pedestals": _pedestals, "points": _points}

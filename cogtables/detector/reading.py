@@ -1,0 +1,49 @@
+"""Hits from a file of rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..files.output import PathLike
+from ..files.rows import read_columns
+
+READINGS = ("left", "center", "right")
+SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
+LABELS = ("track", "layer", "run", "event")
+LENGTHS = ("pitch", "offset", "smear")
+PLACE = ("track", "z", "strip")  # what a fit needs beyond the readings
+OPTIONAL = (
+    "sigma",
+    *SIGMAS,
+    *LENGTHS,
+    "scattering",
+    "stereo",
+    "threshold",
+    "layer",
+    "run",
+    "event",
+)
+
+
+def read_hit_columns(
+    path: PathLike,
+    required: Sequence[str] = PLACE,
+    optional: Sequence[str] = OPTIONAL,
+    columns: Mapping[str, str] | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """The arguments of `Hits`: the readings, their σ, and these further columns."""
+    found = read_columns(
+        path,
+        [*required, *READINGS],
+        optional,
+        text=LABELS,
+        alike=[[*READINGS, "sigma", *SIGMAS, "threshold"], LENGTHS],
+        columns=columns,
+        **options,
+    )
+    if not (missing := [name for name in SIGMAS if name not in found]):
+        found.pop("sigma", None)
+    elif "sigma" not in found:
+        raise InputError(f"{path} needs a column sigma, or else {' and '.join(missing)}")
+    return found

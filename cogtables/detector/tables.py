@@ -1,0 +1,77 @@
+"""The tables that a likelihood reads.
+
+Trial tracks leave any bounded domain, and integrating there would take a thousand times as long.
+So the shipped Gaussian table stands in, at the width of the table's own noise law.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..errors import InputError, InputTypeError, suggest
+from ..files.output import PathLike
+from ..kernel.sensor import Arrays, Box, Sensor
+from ..noise import Gaussian, Law
+from ..noise.law import number
+from ..table.search import shipped
+from ..table.table import Table, load
+from .response import Response
+
+ESTIMATORS = ("xg2", "xg3")
+ONE_SIGMA = 0.8413447460685429  # Φ(1)
+
+
+def fitting_table(table: Table | PathLike, estimator: str) -> Table:
+    """The table itself, or the one of that name, if a fit can use it with this estimator."""
+    if not isinstance(table, Table):
+        if hasattr(table, "xg2"):
+            raise InputTypeError("a fit needs a table: direct integration is too slow for it")
+        table = load(table)
+    if estimator not in ESTIMATORS:
+        raise InputError(f"cannot fit with {estimator!r}: {suggest(estimator, ESTIMATORS)}")
+    if estimator not in table.estimators:
+        held = ", ".join(table.estimators)
+        raise InputError(f"the table {table.name} has no {estimator}: it holds only {held}")
+    return table
+
+
+def make_sensor(table: Table, estimator: str, response: Response, outliers: float) -> Sensor:
+    whole = table.chart == "gaussian" and len(table.estimators) == 4
+    stand_in = table if whole else _stand_in()
+    return Sensor(
+        Arrays(table.chart, table.content.arrays),
+        Arrays(stand_in.chart, stand_in.content.arrays),
+        box_of(table),
+        tuple(map(_width, table.noise.laws)),
+        estimator,
+        response.fractions,
+        number("outliers", outliers, 0, 0.5),
+    )
+
+
+def box_of(table: Table) -> Box | None:
+    """The domain of a table with one σ. Any other table has None."""
+    domain = table.domain
+    if "a1" not in domain:
+        return None
+    signals = np.array([domain[name] for name in ("a1", "a2", "a3")])
+    sigma = np.array(domain.get("sigma", (0, np.inf)))
+    return Box(np.array(domain["x"]), signals, sigma, in_sigmas="sigma" not in domain)
+
+
+@cache
+def _stand_in() -> Table:
+    """The shipped table, by its path, since a table of the same name may shadow it."""
+    return load(shipped().tables["gaussian"])
+
+
+def _width(law: Law) -> float:
+    """Half the law's central 68% interval."""
+    if law == Gaussian():
+        return 1.0
+    from scipy.optimize import brentq
+
+    def quantile(level: float) -> float:
+        return brentq(lambda z: law.cdf(np.array([z]))[0] - level, -1e4, 1e4)
+
+    return (quantile(ONE_SIGMA) - quantile(1 - ONE_SIGMA)) / 2

@@ -1,0 +1,75 @@
+"""Plain least squares, as a baseline for the likelihood fit."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..detector.geometry import Model
+from ..detector.hits import Hits, defects, layers
+from ..errors import require_known
+from .course import TrackModel, make_batch
+from .grouping import HITS_AT_ONCE, group
+from .results import Tracks, blank_tracks
+
+DEGENERATE = 1e-12  # a column that the others explain to this share of its size adds no parameter
+
+
+def least_squares(
+    hits: Hits, position: str = "cog", *, model: Model = "line", estimator: str = "xg2"
+) -> Tracks:
+    """Fit the hits' "cog", or their "eta": the rank of the COG in its layer, from −0.5 to 0.5.
+
+    Every hit has the same error in pitches, which is taken from the residuals of all tracks.
+    Scattering, smear and outliers are not modelled.
+    """
+    track_model = TrackModel.of(hits, model)
+    require_known("position", position, ("cog", "eta"))
+    impact = hits.cog(estimator)
+    if position == "eta":
+        _rank(impact, hits)
+
+    groups, terms = group(hits), len(track_model.names)
+    tracks = blank_tracks(hits, groups, track_model.names)
+    for part in groups.batches(HITS_AT_ONCE):
+        rows, edges = groups.rows(part, hits.z)
+        batch = make_batch(some := hits[rows], rows, edges, track_model)
+        target = batch.course.origin + impact[rows]
+        sizes, used = batch.count(batch.used), np.flatnonzero(batch.used)
+        tracks.ndf[part] = (sizes - terms).clip(0)
+        tracks.status[part] = "too_few_hits"
+        for size in np.unique(sizes[sizes >= terms]):
+            alike = np.flatnonzero(sizes == size)
+            chosen = used[(sizes.cumsum() - sizes)[alike, None] + np.arange(size)]
+            _solve(tracks, part.start + alike, batch.course.design[chosen, :terms], target[chosen])
+        batch.explain(tracks.status[part], some)
+
+    freedom = tracks.ndf[tracks.status == "ok"].sum()
+    variance = (np.nansum(tracks.chi2) / freedom if freedom else 0) or np.nan
+    tracks.covariance[:] *= variance
+    tracks.chi2[:] /= variance
+    return tracks
+
+
+def _rank(cog: Array, hits: Hits) -> None:
+    """Replace each COG by its rank in its layer. Equal ones share the middle of their ranks."""
+    sound = ~defects(hits).any(0)
+    for chosen in (sound & each for each in layers(hits).values()):
+        _, which, counts = np.unique(cog[chosen], return_inverse=True, return_counts=True)
+        cog[chosen] = (counts.cumsum() - counts / 2)[which] / counts.sum() - 0.5
+
+
+def _solve(tracks: Tracks, which: Any, design: Array, target: Array) -> None:
+    """Fit tracks of one size. The QR decomposition keeps them exact wherever z has its origin."""
+    basis, triangle = np.linalg.qr(design)
+    pivots = abs(np.diagonal(triangle, axis1=1, axis2=2))
+    fixed = (pivots > DEGENERATE * np.linalg.norm(design, axis=1)).all(1)
+    tracks.status[which] = np.where(fixed, "ok", "degenerate")
+    which, basis, target = which[fixed], basis[fixed], target[fixed]
+
+    inverse = np.linalg.inv(triangle[fixed])
+    projection = np.einsum("thp,th->tp", basis, target)
+    residuals = target - np.einsum("thp,tp->th", basis, projection)
+    tracks.parameters[which] = np.einsum("tpq,tq->tp", inverse, projection)
+    tracks.covariance[which] = inverse @ inverse.swapaxes(1, 2)
+    tracks.chi2[which] = (residuals**2).sum(1)

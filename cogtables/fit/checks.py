@@ -1,0 +1,173 @@
+"""A fit checks itself: do its residuals match its errors, and if not, what is the likely cause?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..detector.hits import DEFECTS, Hits
+from ..detector.labels import distinct
+from .results import Residuals
+
+CHECKED_HITS = 24_000  # enough to fix the width of the most precise pulls to 2%
+FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
+# A flaw shows first in the most precise residuals. These shares of them are each checked.
+SHARES = (1.0, 0.25, 0.05)
+# Sound pulls are 0.8 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
+WIDEST, NARROWEST = 1.1, 0.65
+CHANCE = 4.0  # standard errors that a finding must have to spare
+FEWEST = 10  # findings of fewer hits than this could be chance
+MANY_OUTLIERS = 0.05  # of the hits: test beams have 1% to 3%
+MEAN_PULL = 0.15  # a group of hits whose pulls are off by this much is misplaced
+MANY_WEAK = 0.01  # noise alone gives so many hits a charge below zero only beside dead strips
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some of a fit's hits: their `rows`, the number of each one's `track`, and their residuals.
+
+    `skipped` counts the hits that had each of the `DEFECTS`, among all and not just these.
+    """
+
+    rows: Any
+    track: Any
+    residuals: Residuals
+    skipped: Any
+
+    @classmethod
+    def joined(cls, parts: list["Sample"]) -> "Sample":
+        columns = zip(*(vars(part.residuals).values() for part in parts), strict=True)
+        return cls(
+            np.concatenate([part.rows for part in parts]),
+            np.concatenate([part.track for part in parts]),
+            Residuals(*map(np.concatenate, columns)),
+            sum(part.skipped for part in parts),
+        )
+
+
+def complaints(hits: Hits, sample: Sample, outliers: float, aligned: bool) -> Iterator[str]:
+    """What is wrong with a fit that expected this share of outliers, if anything."""
+    yield from _skipped(sample.skipped, len(hits))
+    hits, residuals = hits[sample.rows], sample.residuals
+    if repeated := _repeated(hits, sample):
+        yield repeated
+    elif symptom := _too_wide(residuals, outliers):
+        cause = _misplaced(hits, residuals) or _by_parity(hits, residuals)
+        yield f"{symptom}, so do not trust these errors. {cause or _other_causes(hits, aligned)}"
+    elif symptom := _too_narrow(residuals):
+        yield (
+            f"{symptom}, so these errors are too large. Is scattering, smear or sigma too large? "
+            "'cogtables align' learns the first two"
+        )
+
+
+def _skipped(counts: Any, total: int) -> Iterator[str]:
+    found = {name: count for name, count in zip(DEFECTS, counts.tolist(), strict=True) if count}
+    weak = found.get("nonpositive_charge", 0)
+    if weak > MANY_WEAK * total or sum(found.values()) > weak:
+        listed = ", ".join(f"{count} {name}" for name, count in found.items())
+        hint = ". Are the signals negative? Then change their sign" if weak > total / 2 else ""
+        yield f"of {total} hits, some cannot be used, and were left out: {listed}{hint}"
+
+
+def _repeated(hits: Hits, sample: Sample) -> str:
+    """Tracks with two hits in one layer: the same hit twice, or two tracks under one label."""
+    place = np.array([sample.track, hits.z, hits.stereo, distinct(hits.layer)[1]])
+    hit = np.vstack([place, hits.offset, hits.strip, np.nan_to_num(hits.readings)])
+    order = np.lexsort(hit[::-1])
+    same = hit[:, order[1:]] == hit[:, order[:-1]]
+    same &= np.isfinite(sample.residuals.position[order[1:]])
+    if copies := same.all(0).sum():
+        return (
+            f"{copies / len(hits):.2%} of the rows repeat another row, and a hit that counts twice "
+            "makes its track's errors too small. Remove the copies"
+        )
+    doubled = np.isin(sample.track, sample.track[order[1:][same[: len(place)].all(0)]])
+    aside = sample.residuals.outlier[doubled] > 0.5
+    # Overlapping sensors also give two hits, but those agree.
+    if aside.sum() >= FEWEST / 2 and aside.mean() > 0.25:
+        return (
+            f"{doubled.mean():.0%} of the hits are in tracks with two hits in one layer that do "
+            "not agree, so do not trust those tracks. Do several runs or events use the same track "
+            "labels? The columns run and event tell them apart"
+        )
+    return ""
+
+
+def _widths(residuals: Residuals) -> Iterator[tuple[float, float, float]]:
+    """For each of the `SHARES`: the RMS pull, the margin that chance needs, and that share."""
+    near = abs(residuals.pull) < FAR
+    errors = np.hypot(residuals.position_error, residuals.predicted_error)[near]
+    pulls = residuals.pull[near][np.argsort(errors)]
+    for share in SHARES:
+        if (count := int(share * len(pulls))) >= FEWEST:
+            yield np.sqrt(np.mean(pulls[:count] ** 2)), CHANCE / np.sqrt(2 * count), share
+
+
+def _too_wide(residuals: Residuals, expected: float) -> str:
+    aside = residuals.outlier[np.isfinite(residuals.outlier)] > 0.5
+    if not expected:  # then no hit is set aside, however far
+        aside = abs(residuals.pull[np.isfinite(residuals.pull)]) >= FAR
+    allowed = max(MANY_OUTLIERS, 2 * expected) * len(aside)
+    if aside.sum() > max(allowed + np.sqrt(CHANCE * allowed), FEWEST):
+        return f"{aside.mean():.0%} of the hits are outliers"
+    for width, margin, share in _widths(residuals):
+        if width > WIDEST + margin:
+            which = "the" if share == 1 else f"the most precise {share:.0%} of the"
+            return f"{which} residuals are {width:.2f} times as wide as their errors"
+    return ""
+
+
+def _too_narrow(residuals: Residuals) -> str:
+    widths = list(_widths(residuals))
+    if widths and all(width < NARROWEST - margin / 2 for width, margin, _ in widths):
+        return f"the residuals are only {widths[0][0]:.2f} times as wide as their errors"
+    return ""
+
+
+def _is_off(pulls: Array) -> bool:
+    """Whether the pulls lie to one side. They are clipped, so that outliers do not decide."""
+    pulls = pulls[np.isfinite(pulls)].clip(-2, 2)
+    return len(pulls) >= FEWEST and abs(pulls.mean()) > MEAN_PULL + CHANCE / np.sqrt(len(pulls))
+
+
+def _misplaced(hits: Hits, residuals: Residuals) -> str:
+    """A layer is known by its label, or else by its z."""
+    labels, layer = distinct(hits.layer)
+    if len(labels) == 1:
+        labels, layer = np.unique(hits.z, return_inverse=True)
+        labels = np.char.mod("at z = %g", labels)
+    pulls, filled = residuals.pull, np.flatnonzero(np.bincount(layer) >= FEWEST)
+    if off := [str(labels[each]) for each in filled if _is_off(pulls[layer == each])]:
+        return (
+            f"The layers seem misaligned: the residuals of layer {off[0]} lie to one side. Run "
+            "'cogtables align' and fit with --layers (in Python, align and layers=), or if the "
+            "tracks are curved use the model parabola"
+        )
+    return ""
+
+
+def _by_parity(hits: Hits, residuals: Residuals) -> str:
+    with np.errstate(invalid="ignore"):
+        if _is_off(residuals.pull * np.where(hits.strip % 2, 1, -1)):
+            return (
+                "Odd and even strips share charge differently, as with crosstalk within pairs of "
+                "strips: give their hits different layer labels"
+            )
+    return ""
+
+
+def _other_causes(hits: Hits, aligned: bool) -> str:
+    rest = (
+        "tracks at different angles may need different layer labels, the strips' gains may vary, "
+        "or the readings are wrong: left and right exchanged, pedestals left in, or sigma too small"
+    )
+    if aligned:
+        return f"The layers file may be of other data, {rest}"
+    likely = "too little scattering or smear" if hits.scattering.any() else "multiple scattering"
+    return (
+        f"The likely cause is {likely}: run 'cogtables align', which learns both scattering and "
+        f"smear, and fit with --layers (in Python, align and layers=). Or else {rest}"
+    )

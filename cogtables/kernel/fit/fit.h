@@ -1,0 +1,128 @@
+/* The fit of one track, from rows of numbers to rows of numbers. docs/tracks.md gives the method,
+ * and twin/tracks.py is the same in NumPy. */
+#include "track.h"
+
+#include "basis.h"
+#include "maximum.h"
+#include "propagation.h"
+
+/* kernel/fitter.py has these in the same order. */
+typedef enum { OK, AMBIGUOUS, NOT_CONVERGED, TOO_FEW_HITS, UNDETERMINED, OUT_OF_RANGE } status;
+
+typedef struct {
+    cog_readings readings;
+    double layer; /* of the response */
+} hit_row;
+
+typedef struct {
+    double origin, smear; /* in pitches: the centre of the seed strip, and an RMS */
+} place_row;
+
+/* What the other hits say of a hit, and what it says itself, from the centre of its seed. */
+typedef struct {
+    normal others, own;
+    double outlier;
+} residual_row;
+
+/* The covariance follows the parameters. */
+typedef struct {
+    double status, chi2, outliers, outside, parameters[];
+} track_row;
+
+/* A prediction that outliers leave this much less certain is no check on a hit any more. */
+#define UNCHECKED 1e4
+
+/* Make the hits' profiles. Returns how many hits there are. */
+static size_t take_hits(track *t, const hit_row *hits, const place_row *places, residual_row *out) {
+    size_t used = 0;
+    for (size_t i = 0; i < t->count; i++) {
+        layer *at = &t->layers[i];
+        at->origin = places[i].origin;
+        at->smear = places[i].smear * places[i].smear;
+        at->now = (place){0};
+        at->used = cog_make_cluster(&at->cluster, t->sensor, (size_t)hits[i].layer,
+                                    &hits[i].readings) == COG_HIT_OK &&
+                   cog_make_profile(&at->profile, &at->cluster) == COG_HIT_OK;
+        out[i] = (residual_row){{NAN, NAN}, {NAN, NAN}, NAN};
+        if (at->used) out[i].own = (normal){at->profile.mean, at->profile.variance + at->smear};
+        used += at->used;
+    }
+    return used;
+}
+
+static normal from_seed(const layer *at) {
+    return (normal){at->others.mean - at->origin, at->others.variance};
+}
+
+/* Whether, without the outliers, no hit is left to spare in some view. Others could then as well
+ * have been the outliers. */
+static int is_ambiguous(const track *t, size_t inliers) {
+    for (const layer *at = t->layers; at < t->layers + t->count; at++)
+        if (at->used && at->outlier <= 0.5 && at->others.variance > UNCHECKED * at->checked)
+            return 1;
+    return inliers <= t->d - t->pinned;
+}
+
+/* The parameters φ with their covariance, and χ². Returns 0 if the steps did not end. */
+static int estimate(track *t, int maximum, track_row *out) {
+    size_t d = t->d;
+    double(*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
+    double mean[d], height = try_step(t, 1);
+    for (size_t k = 0; k < d; k++) {
+        memcpy(covariance[k], total[k], sizeof covariance[k]);
+        out->parameters[k] = mean[k] = total[k][d];
+    }
+    accept_step(t, 1, out->parameters);
+    int ended = !maximum || climb(t, &height, out->parameters);
+
+    /* The errors are those about the estimate, which need not be the mean. */
+    for (size_t i = 0; i < d; i++)
+        for (size_t j = 0; j < d; j++)
+            covariance[i][j] += (out->parameters[i] - mean[i]) * (out->parameters[j] - mean[j]);
+
+    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        height -= log(at->profile.summit + cog_floor(t->sensor));
+        out->outside += at->now.outside && at->outlier <= 0.5;
+    }
+    out->chi2 = cog_larger(-2 * height, 0);
+    return ended;
+}
+
+/* The hit has helped to refine the measurements that predict it. So fit again without it. */
+static void predict_afresh(track *t, residual_row *out) {
+    for (size_t i = 0; i < t->count; i++) {
+        layer *at = &t->layers[i];
+        if (!at->used) continue;
+        at->used = 0;
+        propagate(t);
+        smooth(t);
+        out[i].others = from_seed(at);
+        at->used = 1;
+    }
+}
+
+/* `out` comes filled with NaN, but for its counts. The design and the kinks are used up. */
+static status fit_track(track *t, const hit_row *hits, const place_row *places, int maximum,
+                        int afresh, track_row *out, residual_row *residuals) {
+    size_t d = t->d, used = take_hits(t, hits, places, residuals);
+    double r[d][d + 1];
+    if (used < d - t->pinned) return TOO_FEW_HITS;
+    if (!orthonormalise(t, r)) return UNDETERMINED;
+
+    int converged = propagate(t);
+    for (size_t i = 0; i < t->count; i++) {
+        const layer *at = &t->layers[i];
+        residuals[i].others = from_seed(at);
+        if (!at->used) continue;
+        residuals[i].outlier = at->outlier;
+        out->outliers += at->outlier > 0.5;
+    }
+    int ambiguous = out->outliers > 0 && is_ambiguous(t, used - (size_t)out->outliers);
+
+    if (!solve(t)) return OUT_OF_RANGE;
+    converged &= estimate(t, maximum, out);
+    change_back(d, r, out->parameters, out->parameters + d);
+    if (afresh) predict_afresh(t, residuals);
+    return ambiguous ? AMBIGUOUS : converged ? OK : NOT_CONVERGED;
+}

@@ -1,0 +1,96 @@
+/* The maximum of a track's likelihood, over its parameters, its kinks and its smears. A Newton step
+ * is a run of the smoother, with each hit's log likelihood replaced by its parabola.
+ *
+ * The normal terms of the kinks and smears are a quadratic form -u·Ku / 2 in the positions u at
+ * which the hits were made. The smoother's solution has Ku = f, the force of each measurement on
+ * the track. Both u and f are linear along a step, so K itself is never needed. */
+
+enum { MAX_NEWTON_STEPS = 60 };
+
+#define LEAST_GAIN 2e-5 /* the climb ends when a step would add less to the log likelihood */
+#define DIFFERENCE 0.05 /* of a node's step: near enough for a slope, and clear of table errors */
+#define LEAST_BEND 1e-3 /* of a hit's own precision, for a step where the sum is not concave */
+
+/* The log likelihood of a hit at a place, with its slope and its downward bend. */
+static void evaluate(const layer *at, place *p) {
+    double delta = DIFFERENCE * at->profile.step, impact = p->position - at->origin;
+    double impacts[3] = {impact - delta, impact, impact + delta}, value[3];
+    p->outside = cog_log_mixed(&at->cluster, 3, impacts, value, NULL) > 0;
+    p->value = value[1];
+    p->slope = (value[2] - value[0]) / (2 * delta);
+    p->bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
+}
+
+/* Least squares on the measurements: each layer's `goal`, and the total, which becomes the
+ * covariance and the parameters. Returns 0 if the measurements have no maximum. */
+static int solve(track *t) {
+    int proper = 1;
+    pass(t, 1, COLLECT, 0);
+    pass(t, 0, FIT, 0);
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        double force = at->measured.weighted - at->measured.precision * at->fitted.mean;
+        at->goal = (place){.position = at->fitted.mean + at->smear * force, .force = force};
+        proper &= !at->used || at->fitted.variance < INFINITY;
+    }
+    return invert(t->d, (void *)t->total) && proper;
+}
+
+/* Go a share of the way to the goals, as a trial. Returns the log likelihood there. */
+static double try_step(track *t, double share) {
+    double sum = 0;
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        at->trial.position = (1 - share) * at->now.position + share * at->goal.position;
+        at->trial.force = (1 - share) * at->now.force + share * at->goal.force;
+        evaluate(at, &at->trial);
+        sum += at->trial.value - at->trial.force * at->trial.position / 2;
+    }
+    return sum;
+}
+
+static void accept_step(track *t, double share, double *parameters) {
+    double(*total)[t->d + 1] = (void *)t->total;
+    for (layer *at = t->layers; at < t->layers + t->count; at++) at->now = at->trial;
+    for (size_t k = 0; k < t->d; k++) parameters[k] += share * (total[k][t->d] - parameters[k]);
+}
+
+/* Set the goals of a Newton step. Returns twice its expected gain, which is 0 if it has none, and
+ * its length in units of the hits' own errors. */
+static double aim(track *t, int only_concave, double *length) {
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        double bend = at->now.bend;
+        if (only_concave) bend = cog_larger(bend, LEAST_BEND / at->profile.variance);
+        double smeared = 1 + bend * at->smear;
+        if (!(smeared > 0)) return 0;
+        double weighted = at->now.slope + bend * at->now.position;
+        at->measured = (information){bend / smeared, weighted / smeared};
+    }
+    if (!solve(t)) return 0;
+    double gain = 0, square = 0;
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        double move = at->goal.position - at->now.position;
+        gain += (at->now.slope - at->now.force) * move;
+        square += move * move / at->profile.variance;
+    }
+    *length = sqrt(square);
+    return cog_larger(gain, 0);
+}
+
+/* Newton steps in a trust region, from the log likelihood `height`. Returns whether they ended. */
+static int climb(track *t, double *height, double *parameters) {
+    double reach = 1, length = 0, gain = 0;
+    for (int step = 0, moved = 1; step < MAX_NEWTON_STEPS; step++) {
+        if (moved && !(gain = aim(t, 0, &length))) gain = aim(t, 1, &length);
+        double share = length > reach ? reach / length : 1;
+        if (share * gain / 2 < LEAST_GAIN) return 1;
+        double trial = try_step(t, share);
+        moved = trial > *height;
+        reach = moved ? cog_larger(reach, 2 * share * length) : share * length / 3;
+        if (!moved) continue;
+        *height = trial;
+        accept_step(t, share, parameters);
+    }
+    return 0;
+}

@@ -1,0 +1,84 @@
+/* Expectation propagation: choose which hits to start with, then refine them until none moves. */
+
+/* After so many sweeps, each takes half its change, which calms two hits that push each other. */
+enum { PLAIN_SWEEPS = 3, MAX_SWEEPS = 12 };
+/* In longer tracks, two outliers cannot outvote the other hits. */
+enum { MAX_OUTVOTED = 16 };
+
+/* Squared changes, in units of the error. A sweep after one of SETTLED would move far less. A track
+ * that still changes by UNSETTLED at the end has no one answer. */
+#define SETTLED (0.05 * 0.05)
+#define UNSETTLED 1.0
+
+/* Give each hit that is not set aside its own mean and variance, and predict all. */
+static void start_with_own(track *t) {
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        at->measured = (information){0, 0};
+        at->outlier = at->aside;
+        if (at->used && !at->aside)
+            at->measured = weigh(at, (cog_measurement){at->profile.mean, at->profile.variance, 0});
+    }
+    smooth(t);
+}
+
+/* By how much the log evidence grows if a hit is taken for an outlier. */
+static double outlier_odds(const track *t, const layer *at) {
+    const cog_profile *own = &at->profile;
+    if (!at->used || at->aside || at->others.variance == INFINITY) return -INFINITY;
+    double s = at->others.variance + at->smear, variance = s + own->variance;
+    double residual = at->origin + own->mean - at->others.mean;
+    double signal = own->height * own->area / sqrt(COG_TWO_PI * variance);
+    double outlier = cog_outlier_density(t->sensor->outliers, s);
+    return log(outlier / (signal + 1e-300)) + residual * residual / (2 * variance);
+}
+
+/* Set aside the likeliest outlier for as long as the evidence grows. Returns that growth. */
+static double set_aside(track *t, size_t *count) {
+    for (double growth = 0;; ++*count) {
+        start_with_own(t);
+        layer *worst = NULL;
+        double highest = 0;
+        for (layer *at = t->layers; at < t->layers + t->count; at++) {
+            double odds = outlier_odds(t, at);
+            if (!*count) at->odds = odds, at->checked = at->others.variance;
+            if (odds > highest) highest = odds, worst = at;
+        }
+        if (!worst) return growth;
+        worst->aside = 1;
+        growth += highest;
+    }
+}
+
+/* Two outliers can make a good hit look the worst. So where more than one is set aside, each hit
+ * has a turn at going first, and the highest evidence wins. */
+static void start(track *t) {
+    layer *first = t->layers, *end = first + t->count;
+    size_t count = 0;
+    for (layer *at = first; at < end; at++) at->aside = 0;
+    double best = set_aside(t, &count);
+    if (count < 2 || t->count > MAX_OUTVOTED) return;
+
+    for (layer *at = first; at < end; at++) at->was_aside = at->aside;
+    for (layer *lead = first; lead < end; lead++) {
+        if (lead->odds == -INFINITY) continue;
+        for (layer *at = first; at < end; at++) at->aside = at == lead;
+        double growth = lead->odds + set_aside(t, &count);
+        if (!(growth > best + 1e-6)) continue; /* rounding does not break a tie */
+        best = growth;
+        for (layer *at = first; at < end; at++) at->was_aside = at->aside;
+    }
+    for (layer *at = first; at < end; at++) at->aside = at->was_aside;
+    start_with_own(t);
+}
+
+/* Returns whether the measurements settled. */
+static int propagate(track *t) {
+    double change = INFINITY;
+    start(t);
+    for (int sweep = 0; sweep < MAX_SWEEPS && change > SETTLED; sweep++) {
+        double share = sweep < PLAIN_SWEEPS ? 1 : 0.5;
+        pass(t, 1, REFINE, share);
+        change = pass(t, 0, REFINE, share);
+    }
+    return change < UNSETTLED;
+}

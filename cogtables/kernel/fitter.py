@@ -1,0 +1,81 @@
+"""Likelihoods of hits and fits of tracks, in the compiled kernel or in its twin.
+
+Hits are rows of `HIT_ROW`, and positions are in pitches from the centre of the seed strip.
+A hit that cannot be used gives NaN.
+"""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimators import ESTIMATORS
+from . import INSTRUCTION_SETS, _binding
+from .sensor import RESIDUAL_ROW, STEP_ROW, Course, Sensor, track_row
+
+_PACKED: WeakKeyDictionary[Sensor, tuple[Any, ...]] = WeakKeyDictionary()
+
+
+def likelihood(sensor: Sensor, hits: Any, impact: Array, slopes: bool) -> tuple[Array, Array, Any]:
+    """log L at a row of points for each hit, its slopes if asked, and which hits left the table."""
+    if sensor.kernel == "numpy":
+        from .twin.likelihood import likelihood
+
+        return likelihood(sensor, hits, impact, slopes)
+    value, slope = np.full(impact.shape, np.nan), np.full(impact.shape if slopes else 0, np.nan)
+    outside = np.zeros(len(hits), bool)
+    _binding.likelihood(_packed(sensor), hits, np.ascontiguousarray(impact), value, slope, outside)
+    return value, slope, outside
+
+
+def step(sensor: Sensor, hits: Any, predicted: Array, variance: Array) -> Any:
+    """Rows of `STEP_ROW`: each hit's normal measurement, if it is no outlier, and its peak."""
+    steps = np.full(len(hits), np.nan, STEP_ROW)
+    if sensor.kernel == "numpy":
+        from .twin.profile import step_all
+
+        step_all(sensor, hits, predicted, variance, steps)
+    else:
+        _binding.step(_packed(sensor), hits, np.column_stack([predicted, variance]), steps)
+    return steps
+
+
+def fit(sensor: Sensor, hits: Any, course: Course, maximum: Any, afresh: bool) -> tuple[Any, Any]:
+    """Rows of `track_row` and of `RESIDUAL_ROW`. The course is used up.
+
+    `maximum` says for each track whether to go on from the mean to the maximum. `afresh` fits each
+    track again without each of its hits, so that no hit has any part in its own prediction.
+    """
+    _, views, d = course.kinks.shape
+    tracks = np.full(len(maximum), np.nan, track_row(d))
+    tracks["outliers"] = tracks["outside"] = 0
+    residuals = np.empty(len(hits), RESIDUAL_ROW)
+    if sensor.kernel == "numpy":
+        from .twin.tracks import fit_all
+
+        fit_all(sensor, hits, course, maximum, afresh, tracks, residuals)
+    else:
+        places = np.column_stack([course.origin, course.smear])
+        given = places, course.design, course.kinks, course.edges.astype(np.int64), maximum
+        arrays = hits, *map(np.ascontiguousarray, given), tracks, residuals
+        _binding.fit(_packed(sensor), d, course.pinned, views, afresh, *arrays)
+    return tracks, residuals
+
+
+def _packed(sensor: Sensor) -> tuple[Any, ...]:
+    """The sensor as `take_sensor` in fit/binding.h reads it."""
+    if sensor not in _PACKED:
+        box = [np.ravel(limits) for limits in sensor.box or [()]]
+        _PACKED[sensor] = (
+            _binding.assemble(*sensor.table),
+            _binding.assemble(*sensor.stand_in),
+            np.concatenate(box, dtype=float).tobytes(),
+            INSTRUCTION_SETS.index(sensor.kernel),
+            list(ESTIMATORS).index(sensor.estimator),
+            sensor.fractions.tobytes(),
+            len(sensor.fractions),
+            sensor.outliers,
+            sensor.widths,
+        )
+    return _PACKED[sensor]

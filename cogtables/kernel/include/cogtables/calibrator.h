@@ -1,0 +1,88 @@
+/* What a track fitter needs of one hit. This is a part of cogtables.h.
+ *
+ * Positions are in pitches from the centre of the seed strip, and grow towards the right neighbour.
+ * Nothing here takes a lock or allocates memory. */
+#ifndef COGTABLES_CALIBRATOR_H
+#define COGTABLES_CALIBRATOR_H
+
+#include "likelihood/step.h"
+
+/* A sure outlier's variance grows by this much, and not to infinity, which no filter takes. */
+#define COG_MAX_DILUTION 1e12
+
+/* What turns the readings of one layer into positions. It owns nothing, and may be copied. */
+typedef struct {
+    const cog_file *table; /* with a σ for each strip: of the gaussian or the mixture chart */
+    const cog_response *response;
+    int layer;               /* from cog_response_layer */
+    cog_estimator estimator; /* COG_XG2 or COG_XG3 */
+    double outliers;         /* the share of hits that are not their track's, from 0 to 0.5 */
+} cog_calibrator;
+
+static inline int cog_has_layer(const cog_response *response, int layer) {
+    return response && layer >= 0 && (size_t)layer < response->sharing.layers;
+}
+
+static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_readings *hit,
+                                         cog_sensor *sensor, cog_cluster *cluster) {
+    if (!with || !hit || !with->table || !cog_has_layer(with->response, with->layer) ||
+        (with->estimator != COG_XG2 && with->estimator != COG_XG3) ||
+        !(with->outliers >= 0 && with->outliers <= 0.5) ||
+        !cog_takes_three_sigmas(&with->table->table))
+        return COG_HIT_BAD_SETUP;
+    *sensor = (cog_sensor){
+        &with->table->table,     NULL,           NULL,     with->table->isa, with->estimator,
+        with->response->sharing, with->outliers, {1, 1, 1}};
+    return cog_make_cluster(cluster, sensor, (size_t)with->layer, hit);
+}
+
+/* The normal measurement that moves a Kalman filter as the hit's likelihood would, given the
+ * filter's prediction and its variance. A likely outlier gets so large a variance that it hardly
+ * counts. With INFINITY for the variance, it is the hit's own mean and variance.
+ * Unless the status is COG_HIT_OK, the measurement is NaN. */
+static inline cog_hit_status cog_measure(const cog_calibrator *with, const cog_readings *hit,
+                                         double predicted, double variance, cog_measurement *out) {
+    cog_sensor sensor;
+    cog_cluster cluster;
+    cog_profile profile;
+    if (!out) return COG_HIT_BAD_SETUP;
+    *out = (cog_measurement){NAN, NAN, NAN};
+    cog_hit_status status = cog_prepare(with, hit, &sensor, &cluster);
+    if (status != COG_HIT_OK) return status;
+    int alone = variance == INFINITY;
+    if (!alone && !(isfinite(predicted) && variance >= 0)) return COG_HIT_OUT_OF_RANGE;
+    if ((status = cog_make_profile(&profile, &cluster)) != COG_HIT_OK) return status;
+    *out = cog_step(&profile, &sensor, predicted, variance);
+    if (!alone) out->variance /= cog_larger(1 - out->outlier, 1 / COG_MAX_DILUTION);
+    return COG_HIT_OK;
+}
+
+/* The hit's log likelihood at a position, and unless `slope` is null its derivative.
+ * Unless the status is COG_HIT_OK, both are NaN. */
+static inline cog_hit_status cog_log_likelihood(const cog_calibrator *with, const cog_readings *hit,
+                                                double position, double *value, double *slope) {
+    cog_sensor sensor;
+    cog_cluster cluster;
+    if (slope) *slope = NAN;
+    if (!value) return COG_HIT_BAD_SETUP;
+    *value = NAN;
+    cog_hit_status status = cog_prepare(with, hit, &sensor, &cluster);
+    if (status != COG_HIT_OK) return status;
+    if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
+    cog_log_mixed(&cluster, 1, &position, value, slope);
+    return isnan(*value) ? COG_HIT_OUTSIDE : COG_HIT_OK;
+}
+
+/* The shares of the right, seed and left strips in the charge of a particle at this position. */
+static inline cog_hit_status cog_response_at(const cog_response *response, int layer,
+                                             double position, double fractions[3]) {
+    if (!fractions) return COG_HIT_BAD_SETUP;
+    fractions[0] = fractions[1] = fractions[2] = NAN;
+    if (!cog_has_layer(response, layer)) return COG_HIT_BAD_SETUP;
+    if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
+    size_t nodes = response->sharing.nodes, first = (size_t)layer * COG_STRIPS * nodes;
+    cog_fractions(response->sharing.fractions + first, nodes, position, fractions, NULL);
+    return COG_HIT_OK;
+}
+
+#endif

@@ -1,0 +1,117 @@
+"""The likelihood of a hit: the twin of likelihood/cluster.h and density.h.
+
+Arrays run over (strips, hits, points), and the strips over right, centre and left.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ...arrays import Array
+from ...estimators import ESTIMATORS
+from .. import QUANTITIES, Lookup
+from ..sensor import READINGS, Arrays, Box, Sensor, fractions_at
+
+REACH, DEAD_REACH, FADE = 1.0, 1.3, 0.1
+OUTLIER_STRIPS = 10.0
+LEAST_FRACTION = 1e-12
+DIFFERENCE = 1e-6  # pitches: the slopes are differences, which share no algebra with the kernel's
+
+
+def likelihood(sensor: Sensor, hits: Any, impact: Array, slopes: bool) -> tuple[Array, Array, Any]:
+    value, outside = log_mixed(sensor, hits, impact)
+    if not slopes:
+        return value, np.empty(0), outside
+    below, above = (log_mixed(sensor, hits, impact + step)[0] for step in (-DIFFERENCE, DIFFERENCE))
+    return value, (above - below) / (2 * DIFFERENCE), outside
+
+
+def floor(sensor: Sensor) -> float:
+    return max(sensor.outliers / OUTLIER_STRIPS, 1e-300)
+
+
+def reach(hits: Any) -> tuple[Array, Array]:
+    """The impact points between which a particle can make each seed."""
+    left, right = (np.where(np.isnan(hits[side]), DEAD_REACH, REACH) for side in ("left", "right"))
+    return -left, right
+
+
+def log_mixed(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
+    """log L, with the outliers' term, and which hits left the table."""
+    value, outside = log_density(sensor, hits, impact)
+    return np.log((1 - sensor.outliers) * np.exp(value) + floor(sensor)), outside
+
+
+@np.errstate(all="ignore")
+def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
+    columns = np.array([hits[name] for name in READINGS])[..., None]
+    y, sigma, threshold = columns[:3], columns[3:6], columns[6]
+    neighbour = np.array([True, False, True])[:, None, None]
+    dead, suppressed = neighbour & np.isnan(y), neighbour & (threshold > 0) & (y < threshold)
+    read = ~dead & ~suppressed
+    y, sigma = np.where(read, y, 0), np.where(dead, sigma[1], sigma)
+    if sensor.box:
+        sigma = sigma[1] * np.sqrt(np.mean((sigma / sigma[1]) ** 2, 0)) * np.ones_like(sigma)
+    normal = sigma * np.reshape(sensor.widths, (3, 1, 1))
+
+    r = np.empty((3, *impact.shape))
+    for layer in np.unique(hits["layer"]):
+        rows = hits["layer"] == layer
+        r[:, rows] = fractions_at(sensor.fractions[int(layer)], impact[rows])
+    signals = r * y.sum(0) / np.where(read.all(0), 1, (read * r).sum(0) + LEAST_FRACTION)
+
+    value, outside = np.zeros(impact.shape), np.zeros(len(hits), bool)
+    right, _, left = read[..., 0]
+    cases = {sensor.estimator: right & left, "xg2r": right & ~left, "xg2l": left & ~right}
+    for name, rows in cases.items():
+        if rows.any():
+            x = ESTIMATORS[name](*y[:, rows])
+            noise = sigma[:, rows], normal[:, rows]
+            value[rows], outside[rows] = _log_table(sensor, name, x, signals[:, rows], *noise)
+    value += np.where(suppressed, log_ndtr((threshold - signals) / normal), 0).sum(0)
+
+    low, high = reach(hits[:, None])
+    beyond = (np.maximum(low - impact, impact - high) / FADE).clip(0, 1e7)
+    return np.where(np.isnan(y[1]), np.nan, value - beyond**3), outside
+
+
+def _log_table(
+    sensor: Sensor, estimator: str, x: Array, signals: Array, sigma: Array, normal: Array
+) -> tuple[Array, Any]:
+    """The table's log density, blended with the stand-in's, and which hits needed that."""
+    own, stand_in = sensor.lookups
+    raised = _raise_quieter(sensor.table, estimator, sigma)
+    value = _look_up(own.get(estimator), x, signals, raised)
+    weight = np.where(np.isnan(value), 0, _weight(sensor.box, x, signals, sigma[1]))
+    if (weight < 1).any():
+        normal = _raise_quieter(sensor.stand_in, estimator, normal)
+        other = _look_up(stand_in[estimator], x, signals, normal)
+        value = other + np.where(weight > 0, weight * (value - other), 0)
+    return value, ((weight < 1) | (raised > sigma).any(0)).any(1)
+
+
+def _raise_quieter(table: Arrays, estimator: str, sigma: Array) -> Array:
+    if table.chart != "gaussian" or estimator != "xg2":
+        return sigma
+    least = np.maximum(sigma[0], sigma[2]) / table.arrays["chart/domain"][0]
+    return np.array([np.maximum(sigma[0], least), sigma[1], np.maximum(sigma[2], least)])
+
+
+def _look_up(lookup: Lookup | None, x: Array, signals: Array, sigma: Array) -> Array:
+    value = np.full(signals[0].size, np.nan)
+    if lookup:
+        columns = [each.flatten() for each in np.broadcast_arrays(x, *signals, *sigma)]
+        lookup(QUANTITIES["logpdf"], value, *columns)
+    return value.reshape(signals[0].shape)
+
+
+def _weight(box: Box | None, x: Array, signals: Array, sigma: Array) -> Array | float:
+    """The table's weight falls smoothly from 1 to 0 over the last σ inside its box."""
+    if not box:
+        return 1.0
+    covered = (x == x.clip(*box.x)) & (sigma == sigma.clip(*box.sigma))
+    low, high = box.signals.T[..., None, None] * (sigma if box.in_sigmas else 1)
+    margin = np.minimum(np.where(low > 0, signals - low, np.inf), high - signals)
+    depth = np.nan_to_num(margin / np.minimum(sigma, (high - low) / 4)).clip(0, 1)
+    return covered * (depth**2 * (3 - 2 * depth)).prod(0)
