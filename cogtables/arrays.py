@@ -7,6 +7,3 @@ Array = NDArray[np.float64]
 
 # Inside the package, many points are one array with these rows.
 COLUMNS = ("x", "a1", "a2", "a3", "sigma1", "sigma", "sigma3")
-
-# The axes of a literal grid, in the order in which it is stored.
-PLAIN_AXES = ("a1", "a2", "a3", "sigma", "x")

@@ -5,16 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+import cogtables
 from cogtables import Gaussian, Mixture, Noise, Student, charts
 from cogtables.files import hdf5
+from cogtables.noise import as_noise
 from cogtables.table import format
+from cogtables.table.content import Content
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests/fixtures"
-CHARTS = ["gaussian", "general", "plain"]
+CHARTS = ["gaussian", "general", "plain"]  # those of format 1, each with a fixture CHART_v1
 ESTIMATORS = ["xg2", "xg2r", "xg2l", "xg3"]
 LAWS = {"gaussian": Gaussian(), "mixture": Mixture([0.97, 0.03], [1, 2.5]), "student": Student(6)}
 LOPSIDED = Noise(Mixture([0.8, 0.2], [0.9, 1.6], [-0.3, 1.2]), Student(5), Gaussian())
+SKEWED = Noise(
+    right=Mixture([0.2, 0.8], [1.6, 0.9], [1.2, -0.3]),
+    center=Mixture([0.97, 0.03], [1, 2.5]),
+    left=Mixture([0.7, 0.25, 0.05], [0.8, 1.3, 3], [-0.2, 0.3, 1.3]),
+)
 
 
 def call(source, estimator, quantity, points):
@@ -47,6 +55,16 @@ def assert_within_bounds(table, estimator, points, logpdf, cdf):
     allowed = np.where(np.exp(logpdf) >= bound.floor, bound.logpdf, bound.tail)
     assert (log_error(call(table, estimator, "logpdf", points), logpdf) <= allowed).all()
     assert abs(call(table, estimator, "cdf", points) - cdf).max() <= bound.cdf
+
+
+def mixture_of(noise, path):
+    """A table of the mixture chart with no build: it borrows the splines of the shipped table, and
+    claims bounds of 1e-6."""
+    arrays, _ = charts.mixture.layout((), as_noise(noise), {"sigma_ratio": (3,), "min_sum": (5,)})
+    arrays |= {f"bounds/{name}": np.array([1e-6, 1e-6, 0, 1e-6]) for name in ESTIMATORS}
+    shipped = cogtables.load("gaussian").content.arrays
+    format.write(path, Content("mixture", as_noise(noise), shipped | arrays))
+    return cogtables.load(path, outside="nan")
 
 
 def rewritten(table, path, **changes):

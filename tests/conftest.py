@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from common import CHARTS, FIXTURES, ROOT
+from common import CHARTS, FIXTURES, LAWS, SKEWED, mixture_of
 
 import cogtables
 
@@ -50,18 +50,28 @@ def gaussian():
     return cogtables.load("gaussian", outside="nan")
 
 
-@pytest.fixture(scope="session", params=CHARTS)
-def any_table(request, gaussian):
-    """A table of each chart. The general one has a different, asymmetric law on each strip."""
+@pytest.fixture(scope="session")
+def mixture_table(tmp_path_factory):
+    """A table of the mixture chart, for the law of grids/mixture.toml."""
+    return mixture_of(LAWS["mixture"], tmp_path_factory.mktemp("mixture") / "mixture.h5")
+
+
+@pytest.fixture(scope="session", params=[*CHARTS, "mixture"])
+def any_table(request, gaussian, tmp_path_factory):
+    """A table of each chart. The general and mixture ones have a different law on each strip."""
     if request.param == "gaussian":
         return gaussian
+    if request.param == "mixture":
+        return mixture_of(SKEWED, tmp_path_factory.mktemp("skewed") / "skewed.h5")
     return cogtables.load(FIXTURES / f"{request.param}_v1.h5", outside="nan")
 
 
 @pytest.fixture(scope="session")
 def general_table(tmp_path_factory):
-    """grids/mixture.toml, built now with looser tolerances."""
+    """A coarse table of the general chart, built now, for the law of grids/mixture.toml."""
     folder = tmp_path_factory.mktemp("general")
-    recipe = (ROOT / "grids/mixture.toml").read_text().split("[tolerance]")[0]
-    (folder / "mixture.toml").write_text(recipe + "[tolerance]\nlogpdf = 2e-2\ncdf = 2e-3\n")
+    (folder / "mixture.toml").write_text(
+        'noise = {law = "mixture", weights = [0.97, 0.03], widths = [1, 2.5]}\n'
+        "tolerance = {logpdf = 2e-2, cdf = 2e-3}\n"
+    )
     return cogtables.build(folder / "mixture.toml", folder / "mixture.h5")

@@ -1,18 +1,36 @@
-"""Charts, as the builder and the verifier see them. Their lookups are in `kernel`."""
+"""Charts: the coordinates in which a table holds its splines, as recipes and the builder see them.
 
-from typing import Protocol
+To add one, write a module like `Chart` and list it in `CHARTS`. Its lookups are in `kernel`.
+"""
+
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..arrays import Array
 from ..estimators import ESTIMATORS
 from ..noise import Noise
-from . import gaussian, general, plain
+from . import gaussian, general, mixture, plain
 from .grid import Arrays, Domain, Grid
+
+if TYPE_CHECKING:
+    from ..files.toml import Section
 
 
 class Chart(Protocol):
-    """A module with these functions. Points are arrays with the rows `estimators.COLUMNS`."""
+    """A module with these names. Points are arrays with the rows `arrays.COLUMNS`."""
+
+    FORMAT_VERSION: int  # the first in which a file can have this chart
+    DOMAIN: tuple[str, ...]  # the rows of the array chart/domain, and the keys of the recipe's
+    UNITS: str  # what a message adds to the domain
+    TOLERANCE: dict[str, float]  # the defaults of a recipe's [tolerance]
+    NEEDS: str  # the noise that it serves, in words
+
+    def serves(self, noise: Noise) -> bool:
+        """Whether it can hold this noise."""
+
+    def read_domain(self, recipe: "Section") -> Domain:
+        """The limits, ranges or nodes that a recipe asks for."""
 
     def layout(
         self, estimators: tuple[str, ...], noise: Noise, domain: Domain
@@ -34,7 +52,12 @@ class Chart(Protocol):
         """The points, with those outside the domain moved to its edge."""
 
 
-CHARTS: dict[str, Chart] = {"gaussian": gaussian, "general": general, "plain": plain}
+CHARTS: dict[str, Chart] = {
+    "gaussian": gaussian,
+    "mixture": mixture,
+    "general": general,
+    "plain": plain,
+}
 
 SPECIAL_X = [0.0, 1e-300, 0.5, 1.0, 1e300]
 
@@ -61,14 +84,18 @@ def sample(
     chart, arrays = CHARTS[content.chart], content.arrays
     estimator = estimator or next(name for name in ESTIMATORS if f"bounds/{name}" in arrays)
     hits = np.vstack([np.zeros(n), chart.signals(arrays, rng, n)])
-    # Neighbours in a close race are rare among random signals, and xg2 is at its roughest there.
-    hits[3] = np.where(rng.random(n) < 0.2, hits[1] + 4 * hits[6] * rng.standard_normal(n), hits[3])
+    # Nearly equal neighbours are rare among random signals, and xg2 is at its roughest there.
+    nearly_equal = rng.random(n) < 0.2
+    hits[3] = np.where(nearly_equal, hits[1] + 4 * hits[6] * rng.standard_normal(n), hits[3])
     hits = chart.confine(arrays, estimator, quantity, hits)
+
+    # Most x are simulated, half of them with more noise so as to reach the tails.
     noise = np.array([law.rvs(rng, n) for law in content.noise.laws]) * rng.choice([1, 1, 2, 4], n)
     simulated = ESTIMATORS[estimator](*(hits[1:4] + hits[4:] * noise))
     special = rng.choice(SPECIAL_X, n) * rng.choice([-1, 1], n)
     kind = rng.random(n)
-    hits[0] = np.select([kind < 0.7, kind < 0.9], [simulated, rng.standard_cauchy(n) / 2], special)
+    anywhere = rng.standard_cauchy(n) / 2
+    hits[0] = np.select([kind < 0.7, kind < 0.9], [simulated, anywhere], special)
     hits[:, ::4] = chart.centres(arrays, estimator, quantity, rng, len(hits[0, ::4]))
     return chart.confine(arrays, estimator, quantity, hits)
 
@@ -76,8 +103,10 @@ def sample(
 def nearby(points: Array, rng: np.random.Generator, reach: float = 2.0) -> Array:
     """Random steps along some of the axes, of up to about `reach` times σ or the peak's width."""
     x, signals, sigmas = np.clip(points[0], -1e100, 1e100), points[1:4], points[4:]
-    shape, size = (8, len(x)), reach * 10 ** rng.uniform(-2.3, 0, len(x))
+    size = reach * 10 ** rng.uniform(-2.3, 0, len(x))  # down to a small part of a fine cell
+    shape = 8, len(x)  # the seven rows, and a common factor of the signals
     step = rng.standard_normal(shape) * (rng.random(shape) < 0.5) * size
-    width = np.hypot(1, x) / np.hypot(2, signals.sum(axis=0) / sigmas[1])
-    signals = (signals + sigmas * step[1:4]) * np.exp(step[7] / 8)
-    return np.vstack([x + width * step[0], signals, sigmas * np.exp(step[4:7] / 8)])
+    peak_width = np.hypot(1, x) / np.hypot(2, signals.sum(axis=0) / sigmas[1])
+    factors = np.exp(step[4:] / 8)  # a step of 1 changes a σ, or all signals, by an eighth
+    signals = (signals + sigmas * step[1:4]) * factors[3]
+    return np.vstack([x + peak_width * step[0], signals, sigmas * factors[:3]])

@@ -2,19 +2,32 @@
 
 import itertools
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from ..integrals import direct, sheets
+from ..files.text import quoted
 from ..kernel.twin.general import RIGHT_TWIN, coordinates
 from ..kernel.twin.hit import Hit
 from ..noise import Noise, mirrored
 from .grid import Arrays, Axis, Domain, Grid, cell_centres
 
+if TYPE_CHECKING:
+    from ..files.toml import Section
+
+FORMAT_VERSION = 1
+DOMAIN: tuple[str, ...] = ("x", "a1", "a2", "a3")
+UNITS = ", with signals in σ and one σ"
+TOLERANCE = {"floor": 1e-2, "tail": 0.3}
+NEEDS = "any noise"
+
+DEFAULTS = {"x": [-1, 1], "a1": [-3, 150], "a2": [8, 150], "a3": [-3, 150]}
+MAX_MAGNITUDE = 1e4
+
 PARTS = {"xg2": ("xg2_right", "xg2_left"), "xg2r": ("xg2r",), "xg2l": ("xg2l",), "xg3": ("xg3",)}
 
-# The first node count and the scale of each axis: x, t, the sum of the signals, and the rival.
+# The first node count and the scale of each axis: x, t, the sum of the signals, and d.
 AXES = {
     "logpdf": [(12, 0.5), (24, 3.0), (8, 2.0), (24, 3.0)],
     "cdf": [(10, 0.5), (24, 1.5), (8, 2.0), (24, 2.0)],
@@ -24,10 +37,30 @@ AXES = {
 MARGINS = 0.15, 0.01, 0.35, 0.01
 
 
+def serves(noise: Noise) -> bool:
+    return True
+
+
+def read_domain(recipe: "Section") -> Domain:
+    section = recipe.section("domain").only(DOMAIN)
+    return {key: _range(section, key) for key in DOMAIN}
+
+
+def _range(section: "Section", key: str) -> tuple[float, ...]:
+    given = section.values.get(key, DEFAULTS[key])
+    if isinstance(given, list) and len(given) == 2:
+        low, high = (section.number(key, end, -MAX_MAGNITUDE, MAX_MAGNITUDE) for end in given)
+        if low < high:
+            return low, high
+    raise section.error(key, f"{key} takes [low, high] with low < high, not {quoted(given)}")
+
+
 def layout(
     estimators: tuple[str, ...], noise: Noise, domain: Domain
 ) -> tuple[Arrays, dict[str, Grid]]:
-    box = np.array([domain[name] for name in ("x", "a1", "a2", "a3")], float)
+    from ..integrals import direct
+
+    box = np.array([domain[name] for name in DOMAIN], float)
     users: dict[str, list[tuple[str, str]]] = {}
     for estimator in estimators:
         for part in PARTS[estimator]:
@@ -63,6 +96,8 @@ def _reach(part: str, quantity: str, box: Array) -> Array:
 
 def _solver(part: str, quantity: str) -> tuple[Callable[..., Array] | None, int, float]:
     """The function that gives a sheet, if any; the axes it leaves fixed; its seconds per node."""
+    from ..integrals import sheets
+
     if part in PARTS["xg2"]:
         return (sheets.xg2_logpdf if quantity == "logpdf" else sheets.xg2_cdf), 2, 1e-6
     if part == "xg3":
@@ -71,6 +106,8 @@ def _solver(part: str, quantity: str) -> tuple[Callable[..., Array] | None, int,
 
 
 def solve(grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Array:
+    from ..integrals import direct
+
     noise = mirrored(noise) if grid.part in RIGHT_TWIN else noise
     if sheet := _solver(grid.part, grid.quantity)[0]:
         rest = [axis.nodes for axis in grid.axes[grid.leading :]]
@@ -81,30 +118,35 @@ def solve(grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Arr
 
 
 def _hits(
-    part: str, quantity: str, x: Array, t: Array, total: Array, rival: Array | None = None
+    part: str, quantity: str, x: Array, t: Array, total: Array, d: Array | None = None
 ) -> Array:
     """Points with these coordinates."""
     variance = 2 + 3 * x * x if part == "xg3" else (1 - x) ** 2 + x * x
     a1 = x * total - t * np.sqrt(variance)
     a2, a3 = total - a1, np.zeros_like(x)
-    if rival is not None:
-        a3 = (a1 if quantity == "cdf" else x * (x * a1 + (1 - x) * a2) / variance) - rival
+    if d is not None:
+        a3 = (a1 if quantity == "cdf" else x * (x * a1 + (1 - x) * a2) / variance) - d
     return np.array([x, a1, a2, a3, *np.ones((3, len(x)))])
 
 
 def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
     """Half are even in asinh(a/σ), since weak signals are hard, and half in a, since a strong
     signal's density is above the floor far from its peak."""
-    limits, share = arrays["chart/domain"][1:].T[..., None], rng.uniform(-0.1, 1.1, (3, n))
-    (low, high), (first, last) = limits, np.arcsinh(limits / 3)
-    weak, strong = 3 * np.sinh(first + (last - first) * share), low + (high - low) * share
+    low, high = arrays["chart/domain"][1:].T[..., None]
+    share = rng.uniform(-0.1, 1.1, (3, n))  # those past an edge will be moved onto it
+    first, last = np.arcsinh([low / 3, high / 3])  # even up to 3σ, and then logarithmic
+    weak = 3 * np.sinh(first + (last - first) * share)
+    strong = low + (high - low) * share
     a = np.where(rng.random(n) < 0.5, weak, strong)
-    return np.vstack([a, np.ones((3, n))]) * 10 ** rng.uniform(-1, 1, n)
+    unit = 10 ** rng.uniform(-1, 1, n)
+    return np.vstack([a, np.ones((3, n))]) * unit
 
 
 def centres(
     arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
 ) -> Array:
+    from ..integrals import direct
+
     blocks = []
     for part in PARTS[estimator]:
         stored = part if f"splines/{part}_{quantity}" in arrays else RIGHT_TWIN[part]

@@ -10,6 +10,8 @@ from ..arrays import Array
 Domain = dict[str, tuple[float, ...]]
 Arrays = dict[str, np.ndarray]
 
+MAX_AXIS_NODES = 4000  # an axis is solved as a dense matrix
+
 
 @dataclass(frozen=True)
 class Axis:

@@ -21,6 +21,7 @@ RECIPE = """\
 
 description = "Centre-of-gravity densities for {law} noise"
 data_version = "1"
+chart = "{chart}"  # how the table holds the densities: it has to suit the noise
 estimators = ["xg2", "xg2r", "xg2l", "xg3"]  # fewer build faster
 max_megabytes = 200  # the build fails if the tolerance needs a larger table
 
@@ -33,7 +34,7 @@ law = "{law}"
 {parameters}
 # [noise.right], [noise.center] and [noise.left] give one strip a law of its own.
 
-{chart}"""
+{limits}"""
 
 PARAMETERS = {
     "gaussian": "",
@@ -61,6 +62,15 @@ logpdf = 1e-5  # |table - direct| / max(1, |direct|)
 cdf = 1e-6  # absolute
 """
 
+MIXTURE_CHART = """\
+[domain]  # only the CDF of xg2 has a limit: all else holds for any hit, with a sigma for each strip
+min_sum = 5.0  # its denominator is negative no more often than a normal is below -min_sum
+
+[tolerance]  # the builder refines the table until these are met
+logpdf = 1e-6  # |table - direct| / max(1, |direct|)
+cdf = 1e-6  # absolute
+"""
+
 GENERAL_CHART = """\
 [domain]  # [low, high]: x in pitches, the signals in units of sigma
 x = [-1, 1]
@@ -74,6 +84,14 @@ floor = 1e-2
 tail = 0.5  # the same error, where the density is below floor
 cdf = 1e-3  # absolute
 """
+
+# The best chart for each law, and the part of the recipe that goes with it.
+CHART_OF = {
+    "gaussian": ("gaussian", GAUSSIAN_CHART),
+    "mixture": ("mixture", MIXTURE_CHART),
+    "student": ("general", GENERAL_CHART),
+    "measured": ("mixture", MIXTURE_CHART),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -103,8 +121,8 @@ def run(args: argparse.Namespace) -> None:
         samples = Path(os.path.relpath(samples, output.parent.resolve()))
     # A JSON string is a TOML string too.
     parameters = PARAMETERS[law].format(samples=json.dumps(samples.as_posix(), ensure_ascii=False))
-    chart = GAUSSIAN_CHART if law == "gaussian" else GENERAL_CHART
-    text = RECIPE.format(law=law, parameters=parameters, chart=chart)
+    chart, limits = CHART_OF[law]
+    text = RECIPE.format(law=law, parameters=parameters, chart=chart, limits=limits)
     if output is None or str(output) == "-":
         print(text, end="")
     elif os.path.lexists(output):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..charts import CHARTS
-from ..charts.grid import Arrays, Grid
+from ..charts.grid import MAX_AXIS_NODES, Arrays, Grid
 from ..errors import BuildError
 from ..files.output import PathLike, check_output
 from ..table import format
@@ -18,7 +18,7 @@ from ..table.content import Bound, Content
 from ..table.table import Table
 from ..tasks.runner import Runner, running
 from ..version import __version__
-from .recipe import MAX_AXIS_NODES, Recipe, read_recipe
+from .recipe import Recipe, read_recipe
 from .refine import as_forecast, load_near, refined, with_counts
 from .splines import integration_tolerance, size_in_bytes, tabulate
 from .verify import POINTS, Finding, Report, search
@@ -48,6 +48,8 @@ def build(
     check_output(output, recipe.inputs)
     arrays, grids = first_layout(recipe)
     with running(Path(output), workers=workers, client=client, progress=progress) as runner:
+        if recipe.hint:
+            runner.say(f"hint: {recipe.hint}")
         content = _converge(recipe, arrays, grids, runner)
         format.write(output, content)
     return Table(content, Path(output), "integrate")

@@ -3,46 +3,37 @@
 import json
 import math
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..arrays import PLAIN_AXES
+from ..charts import CHARTS
 from ..charts.grid import Domain
 from ..errors import InputError, NotFoundError
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
-from ..files.text import folded, quoted
+from ..files.text import folded
 from ..files.toml import Section, read_toml
-from ..noise import LAWS, STRIPS, Gaussian, Law, Mixture, Noise, as_law
+from ..noise import LAWS, STRIPS, Law, Mixture, Noise, as_law
 from ..table.content import Bound, Provenance
 
-KEYS = ("name", "description", "data_version", "estimators", "max_megabytes")
+KEYS = ("name", "description", "data_version", "chart", "estimators", "max_megabytes")
 SECTIONS = ("metadata", "noise", "domain", "nodes", "tolerance")
 MEASURED_KEYS = ("samples", "dataset", "decimal", "encoding")
 
-# The default, lowest and highest value of each key.
-GAUSSIAN_DOMAIN = {"sigma_ratio": (3.0, 1.1, 30.0), "min_sum": (5.5, 3.0, 8.0)}
-MEGABYTES = (200.0, 1e-3, 8000.0)
+MEGABYTES = (200.0, 1e-3, 8000.0)  # the default, lowest and highest size limit
 
-GENERAL_DOMAIN = {"x": [-1, 1], "a1": [-3, 150], "a2": [8, 150], "a3": [-3, 150]}
-MAX_MAGNITUDE = 1e4
-
-MAX_AXIS_NODES = 4000  # an axis is solved as a dense matrix
-MAX_NODES = 10**9
-
-TOLERANCES = {
-    "gaussian": {"floor": 0.0},
-    "general": {"floor": 1e-2, "tail": 0.3},
-    "plain": {"floor": 1e-2, "tail": math.inf, "logpdf": math.inf, "cdf": math.inf},
-}
+HINT = (
+    'with chart = "mixture" and no ranges in [domain], this noise gets a table that is smaller and '
+    "more exact, for any signals and with a σ for each strip"
+)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to build. `domain` holds the chart's ranges or nodes, and `inputs` the files read."""
+    """What to build. `domain` holds the chart's ranges or nodes, and `inputs` the files read.
+
+    `hint` is advice for a recipe that names no chart, and would do better with another.
+    """
 
     chart: str
     estimators: tuple[str, ...]
@@ -52,6 +43,7 @@ class Recipe:
     max_bytes: int
     provenance: Provenance
     inputs: tuple[Path, ...]
+    hint: str = ""
 
 
 def read_recipe(path: PathLike) -> Recipe:
@@ -61,7 +53,8 @@ def read_recipe(path: PathLike) -> Recipe:
     default, *limits = MEGABYTES
     megabytes = top.number("max_megabytes", top.values.get("max_megabytes", default), *limits)
     noise, report, samples = _noise(top.section("noise"))
-    chart, domain = _chart(top, noise)
+    chart = _chart(top, noise)
+    domain = CHARTS[chart].read_domain(top)
     provenance = Provenance(
         name=top.string("name") or Path(path).stem,
         description=top.string("description"),
@@ -72,9 +65,10 @@ def read_recipe(path: PathLike) -> Recipe:
     )
     tolerance = _tolerance(top.section("tolerance"), chart)
     inputs = (Path(path), *samples)
-    return Recipe(
-        chart, estimators, noise, domain, tolerance, round(megabytes * 1e6), provenance, inputs
-    )
+    max_bytes = round(megabytes * 1e6)
+    by_default = chart == "general" and "chart" not in top.values
+    hint = HINT if by_default and CHARTS["mixture"].serves(noise) else ""
+    return Recipe(chart, estimators, noise, domain, tolerance, max_bytes, provenance, inputs, hint)
 
 
 def _estimators(top: Section) -> tuple[str, ...]:
@@ -96,7 +90,7 @@ def _metadata(top: Section) -> dict[str, Any]:
 
 def _tolerance(section: Section, chart: str) -> Bound:
     section = section.only(field.name for field in fields(Bound))
-    values = TOLERANCES[chart].copy()
+    values = CHARTS[chart].TOLERANCE.copy()
     for key, value in section.values.items():
         low = 0.0 if key == "floor" else 1e-15
         values[key] = value if value == math.inf else section.number(key, value, low, 1e6)
@@ -106,66 +100,41 @@ def _tolerance(section: Section, chart: str) -> Bound:
     return Bound(**{"tail": values["logpdf"]} | values)
 
 
-def _chart(top: Section, noise: Noise) -> tuple[str, Domain]:
-    if "nodes" in top.values:
-        if "domain" in top.values:
-            raise top.error("nodes", "a recipe takes [domain] or [nodes], not both")
-        return "plain", _nodes(top.section("nodes").only(PLAIN_AXES))
-    section = top.section("domain").only([*GENERAL_DOMAIN, *GAUSSIAN_DOMAIN])
-    gaussian = all(isinstance(law, Gaussian) for law in noise.laws)
-    if gaussian and section.values.keys().isdisjoint(GENERAL_DOMAIN):
-        return "gaussian", {
-            key: (section.number(key, section.values.get(key, default), *limits),)
-            for key, (default, *limits) in GAUSSIAN_DOMAIN.items()
-        }
-    for key in GAUSSIAN_DOMAIN:
-        if key in section.values:
-            cause = f"{key} needs Gaussian noise and no ranges of {', '.join(GENERAL_DOMAIN)}"
-            raise section.error(key, cause)
-    return "general", {key: _range(section, key) for key in GENERAL_DOMAIN}
+def _chart(top: Section, noise: Noise) -> str:
+    """The chart that the recipe names or implies, if the rest of the recipe suits it."""
+    has_nodes = "nodes" in top.values
+    if has_nodes and "domain" in top.values:
+        raise top.error("nodes", "a recipe takes [domain] or [nodes], not both")
+    keys = (key for name, chart in CHARTS.items() if name != "plain" for key in chart.DOMAIN)
+    domain = top.section("domain").only(dict.fromkeys(keys))
+    if "chart" not in top.values:
+        return "plain" if has_nodes else _implied_chart(domain, noise)
+
+    name = top.choice("chart", top.values["chart"], CHARTS, "chart")
+    if not CHARTS[name].serves(noise):
+        other = next(other for other, chart in CHARTS.items() if chart.serves(noise))
+        cause = f'the {name} chart needs {CHARTS[name].NEEDS}: this noise takes chart = "{other}"'
+        raise top.error("chart", cause)
+    if has_nodes and name != "plain":
+        raise top.error("nodes", f'[nodes] goes with chart = "plain", not with the {name} chart')
+    for key in domain.values:
+        if key not in CHARTS[name].DOMAIN:
+            limits = ", ".join(CHARTS[name].DOMAIN)
+            cause = f"the {name} chart takes no {key}, so remove it: its only limits are {limits}"
+            raise domain.error(key, cause)
+    return name
 
 
-def _range(section: Section, key: str) -> tuple[float, ...]:
-    given = section.values.get(key, GENERAL_DOMAIN[key])
-    if isinstance(given, list) and len(given) == 2:
-        low, high = (section.number(key, end, -MAX_MAGNITUDE, MAX_MAGNITUDE) for end in given)
-        if low < high:
-            return low, high
-    raise section.error(key, f"{key} takes [low, high] with low < high, not {quoted(given)}")
-
-
-def _nodes(section: Section) -> Domain:
-    nodes = {key: _axis(section, key) for key in PLAIN_AXES}
-    if nodes["sigma"][0] <= 0:
-        raise section.error("sigma", f"sigma must be positive, not {nodes['sigma'][0]:g}")
-    if len(nodes["x"]) < 2:
-        raise section.error("x", "x needs at least 2 nodes")
-    if (total := math.prod(map(len, nodes.values()))) > MAX_NODES:
-        raise section.error("", f"the grid has {total:,} nodes: the limit is {MAX_NODES:,}")
-    return nodes
-
-
-def _axis(section: Section, key: str) -> tuple[float, ...]:
-    forms = "a list, one number or {start = 0, stop = 1, count = 11}"
-    given = section.values.get(key, [])
-    if isinstance(given, dict):
-        even = section.section(key).only(["start", "stop", "count"])
-        if len(even.values) < 3:
-            raise section.error(key, f"{key} takes {forms}, not {quoted(given)}")
-        start, stop = (even.number(k, even.values[k], -1e300, 1e300) for k in ("start", "stop"))
-        if (count := even.number("count", even.values["count"], 2, MAX_AXIS_NODES)) % 1:
-            raise even.error("count", f"count must be a whole number, not {count:g}")
-        given = np.linspace(start, stop, int(count)).tolist()
-    given = given if isinstance(given, list) else [given]
-    if not given:
-        raise section.error(key, f"[nodes] needs {key}: {forms}")
-    if len(given) > MAX_AXIS_NODES:
-        raise section.error(key, f"{key} has {len(given):,} nodes: the limit is {MAX_AXIS_NODES:,}")
-    nodes = tuple(section.number(key, node, -1e300, 1e300) for node in given)
-    for before, after in pairwise(nodes):
-        if after <= before:
-            raise section.error(key, f"the nodes of {key} must rise, but {after} follows {before}")
-    return nodes
+def _implied_chart(domain: Section, noise: Noise) -> str:
+    """`gaussian` for normal noise without ranges, and else `general`."""
+    gaussian, ranges = CHARTS["gaussian"], CHARTS["general"].DOMAIN
+    if gaussian.serves(noise) and domain.values.keys().isdisjoint(ranges):
+        return "gaussian"
+    for key in gaussian.DOMAIN:
+        if key in domain.values:
+            cause = f'{key} needs Gaussian noise or chart = "mixture", and no ranges of '
+            raise domain.error(key, cause + ", ".join(ranges))
+    return "general"
 
 
 def _noise(section: Section) -> tuple[Noise, str, list[Path]]:

@@ -6,14 +6,15 @@ from typing import Any
 
 import h5py
 
-from ..arrays import PLAIN_AXES
+from ..charts import CHARTS, plain
 from ..errors import FormatError
 from ..files import hdf5
 from ..files.output import PathLike
 from ..noise import as_noise, describe
 from .content import Content, Provenance
 
-FORMAT_VERSION = 1
+# The newest that is read. A file has its chart's, so that older releases read all that they can.
+FORMAT_VERSION = max(chart.FORMAT_VERSION for chart in CHARTS.values())
 
 # Notes that are not text are stored as JSON.
 IS_TEXT = {field.name: field.type is str for field in fields(Provenance)}
@@ -26,7 +27,7 @@ def checksum(content: Content) -> str:
 
 def write(path: PathLike, content: Content) -> None:
     finish = _attach_scales if content.chart == "plain" else None
-    hdf5.write(path, "table", FORMAT_VERSION, _document(content), finish)
+    hdf5.write(path, "table", CHARTS[content.chart].FORMAT_VERSION, _document(content), finish)
 
 
 def read(path: PathLike) -> Content:
@@ -60,7 +61,7 @@ def _document(content: Content) -> hdf5.Document:
 
 def _attach_scales(file: h5py.File) -> None:
     """Label the literal grid's axes, so that readers with no knowledge of charts find them."""
-    for axis, name in enumerate(PLAIN_AXES):
+    for axis, name in enumerate(plain.AXES):
         file[name].make_scale(name)
         for grid in file:
             if grid.endswith(("_pdf", "_cdf")):

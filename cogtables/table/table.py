@@ -6,7 +6,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ..arrays import PLAIN_AXES, Array
+from ..arrays import Array
+from ..charts import CHARTS
 from ..errors import FormatError, InputError, MissingEstimatorError, suggest
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
@@ -20,14 +21,6 @@ from .search import find
 
 POLICIES = ("integrate", "raise", "nan")
 
-# The meaning of the rows of the array chart/domain.
-DOMAINS = {
-    "gaussian": ("sigma_ratio", "min_sum"),
-    "general": ("x", "a1", "a2", "a3"),
-    "plain": PLAIN_AXES,
-}
-UNITS = {"gaussian": "", "general": ", with signals in σ and one σ", "plain": ", with one σ"}
-
 
 class Table:
     """A table of the estimators `xg2`, `xg2r`, `xg2l` and `xg3`, or of some. `load` gives one."""
@@ -40,6 +33,9 @@ class Table:
     def __init__(
         self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
     ) -> None:
+        if content.chart not in CHARTS:
+            raise FormatError(f"its chart, {content.chart!r:.40}, is none of {', '.join(CHARTS)}")
+        chart = CHARTS[content.chart]
         self.content, self._outside, self.threads = content, outside, threads
         kernels, about = lookups(content.chart, content.arrays, threads), content.provenance
         self.path = path
@@ -47,12 +43,10 @@ class Table:
         self.chart, self.noise, self.estimators = content.chart, content.noise, tuple(kernels)
         self.description, self.data_version = about.description, about.data_version
         self.metadata = about.metadata
-        rows = zip(DOMAINS[self.chart], content.arrays["chart/domain"].tolist(), strict=True)
+        rows = zip(chart.DOMAIN, content.arrays["chart/domain"].tolist(), strict=True)
         self.domain: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in rows}
 
-        policy = Policy(
-            outside, f"the table {self.name!r}, which is {self.domain}{UNITS[self.chart]}"
-        )
+        policy = Policy(outside, f"the table {self.name!r}, which is {self.domain}{chart.UNITS}")
         x_range = self.domain.get("x", (-math.inf, math.inf))
         for name, bound in content.bounds.items():
             engine = Engine(name, self.noise, kernels[name], policy, threads, x_range)
@@ -71,8 +65,17 @@ class Table:
         if name not in ESTIMATORS:
             hint = f": name an estimator, as in xg2.{name}" if name in vars(Distribution) else ""
             raise AttributeError(f"a table has no attribute {name!r}{hint}", name=name, obj=self)
-        held = ", ".join(self.estimators)
-        raise MissingEstimatorError(f"the table {self.name!r} holds {held}, but not {name}")
+        self.require(name)
+        return vars(self)[name]
+
+    def require(self, *estimators: str) -> None:
+        """Raise `MissingEstimatorError` unless the table holds all these estimators."""
+        if missing := [name for name in estimators if name not in self.estimators]:
+            held, lacking = ", ".join(self.estimators), " and ".join(missing)
+            raise MissingEstimatorError(
+                f"the table {self.name!r} holds {held}, but not {lacking}: "
+                "add that to the estimators of its recipe, and build it again"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The content travels too, for a worker may not see the file."""
@@ -138,7 +141,7 @@ def direct(noise: Any = "gaussian") -> Direct:
 
 
 def look_up(table: Table | Direct, estimator: str, quantity: str, points: Array) -> Array:
-    """A quantity through the public lookup, at points with the rows `estimators.COLUMNS`."""
+    """A quantity through the public lookup, at points with the rows `arrays.COLUMNS`."""
     x, a1, a2, a3, sigma1, sigma, sigma3 = points
     method = getattr(getattr(table, estimator), quantity)
     return method(x, a1, a2, a3, sigma, sigma1=sigma1, sigma3=sigma3)

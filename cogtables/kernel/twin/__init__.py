@@ -1,29 +1,30 @@
 """The kernel in NumPy: its specification, its cross-check, and its stand-in without a compiler.
 
-A chart gives only values. Gradients come from a complex step, f'(v) = Im f(v + iε) / ε, which is
-exact to rounding and shares no algebra with the kernel's. So conditions look at real parts.
+A chart is the module of its name, and gives only `logpdf` and `cdf`. Gradients come from a complex
+step, f'(v) = Im f(v + iε) / ε, which is exact to rounding and shares no algebra with the kernel's.
+So conditions look at real parts.
 """
 
 from collections.abc import Iterable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from . import gaussian, general, plain
 from .hit import Arrays, Hit
 
-CHARTS: dict[str, Any] = {"gaussian": gaussian, "general": general, "plain": plain}
-BLOCK = 4096
+BLOCK = 4096  # points at a time, so that temporaries stay in the cache
 HUGE = 1e30  # beyond this |x| every density falls exactly as 1/x², in double precision
-STEP = 1e-30
+STEP = 1e-30  # the ε of the complex step, whose square is lost in rounding
 
 
 def evaluate(chart: str, arrays: Arrays, estimator: str, quantity: str, points: Array) -> Array:
     """A quantity at a (7, n) array of points. NaN outside the domain, and where x is infinite."""
+    module = import_module(f".{chart}", __name__)
     with np.errstate(all="ignore"):
         blocks = np.array_split(points, points.shape[1] // BLOCK + 1, axis=1)
-        return np.hstack([_block(CHARTS[chart], arrays, estimator, quantity, b) for b in blocks])
+        return np.hstack([_block(module, arrays, estimator, quantity, b) for b in blocks])
 
 
 def fits(chart: str, arrays: Arrays, estimators: Iterable[str]) -> bool:
@@ -37,7 +38,7 @@ def fits(chart: str, arrays: Arrays, estimators: Iterable[str]) -> bool:
 
 def _block(chart: Any, arrays: Arrays, estimator: str, quantity: str, points: Array) -> Array:
     x, sigma = np.clip(points[0], -HUGE, HUGE), points[5]
-    hit = Hit._make([x, *points[[1, 2, 3, 4, 6]] / sigma, sigma])
+    hit = Hit.of(points)._replace(x=x)
     valid = np.isfinite(points).all(axis=0) & (points[4:] > 0).all(axis=0)
     if quantity in ("cdf", "sf"):
         cdf = np.clip(chart.cdf(arrays, estimator, hit), 0, 1)

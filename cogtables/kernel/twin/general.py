@@ -27,7 +27,7 @@ def cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
 
 
 def coordinates(part: str, quantity: str, hit: Hit) -> list[Values]:
-    """x, the distance t from its line, the sum of the signals, and how far the rival is behind."""
+    """x, the distance t from its line, the sum of the signals, and the lead d over strip 3."""
     one = np.ones(np.shape(hit.x))
     hit = hit._replace(sigma1=one, sigma3=one)
     counted = hit if part == "xg3" else hit.two_strips

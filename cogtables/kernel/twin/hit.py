@@ -21,6 +21,12 @@ class Hit(NamedTuple):
     sigma3: Values
     unit: Values
 
+    @classmethod
+    def of(cls, points: Values) -> "Hit":
+        """From an array with the rows `arrays.COLUMNS`."""
+        x, a1, a2, a3, sigma1, sigma, sigma3 = points
+        return cls(x, a1 / sigma, a2 / sigma, a3 / sigma, sigma1 / sigma, sigma3 / sigma, sigma)
+
     @property
     def mirror(self) -> "Hit":
         return Hit(-self.x, self.a3, self.a2, self.a1, self.sigma3, self.sigma1, self.unit)
@@ -29,6 +35,12 @@ class Hit(NamedTuple):
     def two_strips(self) -> "Hit":
         """The hit whose `xg3` is this one's `xg2r`: its left strip reads exactly zero."""
         return self._replace(a3=0 * self.a3, sigma3=0 * self.sigma3)
+
+    def as_xg3(self, estimator: str) -> "Hit":
+        """The hit whose `xg3` is this one's `xg3` or `xg2r`, or the mirror of its `xg2l`."""
+        if estimator == "xg3":
+            return self
+        return self.two_strips if estimator == "xg2r" else self.mirror.two_strips
 
 
 class Line(NamedTuple):

@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import PLAIN_AXES
 from .hit import Arrays, Hit, Values, in_box
 from .spline import on_knots
+
+AXES = ("a1", "a2", "a3", "sigma", "x")  # in the order in which the grid is stored
 
 
 def _interpolate(quantity: str, arrays: Arrays, estimator: str, hit: Hit) -> Values:
     point = [hit.a1 * hit.unit, hit.a2 * hit.unit, hit.a3 * hit.unit, hit.unit, hit.x]
-    knots = [arrays[f"knots/{axis}"] for axis in PLAIN_AXES]
+    knots = [arrays[f"knots/{axis}"] for axis in AXES]
     value = on_knots(arrays[f"splines/{estimator}_{quantity}"], knots, point)
     return np.where(in_box(hit, point, arrays["chart/domain"]), value, np.nan)
 

@@ -1,4 +1,4 @@
-/* A table as the kernel sees it, and how one is put together from the arrays of a file.
+/* A table as the kernel sees it, and the means to put one together from the arrays of a file.
  * Nothing here owns memory. docs/format.md describes the arrays. */
 #ifndef COGTABLES_TABLE_H
 #define COGTABLES_TABLE_H
@@ -10,10 +10,9 @@
 /* Strip 1 is the RIGHT neighbour, strip 2 the seed and strip 3 the LEFT neighbour. */
 typedef enum { COG_XG2, COG_XG2R, COG_XG2L, COG_XG3 } cog_estimator;
 typedef enum { COG_LOGPDF, COG_PDF, COG_CDF, COG_SF, COG_LOGPDF_GRAD } cog_quantity;
-typedef enum { COG_GAUSSIAN, COG_GENERAL, COG_PLAIN } cog_chart;
 
-enum { COG_FORMAT_VERSION = 1 }; /* the newest that these headers read */
-enum { COG_ESTIMATORS = 4, COG_MAX_RANK = 5, COG_MAX_ARRAYS = 64 };
+enum { COG_FORMAT_VERSION = 2 }; /* the newest that these headers read */
+enum { COG_ESTIMATORS = 4, COG_MAX_RANK = 5, COG_MAX_ARRAYS = 64, COG_MAX_COMPONENTS = 32 };
 
 /* A point this far outside a domain, relative to the limit, is taken to be on the edge:
  * a change of units must not push it out. */
@@ -64,11 +63,24 @@ typedef struct {
     cog_spline right, left;
 } cog_branches;
 
+/* One normal component of a strip's noise. Its width and mean are in units of the strip's σ. */
 typedef struct {
-    cog_chart chart;
+    double weight, width, mean;
+} cog_component;
+
+/* A strip's noise as a mixture of normal components, the heaviest first. */
+typedef struct {
+    const cog_component *components;
+    size_t count;
+} cog_law;
+
+typedef struct {
+    int chart;                               /* a cog_chart: see kernel/charts.h */
     const cog_bound *bounds[COG_ESTIMATORS]; /* null where the table lacks the estimator */
     const double *domain;
-    cog_spline branch, wedge;                                 /* gaussian */
+    cog_spline branch, wedge;                                 /* gaussian and mixture */
+    double max_lambda;                                        /* where `branch` ends */
+    cog_law laws[3];                                          /* mixture: strips 1, 2 and 3 */
     cog_branches logpdf[COG_ESTIMATORS], cdf[COG_ESTIMATORS]; /* general and plain */
     cog_knots knots[COG_MAX_RANK];                            /* plain */
 } cog_table;
@@ -78,10 +90,14 @@ typedef struct {
     size_t count;
 } cog_arrays;
 
-static inline const cog_array *cog_find(cog_arrays all, const char *group, const char *name,
-                                        const char *suffix) {
+static inline const char *cog_estimator_name(int estimator) {
+    static const char *const names[] = {"xg2", "xg2r", "xg2l", "xg3"};
+    return names[estimator];
+}
+
+static inline const cog_array *cog_find(cog_arrays all, const char *group, const char *name) {
     char path[64];
-    snprintf(path, sizeof path, "%s/%s%s", group, name, suffix);
+    snprintf(path, sizeof path, "%s/%s", group, name);
     for (size_t i = 0; i < all.count; i++)
         if (strcmp(all.arrays[i].path, path) == 0) return &all.arrays[i];
     return NULL;
@@ -98,7 +114,7 @@ static inline const void *cog_doubles(const cog_array *array, size_t rows, size_
 
 static inline int cog_take_coefficients(cog_spline *spline, cog_arrays all, const char *name,
                                         size_t rank, size_t least) {
-    const cog_array *array = cog_find(all, "splines", name, "");
+    const cog_array *array = cog_find(all, "splines", name);
     if (!array || array->itemsize != sizeof(float) || array->rank != rank) return 0;
     spline->coefficients = (const float *)array->data;
     for (size_t i = 0; i < rank; i++)
@@ -108,72 +124,13 @@ static inline int cog_take_coefficients(cog_spline *spline, cog_arrays all, cons
 
 static inline int cog_take_spline(cog_spline *spline, cog_arrays all, const char *name,
                                   size_t rank) {
-    spline->axes = (const cog_axis *)cog_doubles(cog_find(all, "axes", name, ""), rank, 4);
+    spline->axes = (const cog_axis *)cog_doubles(cog_find(all, "axes", name), rank, 4);
     return spline->axes && cog_take_coefficients(spline, all, name, rank, 4);
 }
 
-static inline int cog_take_general(cog_branches *branches, cog_arrays all, int estimator,
-                                   const char *quantity) {
-    static const char *const right[] = {"xg2_right", "xg2r", "xg2l", "xg3"};
-    size_t rank = estimator == COG_XG2 ? 4 : 3;
-    char name[32];
-    snprintf(name, sizeof name, "%s_%s", right[estimator], quantity);
-    /* Where both neighbours have one law, the left spline is the right one and is stored once. */
-    if (estimator == COG_XG2L && !cog_find(all, "splines", name, "")) name[3] = 'r';
-    if (!cog_take_spline(&branches->right, all, name, rank)) return 0;
-    branches->left = branches->right;
-    snprintf(name, sizeof name, "xg2_left_%s", quantity);
-    return estimator != COG_XG2 || !cog_find(all, "splines", name, "") ||
-           cog_take_spline(&branches->left, all, name, rank);
-}
-
-static inline int cog_take_plain(cog_table *table, cog_spline *spline, cog_arrays all,
-                                 const char *estimator, const char *quantity) {
-    static const char *const axes[] = {"a1", "a2", "a3", "sigma", "x"};
-    char name[32];
-    snprintf(name, sizeof name, "%s_%s", estimator, quantity);
-    if (!cog_take_coefficients(spline, all, name, COG_MAX_RANK, 1)) return 0;
-    for (int i = 0; i < COG_MAX_RANK; i++) {
-        cog_knots *knots = &table->knots[i];
-        size_t nodes = spline->shape[i], count = nodes + (nodes < 4 ? nodes : 4);
-        knots->at = (const double *)cog_doubles(cog_find(all, "knots", axes[i], ""), count, 0);
-        knots->count = count;
-        if (!knots->at) return 0;
-    }
-    return 1;
-}
-
-/* Point `table` at the arrays, which must outlive it. Returns 0 if they do not fit the chart. */
-static inline int cog_assemble(cog_table *table, const char *chart, cog_arrays all) {
-    static const char *const names[] = {"xg2", "xg2r", "xg2l", "xg3"};
-    const cog_array *domain = cog_find(all, "chart", "domain", "");
-    int fits = 0, estimators = 0;
-    memset(table, 0, sizeof *table);
-    if (strcmp(chart, "gaussian") == 0) {
-        table->chart = COG_GAUSSIAN;
-        table->domain = (const double *)cog_doubles(domain, 2, 0);
-        fits = cog_take_spline(&table->wedge, all, "wedge", 2);
-    } else if (strcmp(chart, "general") == 0 || strcmp(chart, "plain") == 0) {
-        table->chart = chart[0] == 'g' ? COG_GENERAL : COG_PLAIN;
-        table->domain = (const double *)cog_doubles(domain, table->chart == COG_PLAIN ? 5 : 4, 2);
-        fits = 1;
-    }
-    for (int e = 0; e < COG_ESTIMATORS; e++) {
-        const cog_array *bound = cog_find(all, "bounds", names[e], "");
-        if (!bound) continue;
-        estimators++;
-        fits = fits && (table->bounds[e] = (const cog_bound *)cog_doubles(bound, 4, 0));
-        if (table->chart == COG_GAUSSIAN)
-            fits = fits && (e != COG_XG2 || cog_take_spline(&table->branch, all, "branch", 3));
-        else if (table->chart == COG_GENERAL)
-            fits = fits && cog_take_general(&table->logpdf[e], all, e, "logpdf") &&
-                   cog_take_general(&table->cdf[e], all, e, "cdf");
-        else
-            fits = fits &&
-                   cog_take_plain(table, &table->logpdf[e].right, all, names[e], "logpdf") &&
-                   cog_take_plain(table, &table->cdf[e].right, all, names[e], "cdf");
-    }
-    return fits && estimators && table->domain;
+static inline int cog_take_domain(cog_table *table, cog_arrays all, size_t rows, size_t columns) {
+    table->domain = (const double *)cog_doubles(cog_find(all, "chart", "domain"), rows, columns);
+    return table->domain != NULL;
 }
 
 #endif

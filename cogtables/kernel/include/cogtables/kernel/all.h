@@ -5,9 +5,11 @@
 #include "spline.h"
 #include "hit.h"
 #include "gaussian.h"
+#include "branch.h"
 #include "gaussian_cdf.h"
-#include "general.h"
-#include "plain.h"
+#include "terms.h"
+#include "xg2.h"
+#include "charts.h"
 #include "loop.h"
 
 #undef COG_LANES

@@ -33,27 +33,33 @@ COG_INLINE vec cog_ratio_cdf(const cog_spline *spline, cog_line l, mask wanted) 
            cog_normal_cdf(r * l.t + c * l.h);
 }
 
-/* P(x1 > x3 and xg2r < x), where the table's `min_sum` makes x1 + x2 all but surely positive.
- * `norm` is one over the noise of x1 - x3. */
-COG_INLINE vec cog_branch_cdf(const cog_table *table, cog_hit p, vec norm, mask *inside) {
-    *inside &=
-        p.a1 + p.a2 >= table->domain[1] * (1 - COG_SLACK) * cog_sqrt(p.sigma1 * p.sigma1 + 1.0);
-    cog_branch b = cog_right_branch(p);
-    return cog_orthant(&table->wedge, b.line.t, b.k, -b.line.h2 * p.sigma1 * norm,
-                       p.sigma3 * norm / b.e, *inside);
+/* P(x1 > x3 and xg2r < x), as if x1 + x2 were always positive. `norm` is one over the noise of
+ * x1 - x3. */
+COG_INLINE vec cog_branch_cdf(const cog_spline *spline, cog_hit p, vec norm, mask wanted) {
+    cog_line l = cog_line2(p);
+    cog_branch b = cog_right_branch(cog_right_line(p), p.a3, p.sigma3);
+    return cog_orthant(spline, l.t, b.k, -l.h2 * p.sigma1 * norm, p.sigma3 * norm / b.e, wanted);
 }
 
-COG_INLINE vec cog_gaussian_cdf(const cog_table *table, cog_estimator estimator, cog_hit p,
-                                mask *inside) {
-    *inside &= cog_gaussian_inside(p);
+/* That of xg2 is off by at most the probability that its denominator is negative. */
+COG_INLINE vec cog_gaussian_cdf(const cog_spline *spline, cog_estimator estimator, cog_hit p,
+                                mask wanted) {
     if (estimator == COG_XG2) {
         vec norm = 1.0 / cog_sqrt(p.sigma1 * p.sigma1 + p.sigma3 * p.sigma3);
-        vec right = cog_branch_cdf(table, p, norm, inside);
-        vec left = cog_branch_cdf(table, cog_mirror(p), norm, inside);
+        vec right = cog_branch_cdf(spline, p, norm, wanted);
+        vec left = cog_branch_cdf(spline, cog_mirror(p), norm, wanted);
         return right + cog_normal_cdf((p.a3 - p.a1) * norm) - left;
     }
     if (estimator == COG_XG2L) p = cog_mirror(p);
-    vec cdf =
-        cog_ratio_cdf(&table->wedge, estimator == COG_XG3 ? cog_line3(p) : cog_line2(p), *inside);
+    vec cdf = cog_ratio_cdf(spline, estimator == COG_XG3 ? cog_line3(p) : cog_line2(p), wanted);
     return estimator == COG_XG2L ? 1.0 - cdf : cdf;
+}
+
+/* A bound on that probability. The denominator x2 + max(x1, x3) is at least x2 + x1, x2 + x3, and
+ * x2 plus the mean of x1 and x3 that has the least noise. The safest of the three sums gives it. */
+COG_INLINE vec cog_negative_sum(cog_hit p) {
+    vec v1 = p.sigma1 * p.sigma1, v3 = p.sigma3 * p.sigma3, over_both = 1.0 / (v1 + v3);
+    vec right = (p.a2 + p.a1) / cog_sqrt(1.0 + v1), left = (p.a2 + p.a3) / cog_sqrt(1.0 + v3);
+    vec mean = (p.a2 + (v3 * p.a1 + v1 * p.a3) * over_both) / cog_sqrt(1.0 + v1 * v3 * over_both);
+    return cog_normal_cdf(-cog_max(mean, cog_max(right, left)));
 }

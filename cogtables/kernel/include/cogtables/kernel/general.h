@@ -1,5 +1,18 @@
-/* Any noise law, with one σ for the three strips. The splines run over x, the distance t of the
- * signals from the line of x, their sum, and for xg2 a measure of which neighbour wins. */
+/* The `general` chart: any noise law, with one σ for the three strips. The splines run over x, the
+ * distance t of the signals from the line of x, their sum, and for xg2 a measure of which neighbour
+ * wins. */
+
+#define cog_one_sigma COG_NAME(one_sigma)
+#define cog_general_inside COG_NAME(general_inside)
+#define cog_general_coordinates COG_NAME(general_coordinates)
+#define cog_general_part COG_NAME(general_part)
+#define cog_general_density COG_NAME(general_density)
+#define cog_general_balance COG_NAME(general_balance)
+#define cog_general_cdf COG_NAME(general_cdf)
+#define cog_general_densities COG_NAME(general_densities)
+#define cog_general_cdfs COG_NAME(general_cdfs)
+#define cog_take_general COG_NAME(take_general)
+#define cog_general_assemble COG_NAME(general_assemble)
 
 COG_INLINE mask cog_one_sigma(cog_hit p) {
     return (cog_abs(p.sigma1 - 1.0) <= COG_SLACK) & (cog_abs(p.sigma3 - 1.0) <= COG_SLACK);
@@ -37,8 +50,8 @@ COG_INLINE cog_density cog_general_part(const cog_spline *spline, int rank, int 
                          three ? d[1] * l.t3 + d[2] : -d[3]};
 }
 
-COG_OUTLINE cog_density cog_general_density(const cog_table *table, cog_estimator estimator,
-                                            cog_hit p, mask *inside, int gradient) {
+COG_INLINE cog_density cog_general_density(const cog_table *table, cog_estimator estimator,
+                                           cog_hit p, mask *inside, int gradient) {
     const cog_branches *splines = &table->logpdf[estimator];
     *inside &= cog_general_inside(table, p);
     if (estimator == COG_XG2) {
@@ -62,8 +75,8 @@ COG_INLINE vec cog_general_balance(const cog_spline *spline, int rank, int three
     return cog_interpolate(spline, rank, v, inside, NULL);
 }
 
-COG_OUTLINE vec cog_general_cdf(const cog_table *table, cog_estimator estimator, cog_hit p,
-                                mask *inside) {
+COG_INLINE vec cog_general_cdf(const cog_table *table, cog_estimator estimator, cog_hit p,
+                               mask *inside) {
     const cog_branches *splines = &table->cdf[estimator];
     *inside &= cog_general_inside(table, p);
     if (estimator == COG_XG2)
@@ -72,4 +85,40 @@ COG_OUTLINE vec cog_general_cdf(const cog_table *table, cog_estimator estimator,
     if (estimator == COG_XG2L) p = cog_mirror(p);
     vec balance = cog_general_balance(&splines->right, 3, estimator == COG_XG3, p, *inside);
     return estimator == COG_XG2L ? 0.5 - balance : 0.5 + balance;
+}
+
+COG_OUTLINE void cog_general_densities(const cog_table *table, cog_estimator estimator,
+                                       cog_block *block, int gradient, cog_density *out) {
+    for (size_t v = 0; v < block->count; v++)
+        out[v] = cog_general_density(table, estimator, block->hit[v], &block->inside[v], gradient);
+}
+
+COG_OUTLINE void cog_general_cdfs(const cog_table *table, cog_estimator estimator, cog_block *block,
+                                  vec *out) {
+    for (size_t v = 0; v < block->count; v++)
+        out[v] = cog_general_cdf(table, estimator, block->hit[v], &block->inside[v]);
+}
+
+static inline int cog_take_general(cog_branches *branches, cog_arrays all, int estimator,
+                                   const char *quantity) {
+    static const char *const right[] = {"xg2_right", "xg2r", "xg2l", "xg3"};
+    size_t rank = estimator == COG_XG2 ? 4 : 3;
+    char name[32];
+    snprintf(name, sizeof name, "%s_%s", right[estimator], quantity);
+    /* Where both neighbours have one law, the left spline is the right one and is stored once. */
+    if (estimator == COG_XG2L && !cog_find(all, "splines", name)) name[3] = 'r';
+    if (!cog_take_spline(&branches->right, all, name, rank)) return 0;
+    branches->left = branches->right;
+    snprintf(name, sizeof name, "xg2_left_%s", quantity);
+    return estimator != COG_XG2 || !cog_find(all, "splines", name) ||
+           cog_take_spline(&branches->left, all, name, rank);
+}
+
+static inline int cog_general_assemble(cog_table *table, cog_arrays all) {
+    int fits = cog_take_domain(table, all, 4, 2);
+    for (int e = 0; e < COG_ESTIMATORS; e++)
+        if (table->bounds[e])
+            fits = fits && cog_take_general(&table->logpdf[e], all, e, "logpdf") &&
+                   cog_take_general(&table->cdf[e], all, e, "cdf");
+    return fits;
 }

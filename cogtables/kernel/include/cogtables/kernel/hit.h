@@ -11,6 +11,20 @@ typedef struct {
     vec exponent, value, x, a1, a2, a3;
 } cog_density;
 
+/* Hits go through the kernel in blocks, one short step of the formulas at a time. Within a step the
+ * vectors are independent, so the processor works on some while others wait for a root or a
+ * division. A block is as long as still lets its intermediate values stay in the first cache. */
+#define COG_BLOCK (32 / COG_LANES)
+
+/* `count` vectors of hits, and the seed strip's σ. A chart clears `inside` where it has no answer.
+ */
+typedef struct {
+    size_t count;
+    cog_hit hit[COG_BLOCK];
+    vec sigma[COG_BLOCK];
+    mask inside[COG_BLOCK];
+} cog_block;
+
 COG_INLINE cog_hit cog_mirror(cog_hit h) {
     return (cog_hit){-h.x, h.a3, h.a2, h.a1, h.sigma3, h.sigma1};
 }
@@ -39,4 +53,16 @@ COG_INLINE cog_density cog_add(cog_blend b, cog_density one, cog_density other) 
                          b.p * one.a1 + b.q * other.a1,
                          b.p * one.a2 + b.q * other.a2,
                          b.p * one.a3 + b.q * other.a3};
+}
+
+/* d with its value and derivatives times a factor. */
+COG_INLINE cog_density cog_times(vec factor, cog_density d) {
+    return (cog_density){d.exponent,    factor * d.value, factor * d.x,
+                         factor * d.a1, factor * d.a2,    factor * d.a3};
+}
+
+/* Derivatives that are not stored are not computed either. */
+COG_INLINE void cog_put(cog_density *place, cog_density d, int gradient) {
+    if (gradient) *place = d;
+    else place->exponent = d.exponent, place->value = d.value;
 }

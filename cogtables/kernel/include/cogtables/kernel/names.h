@@ -1,5 +1,5 @@
 /* C has no namespaces, so each name in the kernel gets its number of lanes as a suffix.
- * A name that is missing here shows up as a redefinition. */
+ * A chart lists its own at the top of its header. A missing name shows up as a redefinition. */
 #ifndef COGTABLES_KERNEL_NAMES_H
 #define COGTABLES_KERNEL_NAMES_H
 
@@ -44,28 +44,38 @@
 /* hit.h */
 #define cog_hit COG_NAME(hit)
 #define cog_density COG_NAME(density)
+#define cog_block COG_NAME(block)
 #define cog_mirror COG_NAME(mirror)
 #define cog_mirror_back COG_NAME(mirror_back)
 #define cog_blend COG_NAME(blend)
 #define cog_align COG_NAME(align)
 #define cog_add COG_NAME(add)
+#define cog_times COG_NAME(times)
+#define cog_put COG_NAME(put)
 
 /* gaussian.h */
 #define cog_line COG_NAME(line)
 #define cog_line2 COG_NAME(line2)
 #define cog_line3 COG_NAME(line3)
 #define cog_on_line COG_NAME(on_line)
+#define cog_size COG_NAME(size)
+#define cog_mean_size COG_NAME(mean_size)
 #define cog_gaussian_ratio COG_NAME(gaussian_ratio)
+
+/* branch.h */
+#define cog_branch_line COG_NAME(branch_line)
+#define cog_right_line COG_NAME(right_line)
 #define cog_branch COG_NAME(branch)
 #define cog_right_branch COG_NAME(right_branch)
 #define cog_g COG_NAME(g)
-#define cog_closed_g COG_NAME(closed_g)
-#define cog_spline_g COG_NAME(spline_g)
 #define cog_branch_exponent COG_NAME(branch_exponent)
+#define cog_closed_g COG_NAME(closed_g)
+#define cog_closed_error COG_NAME(closed_error)
+#define cog_squashed COG_NAME(squashed)
+#define cog_squash COG_NAME(squash)
+#define cog_unsquash COG_NAME(unsquash)
+#define cog_integrated_g COG_NAME(integrated_g)
 #define cog_branch_density COG_NAME(branch_density)
-#define cog_gaussian_xg2 COG_NAME(gaussian_xg2)
-#define cog_gaussian_inside COG_NAME(gaussian_inside)
-#define cog_gaussian_density COG_NAME(gaussian_density)
 
 /* gaussian_cdf.h */
 #define cog_wedge COG_NAME(wedge)
@@ -73,26 +83,39 @@
 #define cog_ratio_cdf COG_NAME(ratio_cdf)
 #define cog_branch_cdf COG_NAME(branch_cdf)
 #define cog_gaussian_cdf COG_NAME(gaussian_cdf)
+#define cog_negative_sum COG_NAME(negative_sum)
 
-/* general.h */
-#define cog_one_sigma COG_NAME(one_sigma)
-#define cog_general_inside COG_NAME(general_inside)
-#define cog_general_coordinates COG_NAME(general_coordinates)
-#define cog_general_part COG_NAME(general_part)
-#define cog_general_density COG_NAME(general_density)
-#define cog_general_balance COG_NAME(general_balance)
-#define cog_general_cdf COG_NAME(general_cdf)
+/* terms.h */
+#define cog_term COG_NAME(term)
+#define cog_term_weight COG_NAME(term_weight)
+#define cog_term_hit COG_NAME(term_hit)
+#define cog_term_back COG_NAME(term_back)
+#define cog_normal_law COG_NAME(normal_law)
+#define cog_noise COG_NAME(noise)
+#define cog_term_count COG_NAME(term_count)
+#define cog_term_at COG_NAME(term_at)
 
-/* plain.h */
-#define cog_plain_point COG_NAME(plain_point)
-#define cog_plain COG_NAME(plain)
+/* xg2.h */
+#define cog_slot COG_NAME(slot)
+#define cog_queue COG_NAME(queue)
+#define cog_enqueue COG_NAME(enqueue)
+#define cog_gather COG_NAME(gather)
+#define cog_scatter COG_NAME(scatter)
+#define cog_pick_g COG_NAME(pick_g)
+#define cog_read_queue COG_NAME(read_queue)
+#define cog_make_room COG_NAME(make_room)
+#define cog_add_branches COG_NAME(add_branches)
+#define cog_padded COG_NAME(padded)
+#define cog_xg2_densities COG_NAME(xg2_densities)
 
 /* loop.h */
 #define cog_load COG_NAME(load)
 #define cog_store COG_NAME(store)
-#define cog_chart_density COG_NAME(chart_density)
-#define cog_chart_cdf COG_NAME(chart_cdf)
-#define cog_sweep COG_NAME(sweep)
+#define cog_part COG_NAME(part)
+#define cog_filled COG_NAME(filled)
+#define cog_load_block COG_NAME(load_block)
+#define cog_write_cdfs COG_NAME(write_cdfs)
+#define cog_write_densities COG_NAME(write_densities)
 #define cog_loop COG_NAME(loop)
 
 #endif

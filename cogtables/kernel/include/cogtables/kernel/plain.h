@@ -1,4 +1,11 @@
-/* The literal grid: a spline through the user's own nodes of a1, a2, a3, σ and x. */
+/* The `plain` chart: a spline through the user's own nodes of a1, a2, a3, σ and x. */
+
+#define cog_plain_point COG_NAME(plain_point)
+#define cog_plain COG_NAME(plain)
+#define cog_plain_densities COG_NAME(plain_densities)
+#define cog_plain_cdfs COG_NAME(plain_cdfs)
+#define cog_take_plain COG_NAME(take_plain)
+#define cog_plain_assemble COG_NAME(plain_assemble)
 
 /* out[0] is the spline at one point. With `gradient`, out[1..5) are its slopes in x, a1, a2, a3. */
 COG_INLINE void cog_plain_point(const cog_spline *spline, const cog_basis b[COG_MAX_RANK],
@@ -50,4 +57,45 @@ COG_OUTLINE cog_density cog_plain(const cog_table *table, const cog_spline *spli
     }
     return (cog_density){out[0],         cog_all(1),     out[1],
                          out[2] * sigma, out[3] * sigma, out[4] * sigma};
+}
+
+COG_OUTLINE void cog_plain_densities(const cog_table *table, cog_estimator estimator,
+                                     cog_block *block, int gradient, cog_density *out) {
+    const cog_spline *spline = &table->logpdf[estimator].right;
+    for (size_t v = 0; v < block->count; v++)
+        out[v] =
+            cog_plain(table, spline, block->hit[v], block->sigma[v], &block->inside[v], gradient);
+}
+
+COG_OUTLINE void cog_plain_cdfs(const cog_table *table, cog_estimator estimator, cog_block *block,
+                                vec *out) {
+    const cog_spline *spline = &table->cdf[estimator].right;
+    for (size_t v = 0; v < block->count; v++)
+        out[v] =
+            cog_plain(table, spline, block->hit[v], block->sigma[v], &block->inside[v], 0).exponent;
+}
+
+static inline int cog_take_plain(cog_table *table, cog_spline *spline, cog_arrays all,
+                                 int estimator, const char *quantity) {
+    static const char *const axes[] = {"a1", "a2", "a3", "sigma", "x"};
+    char name[32];
+    snprintf(name, sizeof name, "%s_%s", cog_estimator_name(estimator), quantity);
+    if (!cog_take_coefficients(spline, all, name, COG_MAX_RANK, 1)) return 0;
+    for (int i = 0; i < COG_MAX_RANK; i++) {
+        cog_knots *knots = &table->knots[i];
+        size_t nodes = spline->shape[i], count = nodes + (nodes < 4 ? nodes : 4);
+        knots->at = (const double *)cog_doubles(cog_find(all, "knots", axes[i]), count, 0);
+        knots->count = count;
+        if (!knots->at) return 0;
+    }
+    return 1;
+}
+
+static inline int cog_plain_assemble(cog_table *table, cog_arrays all) {
+    int fits = cog_take_domain(table, all, COG_MAX_RANK, 2);
+    for (int e = 0; e < COG_ESTIMATORS; e++)
+        if (table->bounds[e])
+            fits = fits && cog_take_plain(table, &table->logpdf[e].right, all, e, "logpdf") &&
+                   cog_take_plain(table, &table->cdf[e].right, all, e, "cdf");
+    return fits;
 }

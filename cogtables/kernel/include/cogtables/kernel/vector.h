@@ -37,7 +37,8 @@ COG_INLINE vec cog_sqrt(vec a) { return (vec){sqrt(a[0]), sqrt(a[1])}; }
 #if COG_LANES > 2
 #define COG_WIDEN(c) _mm256_cvtps_pd(_mm_loadu_ps(c))
 #else
-#define COG_WIDEN(c) {(c)[0], (c)[1], (c)[2], (c)[3]}
+#define COG_WIDEN(c)                                                                               \
+    { (c)[0], (c)[1], (c)[2], (c)[3] }
 #endif
 
 /* Eight lanes hold two rows, which lie `stride` apart in memory. COG_EACH gives the rows successive

@@ -1,0 +1,104 @@
+"""The `mixture` chart: weighted sums of the formulas for normal noise."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from ...noise import STRIPS
+from .branch import Branch, closed_form, exact_form, right_branch
+from .gaussian_cdf import gaussian_cdf, lesser_sums
+from .hit import Arrays, Hit, Values, line, log_add
+from .normal import mean_size, normal_cdf, phi
+
+NORMAL = np.array([[1.0, 1.0, 0.0]])  # a law is a row of weight, width and mean for each component
+
+# The closed forms that stand are together off by at most this part of the density.
+HARMLESS = 3e-8
+
+
+def logpdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
+    return summed_logpdf(arrays, laws_of(arrays), estimator, hit)
+
+
+def cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
+    laws = laws_of(arrays)
+    value = summed_cdf(arrays, laws, estimator, hit)
+    if estimator != "xg2":
+        return value
+    _, min_sum = arrays["chart/domain"]
+    negative = np.zeros_like(value)
+    for weight, term in terms(laws, estimator, hit):
+        means, spreads = lesser_sums(term)
+        negative += weight * normal_cdf(-(means / spreads).max(axis=0))
+    return np.where(negative <= normal_cdf(np.array([-min_sum])), value, np.nan)
+
+
+def laws_of(arrays: Arrays) -> list[Values]:
+    laws = [arrays[f"components/{strip}"] for strip in STRIPS]
+    if not all(law.size and law.shape[1:] == (3,) for law in laws):
+        raise ValueError("a law is not rows of weight, width and mean")
+    return laws
+
+
+def terms(laws: list[Values], estimator: str, hit: Hit) -> Iterator[tuple[float, Hit]]:
+    """The weight and the Gaussian hit for each choice of components of the strips that are read."""
+    one, two, three = laws
+    one, three = NORMAL if estimator == "xg2l" else one, NORMAL if estimator == "xg2r" else three
+    return (_term(hit, *components) for components in product(one, two, three))
+
+
+def summed_logpdf(arrays: Arrays, laws: list[Values], estimator: str, hit: Hit) -> Values:
+    if estimator == "xg2":
+        return np.where(_in_range(hit), _xg2_logpdf(arrays, laws, hit), np.nan)
+    total = np.full_like(hit.x, -np.inf)
+    for weight, term in terms(laws, estimator, hit):
+        t, h, rate, _ = line(term.as_xg3(estimator))
+        total = log_add(total, np.log(weight * rate * phi(0.0) * mean_size(h)) - t * t / 2)
+    return np.where(_in_range(hit), total, np.nan)
+
+
+def summed_cdf(arrays: Arrays, laws: list[Values], estimator: str, hit: Hit) -> Values:
+    parts = (w * gaussian_cdf(arrays, estimator, term) for w, term in terms(laws, estimator, hit))
+    return np.where(_in_range(hit), sum(parts), np.nan)
+
+
+def _term(hit: Hit, *components: Values) -> tuple[float, Hit]:
+    """The hit with the components' means in its signals, and their widths in its σ."""
+    weights, (w1, w2, w3), (m1, m2, m3) = np.transpose(components)
+    signals = hit.a1 + m1 * hit.sigma1, hit.a2 + m2, hit.a3 + m3 * hit.sigma3
+    sigmas = w1 * hit.sigma1, w3 * hit.sigma3
+    return weights.prod(), Hit._make([hit.x, *(v / w2 for v in signals + sigmas), hit.unit * w2])
+
+
+def _xg2_logpdf(arrays: Arrays, laws: list[Values], hit: Hit) -> Values:
+    """A branch keeps its closed form if that is harmless beside the sum so far, so the branches
+    come in the kernel's order: in pairs, of the hit and of its mirror."""
+    one, two, three = laws
+    allowed = np.log(HARMLESS / (2 * len(one) * len(two) * len(three)))
+    total = np.full(np.shape(hit.x), -np.inf)
+    most = range(max(len(one), len(three)))
+    for seed, near, far in product(two, most, most):
+        pair = [
+            _term(side, own[near], seed, other[far])
+            for side, own, other in ((hit, one, three), (hit.mirror, three, one))
+            if near < len(own) and far < len(other)
+        ]
+        branches = [right_branch(term) for _, term in pair]
+        branches = [
+            branch._replace(log_front=branch.log_front + np.log(weight))
+            for branch, (weight, _) in zip(branches, pair, strict=True)
+        ]
+        closed = [closed_form(branch) for branch in branches]
+        least = np.logaddexp.reduce([total.real, *(value.real for value, _ in closed)])
+        for branch, (value, error) in zip(branches, closed, strict=True):
+            read = error - least > allowed
+            value[read] = exact_form(arrays, Branch._make(v[read] for v in branch))
+            total = log_add(total, value)
+    return total
+
+
+def _in_range(hit: Hit) -> Values:
+    """Where no square or product overflows."""
+    least, most = np.minimum(hit.sigma1, hit.sigma3), np.maximum(hit.sigma1, hit.sigma3)
+    return (least > 1e-9) & (most < 1e9) & (abs(hit.a1) + abs(hit.a2) + abs(hit.a3) < 1e101)
