@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     from ..files.output import check_output
     from ..files.progress import duration
     from ..produce.build import build
-    from ..produce.estimate import estimate
+    from ..produce.estimate import ACCURACY, estimate
     from ..produce.recipe import read_recipe
 
     if args.output is None and not args.dry_run:
@@ -49,6 +49,10 @@ def run(args: argparse.Namespace) -> None:
         print(f"nodes     about {cost.nodes:,}")
         print(f"CPU time  about {duration(cost.cpu_seconds)}")
         print(f"size      about {cost.size_bytes / 1e6:,.2f} MB")
+        print(f"limit     {recipe.max_bytes / 1e6:,g} MB, the recipe's max_megabytes")
+        if cost.size_bytes * ACCURACY > recipe.max_bytes:
+            odds = "will probably" if cost.size_bytes > recipe.max_bytes else "may"
+            print(f"The build {odds} stop at that limit: raise max_megabytes, or ask for less.")
         return
     with chosen_cluster(args) as cluster:
         table = build(recipe, args.output, progress=True, **cluster)

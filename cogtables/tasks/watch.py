@@ -13,7 +13,7 @@ POLL_SECONDS = 1.0
 FIRST_NOTICE_SECONDS = 5.0
 PAUSED_SECONDS = 20.0  # ten tasks' time: a pause that lasts so long is no passing peak of memory
 PING_SECONDS = 10.0  # two heartbeats of a worker, on a cluster of hundreds
-ENOUGH_MEMORY = "1 GB"  # for a worker process; docs/producing.md has the measurement
+ENOUGH_MEMORY = "500 MB"  # for a worker process; docs/producing.md has the measurement
 
 
 class Watch:
@@ -72,7 +72,7 @@ class Watch:
             limit = self._details(stuck[0]).get("memory_limit") or math.nan
             cause = (
                 f"paused near the memory limit of {limit / 1e6:,.0f} MB: "
-                f"give each worker process {ENOUGH_MEMORY}"
+                f"raise it (a process that runs only our tasks needs no more than {ENOUGH_MEMORY})"
             )
             if hopeless:
                 raise BuildError(f"every worker has {cause}")

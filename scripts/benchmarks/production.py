@@ -47,6 +47,7 @@ class Run:
     node_seconds: float  # without verification, whose fixed cost would flatter the larger grid
     task_seconds: list[float]
     peak_bytes: int
+    worker_bytes: int  # resident at the end, which is what Dask holds against its memory limit
     table_bytes: int
     checksum: str
 
@@ -80,12 +81,22 @@ def build(x_nodes: int, workers: int) -> Run:
             cluster.client.cluster.scheduler.add_plugin(tasks)
             cluster.client.wait_for_workers(workers)
             checksum = cogtables.build(recipe, output, client=cluster.client).checksum
+            known = cluster.client.cluster.scheduler.workers.values()
+            worker = max(each.metrics["memory"] for each in known)
         seconds, size = time.perf_counter() - start, output.stat().st_size
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
     nodes = x_nodes * NODES_PER_X
     return Run(
-        nodes, workers, seconds, sum(tabulating) / nodes, tasks.seconds, peak, size, checksum
+        nodes,
+        workers,
+        seconds,
+        sum(tabulating) / nodes,
+        tasks.seconds,
+        peak,
+        worker,
+        size,
+        checksum,
     )
 
 
@@ -113,11 +124,13 @@ def main() -> None:
     builds = (X_NODES // 10, 2), (X_NODES, 1), (X_NODES, 2)
     turns = [[build_apart(*each) for each in builds] for _ in range(3)]
     small, one, two = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
-    heading("nodes", "workers", "seconds", "µs a node", "busy %", "peak MB", "table MB")
+    heading(
+        "nodes", "workers", "seconds", "µs a node", "busy %", "peak MB", "worker MB", "table MB"
+    )
     for run in (small, two, one):
         busy = sum(run.task_seconds) / (run.workers * run.seconds)
         times = run.seconds, run.node_seconds * 1e6, busy * 100
-        sizes = run.peak_bytes / MEGABYTE, run.table_bytes / MEGABYTE
+        sizes = run.peak_bytes / MEGABYTE, run.worker_bytes / MEGABYTE, run.table_bytes / MEGABYTE
         row(f"{run.nodes:,}", run.workers, *(f"{value:.1f}" for value in times + sizes))
     if one.checksum != two.checksum:
         raise SystemExit("one worker and two built different tables")

@@ -85,13 +85,13 @@ def batch(tmp_path, monkeypatch):
 
 
 @contextmanager
-def cluster_of(system="slurm", workers=None, **settings):
+def cluster_of(system="slurm", workers=None, cores=1, **settings):
     import_jobqueue()
     settings = {
-        "cores": 1,
+        "cores": cores,
         "memory": "2GB",
         "scheduler-options": {"host": "127.0.0.1"},
-        "worker-extra-args": [*LOOPBACK_ONLY, "--no-nanny"],
+        "worker-extra-args": LOOPBACK_ONLY + ["--no-nanny"] * (cores == 1),
         **({"disk": "1GB"} if system == "htcondor" else {}),
     } | settings
     with (
@@ -142,7 +142,7 @@ def test_jobs_start_with_tls(batch, tmp_path, one_file):
 
 def test_a_refused_first_job_is_an_error(batch):
     batch.install("pbs", before="echo unknown queue >&2; exit 1")
-    with pytest.raises(BuildError, match="qsub: unknown queue$"), cluster_of("pbs", 4) as cluster:
+    with pytest.raises(BuildError, match=r"qsub: unknown queue$"), cluster_of("pbs", 4) as cluster:
         list(squares(cluster))
     assert len(batch.lines("calls")) == 1
 
@@ -160,7 +160,7 @@ def test_a_submit_limit_is_said_once_and_retried_ever_more_slowly(batch, monkeyp
     assert sorted(batch.lines("cancelled")) == ["1", "6", "7"]
 
 
-@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("cores", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_jobs_that_reach_their_wall_time_are_replaced(batch, monkeypatch, capsys, cores):
     """The first replacement is refused, as when the old job still counts against a limit."""
     monkeypatch.setattr(jobs, "FIRST_RETRY_SECONDS", 0.1)
@@ -168,7 +168,7 @@ def test_jobs_that_reach_their_wall_time_are_replaced(batch, monkeypatch, capsys
     done = []
     with (
         dask.config.set({"distributed.deploy.lost-worker-timeout": "0.3s"}),
-        cluster_of(cores=cores, **{"worker-extra-args": LOOPBACK_ONLY}) as cluster,
+        cluster_of(cores=cores) as cluster,
     ):
         for index in squares(cluster, 16, seconds=0.05):
             done.append(index)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import dask
 import pytest
 import tasks
-from processes import PACKAGE, free_port, scheduler, worker
+from processes import PACKAGE, free_port, scheduler, wait_until, worker
 
 from cogtables.errors import BuildError, InputError
 from cogtables.tasks import runner, watch
@@ -32,10 +32,17 @@ def frequent_polls(monkeypatch):
     monkeypatch.setattr(watch, "POLL_SECONDS", 0.1)
 
 
+@pytest.fixture(scope="module")
+def shared(without_package):
+    with scheduler(path=[without_package]) as (_, address), connect(address) as client:
+        yield client
+
+
 @pytest.fixture
-def address(without_package):
-    with scheduler(path=[without_package]) as (_, address):
-        yield address
+def address(shared):
+    """Of a scheduler with no workers."""
+    wait_until(lambda: not shared.nthreads())
+    return shared.scheduler.address
 
 
 @contextmanager
@@ -47,21 +54,21 @@ def running_on(address):
         yield run
 
 
-def test_tasks_have_one_blas_thread():
+def test_tasks_have_one_blas_thread(address):
     with (
-        scheduler() as (_, address),
         worker(address, threads=2, env={"OPENBLAS_NUM_THREADS": "2"}),
         running_on(address) as run,
         connect(address) as client,
     ):
-        if client.submit(tasks.blas_threads).result().max() == 1:
+        client.wait_for_workers(1)
+        if client.run(tasks.blas_threads).popitem()[1].max() == 1:
             pytest.skip("BLAS has one thread here in any case")
         overlapping = [(0.02 * n,) for n in range(8)]
         assert {found.max() for _, found in run.map("", tasks.blas_threads, overlapping)} == {1}
 
 
 def test_a_late_worker_of_another_version_is_refused(address, tmp_path):
-    shutil.copytree(PACKAGE, tmp_path / "cogtables")
+    shutil.copytree(PACKAGE, tmp_path / "cogtables", ignore=shutil.ignore_patterns("*.h5"))
     (tmp_path / "cogtables/version.py").write_text("__version__ = '0.0.7'")
     with worker(address), running_on(address) as run:
         results = run.map("squares", tasks.square, MANY)
@@ -101,7 +108,7 @@ def test_workers_that_pause_at_their_memory_limit_are_an_error(address, monkeypa
     with (
         worker(address, "--memory-limit", "50MB"),
         running_on(address) as run,
-        pytest.raises(BuildError, match="every worker has paused .* 50 MB: give each"),
+        pytest.raises(BuildError, match=r"every worker has paused .* 50 MB: raise it"),
     ):
         list(run.map("squares", tasks.square, MANY))
 
@@ -120,9 +127,9 @@ def test_tasks_move_on_from_a_worker_that_pauses(address, monkeypatch, capsys):
     assert capsys.readouterr().err.count("going on without the worker") == 1
 
 
-def test_a_worker_that_the_scheduler_cannot_reach_is_named(monkeypatch):
+def test_a_worker_that_the_scheduler_cannot_reach_is_named(address, monkeypatch):
     monkeypatch.setattr(watch, "PING_SECONDS", 1.5)
-    with socket.socket() as deaf, scheduler() as (_, address):
+    with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         claimed = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with (

@@ -9,6 +9,7 @@ from processes import alive, python, wait_until
 
 from cogtables.errors import BuildError, InputError, InputTypeError, IntegrationError
 from cogtables.tasks import runner
+from cogtables.tasks.checkpoints import checkpoints_of
 from cogtables.tasks.client import cluster_for
 from cogtables.tasks.runner import running
 
@@ -61,10 +62,10 @@ def test_resuming_computes_only_what_is_missing_or_cut_short(client, tmp_path, c
     assert os.listdir(tmp_path) == ["log"]
 
 
-def test_a_task_outlives_more_workers_than_dask_allows(client, tmp_path):
-    deaths = client.cluster.scheduler.allowed_failures + 2
+def test_a_task_outlives_more_workers_than_dask_allows(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 1)
     with running(None, workers=None, client=client, progress=False) as run:
-        assert squares(run, tasks.die, [(str(tmp_path), deaths)]) == [49]
+        assert squares(run, tasks.die, [(str(tmp_path), 2)]) == [49]
 
 
 def test_a_task_that_kills_every_worker_fails_the_build(client, tmp_path, monkeypatch):
@@ -101,14 +102,14 @@ def test_bad_arguments_are_named(client):
 SCRIPT = """
 import pathlib, resource, sys, tasks
 from cogtables.tasks.runner import running
-with running(pathlib.Path("t.h5"), workers=2, client=None, progress=True) as run:
+with running(pathlib.Path("t.h5"), workers={}, client=None, progress=True) as run:
     {}
 """
 
 
-def script(folder, line):
+def script(folder, line, workers=1):
     """A user's script, with no `__main__` guard."""
-    (folder / "script.py").write_text(SCRIPT.format(line))
+    (folder / "script.py").write_text(SCRIPT.format(workers, line))
     return python("script.py", cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
@@ -128,7 +129,7 @@ def test_a_full_disk_is_a_clear_error(tmp_path):
 
 def test_a_builder_keeps_to_loopback_and_a_kill_leaves_no_worker_or_lock(tmp_path):
     line = "list(run.map('slow', tasks.process_id, [(n, 0.2) for n in range(1000)]))"
-    with script(tmp_path, line) as process:
+    with script(tmp_path, line, workers=2) as process:
         builder = psutil.Process(process.pid)
         wait_until(lambda: len(builder.children()) == 2)
         family = [builder, *builder.children()]
@@ -141,6 +142,6 @@ def test_a_builder_keeps_to_loopback_and_a_kill_leaves_no_worker_or_lock(tmp_pat
         with pytest.raises(BuildError, match="another build"):
             running(tmp_path / "t.h5", workers=1, client=None, progress=False).__enter__()
     wait_until(lambda: not any(map(alive, family)), seconds=20)
-    with running(tmp_path / "t.h5", workers=1, client=None, progress=False):
+    with checkpoints_of(tmp_path / "t.h5"):
         pass
     assert os.listdir(tmp_path) == ["script.py"]
