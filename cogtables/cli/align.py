@@ -1,0 +1,73 @@
+"""Learn from tracks each layer's shift and rotation, and the scattering and smear.
+
+The hits file is that of 'cogtables fit'. Shifts may be as large as 50 strips. Rotations about z are
+found if the column stereo has two views. The output is a small file with a row for each layer,
+which you can edit. Tracks cannot fix a common shift, shear or rotation: the corrections have none.
+
+Example:
+  cogtables align hits.csv -o layers.csv
+  cogtables fit hits.csv --layers layers.csv -o tracks.csv
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..files.progress import say
+from ..files.rows import check_writable, source_path
+from ..table.table import load
+from ..version import __version__
+from .hits import add_fit_options, add_hits_options, chosen_response, read_hits
+from .terminal import printable
+
+if TYPE_CHECKING:
+    from ..detector.layers import Layers
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("hits", help="a CSV, ROOT, Parquet, HDF5 or NumPy file, or - for CSV input")
+    parser.add_argument("-o", "--output", default="-", help="a CSV file (default: standard output)")
+    add_fit_options(parser)
+    add_hits_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from ..fit.alignment import align
+
+    table = load(args.table)
+    inputs = [path for path in (source_path(args.hits), table.path, args.response) if path]
+    check_writable(args.output, inputs)
+    hits = read_hits(args.hits, args)
+    response = chosen_response(hits, args)
+    # The file keeps the warnings, for whoever reads it later.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        layers = align(hits, response, model=args.model, table=table, estimator=args.estimator)
+    provenance = (
+        f"cogtables {__version__} align of {args.hits}",
+        f"model: {args.model}, estimator: {args.estimator}",
+        f"table: {table.name}, checksum {table.checksum}",
+        f"response: {args.response or 'from the hits'}, checksum {response.checksum}",
+        *layers.notes,
+        *(f"warning: {each.message}" for each in caught),
+    )
+    replace(layers, notes=provenance).save(args.output)
+    for line in (_summary(layers), *layers.notes):
+        say(printable(line))
+    for each in caught:
+        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+
+
+def _summary(layers: "Layers") -> str:
+    parts = [f"shifts up to {abs(layers.shift).max():.3g}"]
+    columns = layers.columns()
+    if "rotation" in columns:
+        parts.append(f"rotations up to {abs(layers.rotation).max():.2g} degrees")
+    for name in ("scattering", "smear"):
+        if name in columns:
+            ends = np.unique([columns[name].min(), columns[name].max()])
+            parts.append(f"{name} {' to '.join(f'{end:.2g}' for end in ends)}")
+    return f"{len(layers)} layers: {', '.join(parts)}"

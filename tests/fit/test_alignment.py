@@ -1,0 +1,288 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from cogtables.detector.geometry import count_views
+from cogtables.errors import InputError, InputTypeError
+from cogtables.fit import NORMAL, Response, alignment_sample, highland, simulate_tracks
+from cogtables.fit.alignment import align
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+Z = (0.0, 30.0, 60.0, 120.0, 150.0, 180.0)
+PITCH = 0.05
+KINK = highland(5.0, 0.3 / 93.7)
+RESPONSE = Response.from_function(NORMAL.share)
+
+
+@cache
+def telescope(
+    size=1000, z=Z, views=(0, 90), shift=50, rotation=4e-3, pitch=PITCH, beam=200, model="line",
+    detector=NORMAL, seed=0, **effects,
+):  # fmt: skip
+    """Hits that know neither scattering nor smear, the true tracks, and the true layers."""
+    rng, z = np.random.default_rng(seed), np.repeat(z, len(views))
+    layers = [
+        replace(
+            detector,
+            pitch=each,
+            stereo=stereo,
+            shift=rng.uniform(-shift, shift) * PITCH,
+            rotation=np.degrees(rng.uniform(-rotation, rotation)) * (len(views) > 1),
+            **{"scattering": KINK} | effects,
+        )
+        for stereo, each in zip(np.resize(views, len(z)), np.resize(pitch, len(z)), strict=True)
+    ]
+    hits, truth = simulate_tracks(layers, size, z=z, beam=beam, model=model, random_state=rng)
+    return replace(hits, scattering=0, smear=0), truth, layers
+
+
+def misplacement(found, truth, layers):
+    """The largest RMS residual in any layer, in pitches, of ideal hits that are so corrected.
+
+    It does not depend on the frame, which tracks cannot fix.
+    """
+    true = [layers[int(name)] for name in found.layer]
+    powers = np.vander(found.z, truth.shape[1] // count_views(found.stereo), increasing=True)
+
+    def design(rotation):
+        angle = np.radians(found.stereo + np.nan_to_num(rotation))[:, None]
+        return np.hstack([np.cos(angle) * powers, np.sin(angle) * powers])[:, : truth.shape[1]]
+
+    error = found.shift - [layer.shift for layer in true]
+    positions = design([layer.rotation for layer in true]) @ truth.T + error[:, None]
+    fitted = design(found.rotation) @ np.linalg.lstsq(design(found.rotation), positions, -1)[0]
+    return np.sqrt(np.mean((positions - fitted) ** 2, axis=1)).max() / PITCH
+
+
+def moved(hits, share, low, high, where=True):
+    rng = np.random.default_rng(1)
+    steps = rng.integers(low, high, len(hits)) * (rng.random(len(hits)) < share) * where
+    return replace(hits, strip=hits.strip + steps)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        {},
+        {"views": (0,)},
+        {"views": (0, 60, 120)},
+        {"views": (0, 5, -5)},
+        {"views": (30, 32.3)},
+        {"pitch": (PITCH, -PITCH, 0.08)},
+        {"beam": 2},
+        {"beam": 3000},
+        {"rotation": 0.04, "beam": 1000},
+        {"model": "parabola"},
+        {"outliers": 0.02, "efficiency": 0.9},
+    ],
+    ids=str,
+)
+def test_the_true_layers_are_found(case):
+    hits, truth, layers = telescope(**case)
+    found = align(hits, RESPONSE, model=case.get("model", "line"))
+    assert misplacement(found, truth, layers) < 0.04
+    assert_allclose(found.scattering, KINK, rtol=0.15)
+    assert found.smear.max() < 0.03 * PITCH
+
+
+def test_sixty_layers_where_most_tracks_have_a_far_hit():
+    hits, truth, layers = telescope(200, tuple(np.arange(60) * 3.0), (0,))
+    found = align(moved(hits, 0.02, -200, 200), RESPONSE)
+    assert misplacement(found, truth, layers) < 0.04
+    assert_allclose(found.scattering, KINK, rtol=0.1)
+
+
+@pytest.mark.parametrize("views", [(0,), (0, 90)])
+def test_three_layers_share_the_excess_between_scattering_and_smear(views):
+    hits, truth, layers = telescope(2000, Z[:3], views, smear=0.02)
+    found = align(moved(hits, 0.03, 20, 200), RESPONSE)
+    assert misplacement(found, truth, layers) < 0.04
+    # The only residual is y₀ − 2·y₁ + y₂, and each row at the middle plane scatters.
+    parts = 6 * found.smear[0] ** 2, len(views) * (30 * found.scattering[0]) ** 2
+    assert_allclose(parts, (6 * 0.02**2 + len(views) * (30 * KINK) ** 2) / 2, rtol=0.1)
+    assert "cannot tell scattering from smear" in found.notes[-1]
+
+
+def spoilt(hits):
+    rng, names = (
+        np.random.default_rng(2),
+        ["z", "stereo", "center", "pitch", "offset", "scattering", "smear"],
+    )
+    bad = rng.choice([0, np.nan, np.inf], (len(names), len(hits)), p=[0.994, 0.003, 0.003])
+    return replace(hits, **{n: getattr(hits, n) + b for n, b in zip(names, bad, strict=True)})
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda hits: moved(hits, 0.01, -200, 200),
+        lambda hits: moved(hits, 0.1, 50, 200, hits.layer == 3),
+        lambda hits: moved(hits, 0.005, 10**8, 10**9),
+        lambda hits: hits[np.random.default_rng(1).random(len(hits)) < 0.7],
+        lambda hits: moved(hits, 0.01, -200, 200)[~np.isin(hits.layer, [3, 5, 7, 9])],
+        spoilt,
+    ],
+    ids=["far", "far on one side", "absurd", "missing", "two y layers", "not finite"],
+)
+def test_bad_hits_do_not_move_the_layers(spoil):
+    hits, truth, layers = telescope()
+    found = align(spoil(hits), RESPONSE)
+    assert misplacement(found, truth, layers) < 0.04 and found.smear.max() < 0.03 * PITCH
+
+
+@pytest.mark.parametrize("model, terms", [("line", 2), ("parabola", 3)])
+def test_the_corrections_have_no_common_shift_shear_or_rotation(model, terms):
+    found = align(telescope()[0], RESPONSE, model=model)
+    angle, powers = np.radians(found.stereo + found.rotation), np.vander(found.z / 180, terms)
+    assert_allclose(found.shift * [np.cos(angle), np.sin(angle)] @ powers, 0, atol=1e-4)
+    assert_allclose(found.rotation.reshape(-1, 2).sum(0), 0, atol=1e-5)
+    assert abs(found.shift).max() > 1 and abs(found.rotation).max() > 0.1
+
+
+def test_units_origins_the_beams_angle_and_the_order_of_rows_do_not_matter():
+    hits = telescope(views=(0,))[0]
+    other = replace(
+        hits, z=hits.z * 1e3 + 1e7, pitch=1e-6 * PITCH, strip=hits.strip + 9 * hits.z + 1e5
+    )
+    other = other[np.random.default_rng(1).permutation(len(hits))]
+    found, expected = align(other, RESPONSE), align(hits, RESPONSE)
+    assert_allclose(found.shift * 1e6, expected.shift, atol=1e-3 * PITCH)
+    assert_allclose(found.scattering * 1e9, expected.scattering, rtol=0.01)
+    assert "rotation" not in found.columns()
+
+
+def test_aligned_hits_need_no_more_correction():
+    hits = telescope()[0]
+    first = align(hits, RESPONSE)
+    second = align(first.apply(hits), RESPONSE)
+    assert abs(second.shift).max() < 0.005 * PITCH and abs(np.radians(second.rotation)).max() < 3e-4
+    assert_allclose(second.scattering, first.scattering, rtol=0.02)
+
+
+def test_layers_without_labels_or_with_one_label_are_told_apart_by_their_place():
+    hits = telescope()[0]
+    expected = align(hits, RESPONSE).shifts(hits)
+    for label in ("", "all", hits.layer // 2, hits.layer % 2):
+        other = replace(hits, layer=label)
+        assert_array_equal(align(other, RESPONSE).shifts(other), expected)
+
+
+def test_two_labels_in_one_plane_each_get_their_shift():
+    hits = telescope(2000, views=(0,))[0]
+    odd = hits.strip % 2
+    hits = replace(hits, layer=2 * hits.layer + odd, offset=odd * 0.2 * PITCH)
+    found = align(hits, RESPONSE)
+    assert_allclose(np.diff(found.shift.reshape(6, 2)) / PITCH, -0.2, atol=0.03)
+
+
+def test_labels_that_no_track_connects_each_follow_the_rule():
+    hits, truth, _ = telescope(2000, views=(0,))
+    found = align(replace(hits, layer=2 * hits.layer + (truth[hits.track, 1] > 0)), RESPONSE)
+    assert_allclose(found.shift, align(hits, RESPONSE).shift.repeat(2), atol=0.02 * PITCH)
+
+
+def test_a_label_in_which_z_varies_is_one_layer():
+    hits = telescope(views=(0,))[0]
+    tilted = replace(hits, z=hits.z + 1e-5 * hits.strip * (hits.layer == 2))
+    found = align(tilted, RESPONSE)
+    assert_array_equal(found.z, [0, 30, np.nan, 120, 150, 180])
+    assert_allclose(found.shifts(tilted), align(hits, RESPONSE).shifts(hits), atol=1e-3 * PITCH)
+
+
+def test_a_layer_without_any_hit_is_material():
+    hits = telescope(views=(0,))[0]
+    found = align(replace(hits, center=np.where(hits.layer == 2, np.nan, hits.center)), RESPONSE)
+    assert found.shift[2] == 0
+    assert_allclose(found.scattering, KINK, rtol=0.15)
+
+
+def test_each_pitch_has_its_smear_and_so_has_a_worse_layer():
+    hits = telescope(2000, pitch=(PITCH, 0.1))[0]
+    smear = np.array([0.005, 0.02] * 6)
+    smear[4] = 0.03
+    noise = np.random.default_rng(1).normal(0, smear[hits.layer])
+    found = align(replace(hits, offset=noise), RESPONSE)
+    assert_allclose(found.smear, smear, rtol=0.1)
+    assert "layer '4' at z = 60, stereo = 0 fits worse" in found.notes[-1]
+
+
+def test_a_given_scattering_is_scaled_and_a_given_smear_is_added_to():
+    thickness, smear = np.array([1, 1, 4, 1, 1, 1]), np.array([0, 0.01, 0, 0, 0, 0])
+    layers = [
+        replace(NORMAL, pitch=PITCH, scattering=KINK * each, smear=np.hypot(own, 0.004))
+        for each, own in zip(thickness, smear, strict=True)
+    ]
+    hits = simulate_tracks(layers, 3000, z=Z, random_state=1)[0]
+    found = align(replace(hits, scattering=hits.scattering * 2, smear=smear[hits.layer]), RESPONSE)
+    assert_allclose(found.scattering, KINK * thickness, rtol=0.1)
+    assert_allclose(found.smear, np.hypot(smear, 0.004), rtol=0.15)
+
+
+def test_a_scattering_or_smear_for_each_track_is_kept():
+    hits, truth, layers = telescope(views=(0,))
+    factor = np.linspace(0.9, 1.1, len(hits))
+    for names in (["scattering"], ["smear"], ["scattering", "smear"]):
+        given = replace(hits, **dict.fromkeys(names, KINK * factor))
+        found = align(given, RESPONSE)
+        assert misplacement(found, truth, layers) < 0.04 and not found.columns().keys() & names
+        assert_array_equal(getattr(found.apply(given), names[0]), KINK * factor)
+
+
+def test_a_sample_of_the_tracks_has_the_rare_layers_too(monkeypatch):
+    monkeypatch.setattr(alignment_sample, "SAMPLE_HITS", 1400)
+    hits = telescope(2000, views=(0,))[0]
+    found = align(
+        replace(hits, layer=np.where((hits.layer == 2) & (hits.track >= 1960), 9, hits.layer)),
+        RESPONSE,
+    )
+    assert 200 < int(found.notes[0].split()[2]) < 300
+    assert found.shift[found.layer == "9"] == pytest.approx(found.shift[2], abs=0.1 * PITCH)
+
+
+def unrelated(hits, layer):
+    later = np.roll(hits.strip, hits.layer.max() + 1)
+    return replace(hits, strip=np.where(hits.layer == layer, later, hits.strip))
+
+
+def mirrored(hits):
+    return replace(hits, pitch=np.where(hits.layer == 4, -PITCH, PITCH))
+
+
+@pytest.mark.parametrize(
+    "views, spoil, message",
+    [
+        ((0,), lambda hits: hits[:0], "no hits"),
+        ((0,), lambda hits: hits[:60], "has 10 good hits .* needs 25"),
+        ((0,), lambda hits: hits[hits.layer < 2], "no track has more good hits than its 2"),
+        ((0,), lambda hits: replace(hits, z=0), "2 or more values of z"),
+        ((0,), lambda hits: replace(hits, z=np.nan), "cannot align 0 layers"),
+        ((0,), lambda hits: replace(hits, track=0), "tell the tracks apart"),
+        ((0,), lambda hits: replace(hits, layer="", z=np.arange(len(hits))), "1800 layers"),
+        ((0,), lambda hits: unrelated(hits, 3), "layer '3'.* one particle"),
+        ((0,), lambda hits: unrelated(hits, 1)[hits.layer < 3], "miss their tracks"),
+        ((0,), mirrored, "layer '4'.* signs of pitch"),
+        ((0, 90), mirrored, "layer '4'.* signs of pitch"),
+        ((0, 90), lambda hits: replace(hits, stereo=0), "z and stereo"),
+        ((0, 90), lambda hits: hits[(hits.layer < 2) | (hits.stereo == 0)], "in each view"),
+    ],
+)
+def test_what_cannot_be_aligned_is_refused(views, spoil, message):
+    with pytest.raises(InputError, match=message):
+        align(spoil(telescope(300, views=views)[0]), RESPONSE)
+
+
+def test_hits_that_miss_by_pitches_draw_a_warning():
+    with pytest.warns(UserWarning, match="miss their tracks by 2(.1)? pitches"):
+        align(telescope(views=(0,), smear=2 * PITCH)[0], RESPONSE)
+
+
+def test_bad_arguments_are_refused():
+    hits = telescope(300, views=(0,))[0]
+    with pytest.raises(InputTypeError, match="not a matrix"):
+        align(hits, RESPONSE, model=np.ones((len(hits), 2)))
+    with pytest.raises(InputError, match="unknown model 'lin'"):
+        align(hits, RESPONSE, model="lin")
