@@ -3,6 +3,7 @@
 Points are an array of seven rows: x, a1, a2, a3, σ1, σ2, σ3, all finite and with every σ positive.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..arrays import COLUMNS, Array
 from ..errors import IntegrationError
 from ..estimators import MIRROR
-from ..noise import Law, Noise, mirrored
+from ..noise import Noise, mirrored
 from .quadrature import FARTHEST, ROUNDING, Integral
 from .ratio import Strip, density, over_third_strip, probability
 
@@ -74,19 +75,35 @@ def _evaluate(noise: Noise, estimator: str, quantity: str, points: Array, tol: f
         # 1e-10 at most, and so matters to a small probability alone.
         too_sharp = sigma < 1e-10 * np.maximum(points[4], points[6])
         return np.where(too_sharp & (log < np.log(1e-10 / WORST_ERROR)), np.nan, np.minimum(log, 0))
-    result = _density(estimator, x, strips, tol, quantity == "logpdf_grad")
+    density_at = partial(_density, estimator, tol=tol, gradient=quantity == "logpdf_grad")
+    result = _with_far_peak(density_at, x, strips)
     log, means = _trusted(result), result.means
-    log[_log_out_of_reach(noise.center, x) > log + np.log(tol)] = np.nan
     if quantity == "logpdf_grad":
         return np.array([log, means[0], *(means[1:] / sigma)])
     return np.exp(log) if quantity == "pdf" else log
 
 
-def _log_out_of_reach(seed: Law, x: Array) -> Array:
-    """Roughly the log density that is lost where x is so small that a neighbour's peak lies beyond
-    the FARTHEST sum. That is s²·P2(s) at s = 1/x: a power of x, or nothing for normal noise."""
-    power = seed.logpdf(np.array([FARTHEST])) / np.log(FARTHEST) + 2
-    return np.where(abs(x) < 1e10 / FARTHEST, -power * np.log(abs(x)), -np.inf)
+def _with_far_peak(density_at: Callable[..., Integral], x: Array, strips: list[Strip]) -> Integral:
+    """The density, with the peak that a tiny x puts beyond the farthest sum that is integrated.
+
+    There a neighbour reads its own signal, and the seed reads that over x. If the seed's density
+    falls as a power −n, the peak holds a multiple of |x|^(n − 2), so it follows from a larger x.
+    """
+    reached = 1e20 / FARTHEST  # for signals up to 1e20 σ
+    inner, outer = strips[1].law.logpdf(np.array([FARTHEST / np.e, FARTHEST]))
+    power = inner - outer - 2
+    tiny = (x != 0) & (abs(x) < reached / 1e10)  # the rest is then scaled down by 1e10 or more
+    if not (tiny.any() and power < 1e6):  # a normal tail is steeper than any power
+        return density_at(x, strips)
+    result = density_at(np.where(tiny, 0.0, x), strips)  # which has no such peak
+    chosen = [Strip(law, a[tiny], sigma[tiny]) for law, a, sigma in strips]
+    far = density_at(np.copysign(reached, x[tiny]), chosen)
+    far.log[:] += power * np.log(abs(x[tiny]) / reached)
+    far.means[:1] = power / x[tiny]
+    near = Integral(*(field[..., tiny] for field in result))
+    for field, both in zip(result, _sum(near, far), strict=True):
+        field[..., tiny] = both
+    return result
 
 
 def _trusted(result: Integral) -> Array:
@@ -108,7 +125,7 @@ def _density(estimator: str, x: Array, strips: list[Strip], tol: float, gradient
 
 
 def _sum(one: Integral, other: Integral) -> Integral:
-    """The two branches of `xg2` together."""
+    """Two parts of one integral together, such as the branches of `xg2`."""
     log = np.logaddexp(one.log, other.log)
     weight = 1 / (1 + np.exp(other.log - one.log))
     error, means = (weight * a + (1 - weight) * b for a, b in zip(one[1:], other[1:], strict=True))

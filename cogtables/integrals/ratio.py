@@ -191,7 +191,7 @@ def over_third_strip(
         return result.log.reshape(z.shape) + weight, means
 
     others = [((c / gamma - start) / step, w / (gamma * step)) for c, w in matches]
-    if cumulative:  # a probability also has a step where the sum of the readings changes sign
+    if cumulative and not absolute:  # a small probability may lie where the sum changes sign
         for (c1, w1), (c2, w2) in product(one.law.peaks, two.law.peaks):
             pole = -(one.a + c1 * one.sigma) - (two.a + c2 * two.sigma)
             others.append(((pole - start) / step, np.hypot(w1 * one.sigma, w2 * two.sigma) / step))

@@ -15,7 +15,8 @@ pytestmark = [
         "noise", [LOPSIDED, LAWS["mixture"], Student(2.5)], ids=["lopsided", "mixture", "t"]
     ),
     pytest.mark.parametrize(
-        ("x", "t"), [(0.0, 1.0), (0.3, -2.0), (-1.0, 0.4), (1.0, 7.0), (4.0, -1.0)]
+        ("x", "t"),
+        [(0.0, 1.0), (0.3, -2.0), (-1.0, 0.4), (1.0, 7.0), (1 - 1e-16, -3.0), (4.0, -1.0)],
     ),
 ]
 

@@ -184,11 +184,13 @@ def test_an_interval_between_two_bumps():
 def test_a_heavy_tail_of_the_seed_reaches_a_neighbours_peak_at_tiny_x():
     """The seed must read a1/x, where the density of t with 3 degrees is 6√3/(π·z⁴)."""
     xg2r = cogtables.direct(Noise(Gaussian(), Student(3), Gaussian())).xg2r
-    expected = np.log(6 * np.sqrt(3) / np.pi * 1e-40**2 / 1000**3)
-    assert xg2r.logpdf(1e-40, 1000, 10, 0, 1) == pytest.approx(expected, abs=1e-4)
-    assert xg2r.logpdf(1e-300, 5, 10, 0, 1) == pytest.approx(xg2r.logpdf(0, 5, 10, 0, 1))
-    with pytest.raises(IntegrationError):
-        xg2r.logpdf(1e-300, 1000, 10, 0, 1)
+    x = np.array([1e-40, 1e-139, -1e-141, 1e-300])
+    logpdf, (by_x, by_a1, *_) = xg2r.logpdf_grad(x, 1000, 10, 0, 1)
+    expected = np.log(6 * np.sqrt(3) / np.pi / 1000**3) + 2 * np.log(abs(x))
+    assert logpdf == pytest.approx(expected, abs=1e-4)
+    assert by_x[2:] == pytest.approx(2 / x[2:]) and by_a1 == pytest.approx(-3 / 1000, rel=1e-4)
+    logpdf, gradient = xg2r.logpdf_grad([0, 1e-141, 1e-300], 5, 10, 0, 1)
+    assert np.ptp(logpdf) < 1e-9 and np.ptp(gradient, axis=1).max() < 1e-6
 
 
 def test_a_peak_narrower_than_rounding_is_an_error():
