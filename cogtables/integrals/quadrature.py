@@ -2,7 +2,7 @@
 
 `scipy.integrate.quad` takes one integrand at a time, underflows in the tails, and returns zero when
 a peak falls between its nodes. Here panels end on the peaks, and each panel is sampled at its ends
-too. A peak that nobody announced shows in the curvature of log f, however low the samples are.
+too, so the panel that holds the highest sample always touches a peak.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,6 +47,7 @@ def integrate(
     tolerance: float,
     *,
     absolute: bool = False,
+    seek_peaks: bool = False,
 ) -> Integral:
     """Integrate over z, scaled so that the main peak is expected near 0 with a width near 1.
 
@@ -54,10 +55,11 @@ def integrate(
     integrand is not smooth. A panel is split until its two highest Legendre terms are below
     `tolerance`. The rule is exact to twice their degree, so that estimate errs on the safe side.
     The tolerance is a part of the integral, unless it is `absolute`.
+    `seek_peaks`, which costs a third more, is for integrands whose main peak may lie far from 0.
     """
     size = len(features[0][0])
     order = 32 if tolerance < 1e-7 else 20  # the cheapest, as measured
-    sample = partial(_sample, integrand, order=order, seek_peaks=not absolute)
+    sample = partial(_sample, integrand, order=order, seek_peaks=seek_peaks)
     with np.errstate(all="ignore"):
         owner, near, far = _first_panels(features, kinks)
         sums = sample(owner, near, far)

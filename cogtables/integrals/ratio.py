@@ -144,7 +144,10 @@ def probability(
         return log_weight + (plain_chance if absolute else careful_chance)(owner, z), []
 
     features = own.features + pole.features + level.features + (third.features if third else [])
-    return integrate(integrand, features, [-start / step], tolerance, absolute=absolute)
+    kinks = [-start / step]  # where x1 = 0
+    return integrate(
+        integrand, features, kinks, tolerance, absolute=absolute, seek_peaks=not absolute
+    )
 
 
 def over_third_strip(
@@ -158,7 +161,10 @@ def over_third_strip(
     absolute: bool,
     cumulative: bool,
 ) -> Integral:
-    """Average `inner` over x3, for `xg3` is the ratio of the two readings x1 − x3 and x2 + 2·x3."""
+    """Average `inner` over x3, for `xg3` is the ratio of the two readings x1 − x3 and x2 + 2·x3.
+
+    `inner` is a probability if `cumulative`, and else a density.
+    """
     m = np.maximum(1.0, abs(x))
     alpha, beta, gamma = x / m, (1 - x) / m, (1 + x) / m
 
@@ -191,8 +197,10 @@ def over_third_strip(
         return result.log.reshape(z.shape) + weight, means
 
     others = [((c / gamma - start) / step, w / (gamma * step)) for c, w in matches]
-    if cumulative and not absolute:  # a small probability may lie where the sum changes sign
+    small = cumulative and not absolute
+    if small:  # a small probability may lie where the sum changes sign
         for (c1, w1), (c2, w2) in product(one.law.peaks, two.law.peaks):
             pole = -(one.a + c1 * one.sigma) - (two.a + c2 * two.sigma)
             others.append(((pole - start) / step, np.hypot(w1 * one.sigma, w2 * two.sigma) / step))
-    return integrate(integrand, own.features + others, [], tolerance, absolute=absolute)
+    features = own.features + others
+    return integrate(integrand, features, [], tolerance, absolute=absolute, seek_peaks=small)

@@ -172,7 +172,8 @@ def test_the_higher_of_two_peaks_is_found_far_between_the_nodes():
         far_peak = stats.norm.logpdf(z, centres[owner, None], 0.01)
         return np.logaddexp(stats.norm.logpdf(z, 0, 0.01) - 30, far_peak), []
 
-    result = quadrature.integrate(integrand, [(0 * centres, 0.01 + 0 * centres)], [], 1e-9)
+    features = [(0 * centres, 0.01 + 0 * centres)]
+    result = quadrature.integrate(integrand, features, [], 1e-9, seek_peaks=True)
     assert result.log == pytest.approx(0, abs=1e-8)
 
 
