@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .clusters import Cells, Spectrum, normal
-from .sharing import COLLECTION, Sharing, fractions_and_charge
+from .clusters import Cells
+from .sharing import COLLECTION, SPLINE, Sharing, fractions_and_charge
+from .spectrum import Spectrum, normal
 
 # Four more parameters follow the response's coefficients, as logarithms: a factor f on σ, the
 # weight 1/ν of the noise's tails, the odds of a wide cluster, and the spectrum's sharpening k.
@@ -20,12 +21,21 @@ PARAMETERS = COLLECTION.stop + 4
 WIDE_MEAN, WIDE_SPREAD = 0.2, 0.17
 # Beyond about (TRUSTED · charge/σ)² clusters, the model's flaws outweigh chance. Counting a larger
 # sample as no more than that keeps the response from chasing them.
-TRUSTED = 4.0
+TRUSTED = 8.0
 # A particle further than this from a strip's centre does not make it the seed.
 REACH = 0.95
 # A cluster's impact point is within this many σ of its COG, and then this many pitches of its rank.
 COG_MARGIN, RANK_MARGIN = 5.0, 0.08
 CELLS_AT_ONCE = 192  # their arrays stay in the cache
+
+
+class Ranges(NamedTuple):
+    """Each parameter's start and limits, and the width of its normal prior around 0."""
+
+    start: Array
+    low: Array
+    high: Array
+    prior: Array
 
 
 class Evaluation(NamedTuple):
@@ -51,7 +61,7 @@ class ClusterLikelihood:
     """A function of the parameters. It integrates over the impact point by the midpoint rule."""
 
     def __init__(self, cells: Cells, spectrum: Spectrum, sharing: Sharing) -> None:
-        # The nodes resolve the noise of all but the strongest tenth of the clusters.
+        # The nodes resolve the noise of all but the strongest tenth of the clusters, and the knots.
         strong, typical = cells.quantile(cells.noise[1], [0.1, 0.5])
         count = int(np.clip(2.5 / strong, 100, 1500))
         edges = sharing.unwarp(np.linspace(*sharing.warp(np.array([-REACH, REACH])), count + 1))
@@ -59,7 +69,29 @@ class ClusterLikelihood:
         self._log_widths = np.log(np.diff(edges), dtype=np.float32)
         self._basis, self._spectrum = sharing.basis(self.impact), spectrum
         self._weight = 1 / (1 + cells.counts.sum() * (typical / TRUSTED) ** 2)
-        self._blocks = _blocks(cells, spectrum, self.impact)
+        self._cells, self._blocks = cells, _blocks(cells, spectrum, self.impact)
+
+    def ranges(self, coefficients: Array) -> Ranges:
+        """Where to search, given a first guess of the response's coefficients."""
+        cells, rows = self._cells, np.empty((PARAMETERS, 4))
+        rows[SPLINE] = 0, -12, 12, np.inf  # e⁻¹² of a cluster is far below any noise
+        # The prior on c weighs 1% as much as a Landau spectrum does. Where the fractions do not
+        # tell impact points apart, it keeps c from varying just to mend the spectrum's shape.
+        rows[COLLECTION] = 0, -2, 2, 2 / np.sqrt(self._weight * cells.counts.sum())
+        rows[: COLLECTION.stop, 0] = coefficients
+
+        # The search starts with noise of a third of the threshold or more. Otherwise it could not
+        # feel its way from a wrong guess of the hidden signals.
+        f = np.clip(cells.quantile(cells.threshold / cells.noise[1], 0.7) / 3, 1, 10)
+        # The nodes cannot resolve less than 0.4σ. A stated σ is taken to be good to 10%.
+        rows[NOISE_FACTOR] = *np.log([f, 0.4, 10]), 0.1
+        # Φ of an unread strip has no tails, so with suppression the read strips must have none.
+        suppressed = np.average(cells.read.all(0), weights=cells.counts) < 0.99
+        rows[TAILS] = *np.log([1e-3, 1e-3, 1e-3] if suppressed else [0.02, 1e-3, 1]), np.inf
+        rows[WIDE_ODDS] = *np.log([0.007, 1e-5, 0.5]), np.inf
+        # It undoes the spectrum's smoothing. Without a limit, equal charges would drive it up.
+        rows[SHARPENING] = *np.log([1, 0.7, 2]), np.inf
+        return Ranges(rows[:, 0].clip(rows[:, 1], rows[:, 2]), *rows.T[1:])
 
     def __call__(self, parameters: Array) -> Evaluation:
         r, c = fractions_and_charge(self._basis, parameters[: COLLECTION.stop])
@@ -71,7 +103,7 @@ class ClusterLikelihood:
         value, occupancy = 0.0, np.zeros(len(self.impact))
         gradient, information = np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS))
         for block in self._blocks:
-            log_density, scores, posterior = self._cells(block, signals, jacobian, parameters)
+            log_density, scores, posterior = self._integrate(block, signals, jacobian, parameters)
             counts = self._weight * block.cells.counts.astype(float)
             value += counts @ log_density
             gradient += counts @ scores
@@ -79,7 +111,7 @@ class ClusterLikelihood:
             occupancy[block.nodes] += block.cells.counts @ posterior
         return Evaluation(value, gradient, information, occupancy)
 
-    def _cells(
+    def _integrate(
         self, block: Block, signals: Array, jacobian: Array, parameters: Array
     ) -> tuple[Array, Array, Array]:
         """Each cell's log density, the gradient of that, and its probability at each node."""
@@ -173,9 +205,7 @@ def _blocks(cells: Cells, spectrum: Spectrum, impact: Array) -> list[Block]:
     last = np.maximum(last, first + 1)
 
     wide = _wide_density(cells) * np.exp(spectrum(cells.log_charge)[0])
-    single = Cells(
-        *(each if each.dtype == bool else each.astype(np.float32) for each in vars(cells).values())
-    )
+    single = cells.as_float32()  # twice as fast, and precise enough for a search
     pattern, blocks = cells.read[0] + 2 * cells.read[2], []
     for each in np.unique(pattern):
         alike = np.flatnonzero(pattern == each)

@@ -1,5 +1,7 @@
 """Choose the clusters from which each layer's response is calibrated, or say why none will do."""
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError
@@ -8,11 +10,14 @@ from .hits import Hits, defects, layers, unread
 # With the fewest, ε is known to 0.02 pitch. With the most, to 0.0006.
 MIN_CLUSTERS, MAX_CLUSTERS = 300, 250_000
 HITS_AT_ONCE = 250_000
+# These many fix a median to 2% of the spread.
+SAMPLE = 5000
 
 
-def rows_by_layer(hits: Hits) -> dict[str, np.ndarray]:
+def rows_by_layer(hits: Hits) -> dict[str, Any]:
     """The rows of each layer's hits, or a random `MAX_CLUSTERS` of them."""
-    rng, kept = np.random.default_rng(0), {}  # type: ignore[var-annotated]
+    rng = np.random.default_rng(0)
+    kept: dict[str, tuple[Any, Any]] = {}
     for start in range(0, len(hits), HITS_AT_ONCE):
         for name, chosen in layers(hits[start : start + HITS_AT_ONCE]).items():
             # Each row draws a lot, and those with the lowest lots so far are kept.
@@ -24,6 +29,13 @@ def rows_by_layer(hits: Hits) -> dict[str, np.ndarray]:
                 rows, lots = rows[lowest], lots[lowest]
             kept[name] = rows, lots
     return {name: rows for name, (rows, _) in kept.items()} or {"": np.empty(0, np.intp)}
+
+
+def sample(values: Any, size: int = SAMPLE) -> Any:
+    """At most `size` of the values along the last axis, at random but always the same."""
+    if (count := values.shape[-1]) <= size:
+        return values
+    return values[..., np.random.default_rng(0).integers(count, size=size)]
 
 
 def usable(hits: Hits, layer: str) -> Hits:
@@ -48,7 +60,8 @@ def usable(hits: Hits, layer: str) -> Hits:
         pool = ", or one name to layers that are alike" if layer else ""
         raise InputError(
             f"too few clusters to calibrate a response: {where} {count} with a charge above 3σ"
-            f"{live}, and {MIN_CLUSTERS} are needed. Give more{pool}, or a response made from others"
+            f"{live}, and {MIN_CLUSTERS} are needed. "
+            f"Give more{pool}, or a response made from others"
         )
     if (lower := np.sum(good & (hits.center < readings.max(0)))) > count / 3:
         raise InputError(

@@ -7,16 +7,21 @@ log(left / centre) is −g(ε + 1). A second one, c(ε), is the charge that the 
 import numpy as np
 
 from ..arrays import Array
-from .clusters import Cells, normal
+from .clusters import Cells
 from .response import B_SPLINE
+from .spectrum import normal
 
+# Twenty follow an edge that is a hundredth of a pitch wide, once the warp has crowded them there.
 KNOTS_PER_STRIP = 20
 # g is a cubic spline over two strips, from ε = −0.5 to 1.5. Clusters say little of it beyond.
 SPLINE = slice(0, 2 * KNOTS_PER_STRIP + 3)
-# log c is a Fourier series. Four harmonics follow a loss of charge a quarter of a pitch wide.
-HARMONICS = np.arange(1, 5)
-COLLECTION = slice(SPLINE.stop, SPLINE.stop + 1 + 2 * len(HARMONICS))
-# The impact points on which the warp is tabulated, and the length over which it is smoothed.
+# From 0.15 to 0.85 in the warp, a particle that comes closer to the right strip can only give it
+# more. Further out, where both signals may be crosstalk, real sensors show g falling.
+RISING = slice(14, 29)
+# log c is a cosine series. Four harmonics follow a loss of charge a quarter of a pitch wide.
+HARMONICS = np.arange(5)
+COLLECTION = slice(SPLINE.stop, SPLINE.stop + len(HARMONICS))
+# The impact points on which the warp is tabulated. It is smoothed over about a knot's distance.
 PERIOD, SMOOTHING = np.linspace(-0.5, 0.5, 401), 0.04
 # The least fraction to start from. Noise can make a mean fraction negative.
 MIN_START = 0.003
@@ -30,6 +35,7 @@ class Sharing:
     """
 
     def __init__(self, cells: Cells) -> None:
+        # The outermost clusters are flukes of the noise.
         cog = cells.quantile(cells.cog, 0.005 + 0.99 * (PERIOD + 0.5))
         rises = np.diff(cog) + 1e-12
         rises = rises / rises.sum() + 1 / len(rises)
@@ -54,7 +60,7 @@ class Sharing:
         phase = 2 * np.pi * np.outer(t, HARMONICS)
         basis = np.zeros((3, len(t), COLLECTION.stop))
         basis[0, :, SPLINE] = _b_splines(t)
-        basis[1, :, COLLECTION] = np.column_stack([np.ones_like(t), np.cos(phase), np.sin(phase)])
+        basis[1, :, COLLECTION] = np.cos(phase)
         basis[2, :, SPLINE] = -_b_splines(t + 1)
         return basis
 
@@ -63,21 +69,20 @@ class Sharing:
         cells = cells[np.argsort(cells.cog)]
         # An unread strip lies between 0 and its threshold, and more often low than high.
         fractions = np.where(cells.read, cells.fractions, cells.threshold / 4)
-        ranks = np.append(0, cells.counts.cumsum()) / cells.counts.sum() - 0.5
-        edges = self.unwarp(np.linspace(-0.5, 0.5, 31))
-        sums = [
-            np.interp(edges, ranks, np.append(0, row.cumsum())) for row in fractions * cells.counts
-        ]
-        logs = np.log((np.diff(sums) / np.diff(edges) / cells.counts.sum()).clip(MIN_START))
+        values = np.vstack([fractions, cells.log_charge + np.log(fractions.sum(0))])
 
-        design = np.vstack(self.basis((edges[1:] + edges[:-1]) / 2)[::2, :, SPLINE])
-        # A slight penalty on the slope fixes the coefficients that these points leave free.
-        slopes = np.diff(np.eye(SPLINE.stop), axis=0)
-        coefficients = np.zeros(COLLECTION.stop)
-        coefficients[SPLINE] = np.linalg.solve(
-            design.T @ design + 0.03 * slopes.T @ slopes, design.T @ (logs[::2] - logs[1]).ravel()
-        )
-        return coefficients
+        # The means of those values in bins of rank, a little finer than the knots.
+        weights = cells.counts / cells.counts.sum()
+        ranks, edges = np.append(0, weights.cumsum()) - 0.5, self.unwarp(np.linspace(-0.5, 0.5, 31))
+        sums = [np.interp(edges, ranks, np.append(0, row.cumsum())) for row in values * weights]
+        means = np.diff(sums) / np.diff(edges)
+        right, centre, left = np.log(means[:3].clip(MIN_START))
+
+        # Least squares. A slight penalty on g's slope fixes the coefficients that no bin reaches.
+        design = np.vstack(list(self.basis((edges[1:] + edges[:-1]) / 2)))
+        slopes = np.diff(np.eye(COLLECTION.stop)[SPLINE], axis=0)
+        target = np.concatenate([right - centre, means[3], left - centre])
+        return np.linalg.solve(design.T @ design + 0.03 * slopes.T @ slopes, design.T @ target)
 
 
 def fractions_and_charge(basis: Array, coefficients: Array) -> tuple[Array, Array]:
@@ -85,12 +90,6 @@ def fractions_and_charge(basis: Array, coefficients: Array) -> tuple[Array, Arra
     right, log_charge, left = basis @ coefficients
     ratios = np.exp([right, np.zeros_like(right), left])
     return ratios / ratios.sum(0), np.exp(log_charge)
-
-
-def roughness() -> Array:
-    """The matrix of the sum of g's squared second differences. Beyond its ends, g is level."""
-    bends = np.diff(np.diff(np.eye(SPLINE.stop), axis=0), axis=0, prepend=0, append=0)
-    return bends.T @ bends
 
 
 def _b_splines(t: Array) -> Array:

@@ -1,0 +1,108 @@
+"""Reasons to doubt a calibrated response. Each check gives the text of a warning, or none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from .hits import Hits, unread
+from .labels import is_constant
+from .likelihood import HitLikelihood
+from .response import Response
+from .selection import MAX_CLUSTERS, sample
+
+# A normal beam that puts 90% on two strips is under 0.45 pitch wide, and uneven by over 4%.
+TWO_STRIPS = 0.9
+# Errors that are 8% too small still cover the truth 64.5% of the time, for 68.3%.
+MAX_EXCESS = 0.08
+# These many hits fix their mean and median error to a few per cent.
+PROBED_HITS = 500
+ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
+
+
+def narrow_beam(clusters: Hits) -> str:
+    """Whether the strips' numbers, or else the readings, show that part of a strip is not lit."""
+    some = clusters[sample(np.arange(len(clusters)), 20_000)]
+    readings = np.where(unread(some), 0.0, some.readings)
+    if not is_constant(clusters.strip):
+        strip = _from_busiest_strip(some)
+        busiest_two = max(np.mean(abs(strip - side) < 1) for side in (-0.5, 0.5))
+        if busiest_two > TWO_STRIPS and not _fills_one_strip(some, strip, readings):
+            return f"the beam is too narrow: two strips hold {busiest_two:.0%} of it. {ADVICE}"
+
+    # The balance is 0 at a strip's centre and ±1 at its edges, whatever the crosstalk.
+    right, center, left = readings
+    difference, height = abs(right - left), center - np.minimum(right, left)
+    at_centre, at_edge = np.mean(difference <= 0.3 * height), np.mean(difference > 0.7 * height)
+    # Strips that share no charge show no edge. Noise gives such a difference in 0.3% of clusters.
+    shared = np.mean(difference > 3 * np.hypot(some.sigma_right, some.sigma_left))
+    # Sound strips have a tenth as many clusters at the edge as share charge at all, or more.
+    if (shared > 0.1 and at_edge < shared / 200) or at_centre < 0.002:
+        part = "centre" if at_centre < at_edge else "edges"
+        return (
+            f"the beam seems narrower than a strip: hardly any cluster is from its {part}. {ADVICE}"
+        )
+    return ""
+
+
+def _from_busiest_strip(clusters: Hits) -> Array:
+    """Each seed's distance from the most frequent one of its plane, in strips."""
+    strip = np.rint(clusters.strip + (clusters.offset - clusters.offset[0]) / clusters.pitch)
+    planes, plane = np.unique(clusters.z + 1j * clusters.stereo, return_inverse=True)
+    if len(planes) > len(clusters) / 50:  # z varies within a plane
+        plane[:] = 0
+    for each in range(plane.max() + 1):
+        strips, counts = np.unique(strip[plane == each], return_counts=True)
+        strip[plane == each] -= strips[counts.argmax()]
+    return strip
+
+
+def _fills_one_strip(clusters: Hits, strip: Array, readings: Array) -> bool:
+    """Whether clusters of no tracks cover exactly one strip, as simulated ones may. That is even.
+
+    Then many lie near the edge, and only the noise takes a few across it.
+    """
+    near_edge = readings[::2].max(0) > 0.6 * readings[1] - 3 * clusters.sigma_center
+    inside, across = np.mean(near_edge & (strip == 0)), np.mean(abs(strip) == 1)
+    return bool(is_constant(clusters.track) and inside > max(0.03, 3 * across))
+
+
+def binary_readings(clusters: Hits) -> str:
+    """Whether every strip that fired has the same reading."""
+    readings = sample(clusters.readings)
+    if np.ptp(fired := readings[readings > 0]) > 0:
+        return ""
+    return (
+        f"the readings are binary, all 0 or {fired[0]:g}. They say only which strips fired, so a "
+        "likelihood gains nothing over least squares, and its errors rest on a guess of σ"
+    )
+
+
+def rough_response(clusters: Hits, response: Response, gap: float) -> str:
+    """Whether the response's own error matters. `gap` is the distance between layers.
+
+    N impact points are even only to 1/√(12·N) pitch, and the response's ε is no better.
+    """
+    own_error = 1 / np.sqrt(12 * len(clusters))
+    some = replace(clusters[sample(np.arange(len(clusters)), PROBED_HITS)], layer="")
+    pitch = abs(some.pitch)
+    hit_error = HitLikelihood(replace(some, smear=0.0), response).best()[1] / pitch
+    # A kink moves a hit by scattering·gap/2 from the line through its neighbours.
+    error = np.hypot(hit_error, np.hypot(some.smear, some.scattering * gap / 2) / pitch)
+    excess = 1 / np.mean(error / np.hypot(error, own_error)) - 1
+    if not excess > MAX_EXCESS:
+        return ""
+    median, best = np.quantile(hit_error, [0.5, 0.1])
+    more = "More clusters help, and so does" if len(clusters) < 0.9 * MAX_CLUSTERS else "Give"
+    return (
+        f"{len(clusters)} clusters fix the response to about {own_error:.2g} pitch, and a hit is "
+        f"good to {median:.2g} (the best tenth to {best:.2g}): true errors may be some "
+        f"{excess:.0%} larger than a fit reports. {more} a known response"
+    )
+
+
+def layer_gap(hits: Hits) -> float:
+    """The mean distance between the layers along z."""
+    z = np.unique(sample(hits.z))
+    z = z[np.isfinite(z)]
+    return float(np.ptp(z) / (len(z) - 1)) if len(z) > 1 else 0.0
