@@ -35,7 +35,7 @@ class Part:
         shape = (*self.array.shape, *self.dtype.shape)
         if self.index is not None or shape[1:] == (1,):
             return shape[:1]
-        ragged = h5py.check_vlen_dtype(self.dtype) not in (None, str, bytes)
+        ragged = isinstance(h5py.check_vlen_dtype(self.dtype), np.dtype)
         return (*shape, None) if ragged else shape
 
 
@@ -86,7 +86,7 @@ def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, s
             yield [_column(part, rows[id(part.array)]) for part in chosen]
 
     for name, part in parts.items():
-        known = part.dtype.base.kind in "biufSUMm" or h5py.check_vlen_dtype(part.dtype.base)
+        known = part.dtype.base.kind in "biufSUMm" or h5py.check_vlen_dtype(part.dtype.base) is not None
         if not known:
             unreadable.setdefault(name, "it holds neither real numbers nor text")
     return Tree({name: part.shape for name, part in parts.items()}, batches, provenance, unreadable)
