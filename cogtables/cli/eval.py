@@ -2,14 +2,14 @@
 
 The file has the columns x, a1, a2, a3 and sigma. a1 is the signal of the RIGHT strip, a2 that of
 the seed and a3 that of the LEFT strip. Optional columns sigma1 (right) and sigma3 (left) give the
-neighbours their own noise. Other columns are kept.
+neighbours their own noise. Other columns are kept. ppf and isf read a probability q in place of x.
 
 It may be CSV, ROOT (FILE:TREE picks a tree), Parquet, HDF5 or NumPy. The output is CSV, unless its
 name ends in .parquet, .h5 or .root.
 
 Example:
   cogtables eval gaussian points.csv --estimator xg3 -o densities.csv
-  cogtables eval gaussian run7.root:points --column a2=seed -o densities.parquet
+  cogtables eval gaussian run7.root:points --column a2=seed --methods cdf,logsf -o tails.parquet
 """
 
 import argparse
@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, suggest
 from ..estimators import ESTIMATORS
 from ..files.rows import check_writable
 from ..files.rows.names import Names
@@ -35,14 +35,19 @@ from ..table.table import POLICIES, load
 from ..version import __version__
 from .streams import add_input_options, input_options
 
-POINT = ("x", "a1", "a2", "a3")
+SIGNALS = ("a1", "a2", "a3")
 # Each σ of the lookup, and the columns that may hold it: a hits file names them by their side.
 SIGMAS = {
     "sigma": ("sigma", "sigma2", "sigma_center"),
     "sigma1": ("sigma1", "sigma_right"),
     "sigma3": ("sigma3", "sigma_left"),
 }
-RESULTS = ("logpdf", "pdf", "cdf")
+# Each method of a distribution, and the column of its first argument.
+METHODS = {
+    **dict.fromkeys(["logpdf", "pdf", "cdf", "logcdf", "sf", "logsf"], "x"),
+    **dict.fromkeys(["ppf", "isf"], "q"),
+}
+USUAL_METHODS = ["logpdf", "pdf", "cdf"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, help="default: standard output")
     parser.add_argument(
         "--estimator", type=str.lower, choices=ESTIMATORS, default="xg2", help="default: xg2"
+    )
+    parser.add_argument(
+        "--methods",
+        type=_methods,
+        default=USUAL_METHODS,
+        metavar="LIST",
+        help=f"the columns to append, of {','.join(METHODS)} (default: {','.join(USUAL_METHODS)})",
     )
     parser.add_argument(
         "--outside",
@@ -75,31 +87,49 @@ def run(args: argparse.Namespace) -> None:
         f"estimator: {args.estimator}",
         f"outside: {args.outside}",
     ]
-    with open_rows(args.points, POINT, **input_options(args)) as source:
+    required = [*dict.fromkeys(METHODS[method] for method in args.methods), *SIGNALS]
+    with open_rows(args.points, required, **input_options(args)) as source:
         sigmas = {key: _spelling(source.names, names) for key, names in SIGMAS.items()}
-        where = source.names.locate([*POINT, sigmas["sigma"]], [sigmas["sigma1"], sigmas["sigma3"]])
-        source.names.require_one_unit([*POINT[1:], *sigmas.values()])
-        noise = {key: where[name] for key, name in sigmas.items() if name in where}
+        sigma, *neighbours = sigmas.values()
+        where = source.names.locate([*required, sigma], neighbours)
+        source.names.require_one_unit([*SIGNALS, sigma, *neighbours])
 
         def results(block: Block) -> list[Array]:
-            point = [block.numbers[where[name]] for name in POINT]
-            sigma = {key: block.numbers[column] for key, column in noise.items()}
-            logpdf = distribution.logpdf(*point, **sigma)
-            return [logpdf, np.exp(logpdf), distribution.cdf(*point, **sigma)]
+            values = {name: block.numbers[column] for name, column in where.items()}
+            hit = {name: values[name] for name in SIGNALS}
+            hit |= {key: values[name] for key, name in sigmas.items() if name in values}
+            return _looked_up(distribution, args.methods, values, hit)
 
-        kept, blocks = _checked_blocks(source, where)
-        names = _output_names(source.names.given, kept, where, RESULTS)
-        rows: Iterator[list[np.ndarray]]
+        kept, blocks = _kept_columns(_checked_blocks(source, where), len(source.names.given))
+        names = _output_names(source.names.given, kept, where, args.methods)
         if binary_format(args.output):
             pairs = (_both_ways(source, block, kept, results(block)) for block in blocks)
             rows = _or_empty(settled(pairs), len(names))
+            write_blocks(args.output, names, rows, provenance, inputs)
         else:
-            # A CSV file of points starts with its header, so that any program can read it.
-            provenance = []
-            rows = (
-                _in_order(block.numbers | block.others, kept) + results(block) for block in blocks
-            )
-        write_blocks(args.output, names, rows, provenance, inputs)
+            # With no comments above its header, any program reads the output as it did the input.
+            rows = (_in_order(b.numbers | b.others, kept) + results(b) for b in blocks)
+            write_blocks(args.output, names, rows, (), inputs)
+
+
+def _methods(text: str) -> list[str]:
+    methods = list(dict.fromkeys(name.strip() for name in text.lower().split(",")))
+    for name in methods:
+        if name not in METHODS:
+            raise argparse.ArgumentTypeError(f"unknown method {name!r}: {suggest(name, METHODS)}")
+    return methods
+
+
+def _looked_up(
+    distribution: Any, methods: Sequence[str], values: dict[str, Array], hit: dict[str, Array]
+) -> list[Array]:
+    found: dict[str, Array] = {}
+    for method in methods:
+        if method == "pdf" and "logpdf" in found:
+            found[method] = np.exp(found["logpdf"])  # saves a lookup, or an integral
+        else:
+            found[method] = getattr(distribution, method)(values[METHODS[method]], **hit)
+    return list(found.values())
 
 
 def _spelling(names: Names, spellings: Sequence[str]) -> str:
@@ -110,31 +140,27 @@ def _spelling(names: Names, spellings: Sequence[str]) -> str:
     return (found or spellings)[0]
 
 
-def _checked_blocks(source: Source, where: dict[str, int]) -> tuple[list[int], Iterator[Block]]:
-    """The columns that the blocks have, and the blocks, once their numbers are looked at."""
-    everything = range(len(source.names.given))
-    others = [column for column in everything if column not in where.values()]
+def _checked_blocks(source: Source, where: dict[str, int]) -> Iterator[Block]:
+    """The file's blocks. The lookup would find these faults too, but could not name their place."""
+    others = [column for column in range(len(source.names.given)) if column not in where.values()]
+    warned = False
+    for block in source.blocks(list(where.values()), (), others):
+        for name, column in where.items():
+            values, places = block.numbers[column], block.places
+            if name.startswith("sigma") and (rows := np.flatnonzero(values <= 0)).size:
+                cause = f"σ must be positive, not {values[rows[0]]:g}"
+                raise source.error(places[rows[0]], column, cause)
+            if not warned and (rows := np.flatnonzero(np.isnan(values))).size:
+                cause = "the value is missing, so the results are nan, as for any such row"
+                warnings.warn(str(source.error(places[rows[0]], column, cause)), stacklevel=1)
+                warned = True
+        yield block
 
-    def checked() -> Iterator[Block]:
-        warned = False
-        for block in source.blocks(list(where.values()), (), others):
-            for name, column in where.items():
-                values = block.numbers[column]
-                # The lookup would refuse these too, but could not name the place.
-                if name not in POINT and (rows := np.flatnonzero(values <= 0)).size:
-                    cause = f"σ must be positive, not {values[rows[0]]:g}"
-                    raise source.error(block.places[rows[0]], column, cause)
-                if not warned and (rows := np.flatnonzero(np.isnan(values))).size:
-                    cause = "the value is missing, so the results are nan, as for any such row"
-                    warnings.warn(
-                        str(source.error(block.places[rows[0]], column, cause)), stacklevel=1
-                    )
-                    warned = True
-            yield block
 
-    blocks = checked()
+def _kept_columns(blocks: Iterator[Block], width: int) -> tuple[list[int], Iterator[Block]]:
+    """The columns that the first block shows to have a value for each row, and all the blocks."""
     if (first := next(blocks, None)) is None:
-        return list(everything), blocks
+        return list(range(width)), blocks
     return sorted(first.numbers | first.others), chain([first], blocks)
 
 

@@ -7,7 +7,9 @@ import pytest
 
 import cogtables
 from cogtables.cli import main
+from cogtables.cli.eval import METHODS
 from cogtables.files import text
+from cogtables.files.rows import read_provenance
 from cogtables.files.rows.csv import reader
 
 POINTS = 'hit,x,a1,a2,a3,sigma\n"a, b",0.1,12,126,10,4\n007,-0.25,3,60.5,20,2.5\n'
@@ -103,3 +105,58 @@ def test_a_row_of_units_is_skipped_aloud(evaluate):
     output = evaluate(POINTS.replace("sigma\n", "sigma\n,pitch,ADC,ADC,ADC,ADC\n"))
     assert "line 2: this row is taken for units" in output.err
     assert output.out == evaluate(POINTS).out
+
+
+def test_any_methods_can_be_appended(evaluate):
+    content = "q,x,a1,a2,a3,sigma\n0.2,0.1,12,126,10,4\n"
+    result = frame(evaluate(content, "--methods", ",".join(METHODS)))
+    assert list(result)[6:] == list(METHODS)
+    law = cogtables.load("gaussian").xg2
+    for method in METHODS:
+        first = 0.2 if method in ("ppf", "isf") else 0.1
+        assert result[method][0] == pytest.approx(getattr(law, method)(first, 12, 126, 10, 4))
+    assert "did you mean 'sf'" in evaluate(content, "--methods", "sff", status=2).err
+
+
+def test_a_missing_value_gives_nan_aloud(evaluate):
+    output = evaluate(POINTS.replace("60.5", ""))
+    assert "line 3: column 'a2': the value is missing" in output.err
+    assert list(frame(output)["cdf"].isna()) == [False, True]
+
+
+def test_columns_go_by_the_users_names(evaluate):
+    content = POINTS.replace("hit", "a2", 1).replace(",a2,", ",seed,").replace("sigma", "noise")
+    output = evaluate(content, "--column", "a2=seed", "--column", "Sigma_Centre=noise")
+    assert output.out.splitlines()[1:] == evaluate(POINTS).out.splitlines()[1:]
+    assert output.out.startswith("a2_input,x,a1,a2,a3,sigma_center,")
+    assert "NAME=THEIRS" in evaluate(content, "--column", "seed", status=2).err
+
+
+@pytest.mark.parametrize("suffix", [".parquet", ".h5", ".root"])
+def test_other_columns_keep_their_values_through_any_format(evaluate, suffix, monkeypatch):
+    monkeypatch.setattr(text, "CHUNK", 8)
+    monkeypatch.setattr(reader, "MAX_PREAMBLE", 1)
+    lines = POINTS.splitlines()
+    content = f"event,gain,{lines[0]}\n{2**62 + 1},1,{lines[1]}\n3,2.5,{lines[2]}\n"
+    evaluate(content, "-o", "out.csv")
+    evaluate(content, "-o", f"out{suffix}")
+    found = cogtables.read_rows(f"out{suffix}")
+    np.testing.assert_equal(found, cogtables.read_rows("out.csv"))
+    assert [found[name].tolist() for name in ("event", "gain", "hit")] == [
+        [2**62 + 1, 3], [1, 2.5], ["a, b", "007"]
+    ]  # fmt: skip
+    assert "estimator: xg2" in read_provenance(f"out{suffix}")
+    again = frame(evaluate(Path(f"out{suffix}").read_bytes()))
+    assert list(again["cdf"]) == list(again["cdf_input"])
+    assert list(again["event"]) == [2**62 + 1, 3]
+    evaluate(lines[0] + "\n", "-o", f"none{suffix}")
+    assert evaluate(Path(f"none{suffix}").read_bytes()).out.count("\n") == 1
+
+
+def test_each_item_of_a_list_is_a_point(evaluate):
+    lists = {"x": [[0.1, 0.2], [], [0.3]], "muons": [[1], [2], []], "event": [7, 8, 9]}
+    signals = {"a1": [12] * 3, "a2": [126] * 3, "a3": [10] * 3, "sigma": [4] * 3}
+    pd.DataFrame(lists | signals).to_parquet(stream := io.BytesIO())
+    output = evaluate(stream.getvalue())
+    assert "'muons' is left out" in output.err
+    assert frame(output)[["x", "event"]].to_numpy().tolist() == [[0.1, 7], [0.2, 7], [0.3, 9]]

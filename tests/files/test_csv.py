@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from cogtables.errors import CogtablesError, InputError, NotFoundError
 from cogtables.files import text as our_text
-from cogtables.files.rows import read_columns, read_provenance, read_rows, write_columns
+from cogtables.files.rows import read_columns, read_rows, write_columns
 from cogtables.files.rows.csv import plain, reader
 from cogtables.files.rows.opening import open_rows
 
@@ -182,6 +182,97 @@ def test_optional_and_text_columns(read):
     )
 
 
+@pytest.mark.parametrize("given", ["strip_pitch", "pitch_mm", "StripPitch", "strippitch"])
+def test_a_name_that_holds_an_optional_one_draws_a_warning(read, given):
+    with pytest.warns(UserWarning, match=f"give --column pitch={given}") as caught:
+        read(
+            f"x,overrun,sigma_left,{given}\n1,2,3,4\n", ["x"], "pitch", "run", "sigma", "sigma_left"
+        )
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("gap", ["", " ", "NA", "null", "<NA>", "nan", "--"])
+def test_a_missing_value_is_nan_and_a_missing_label_is_empty(read, gap, parser):
+    rows = [
+        ["x", "a1", "sigma", "n"],
+        [gap, gap, gap, "5"],
+        ["1", gap, "3", gap],
+        [gap, "2", gap, "7"],
+    ]
+    for chosen in rows, [rows[0], *rows[2:]]:
+        found = read("".join(",".join(row) + "\n" for row in chosen), rows[0], text=["n"])
+        expected = {"x": [np.nan, 1, np.nan], "a1": [np.nan, np.nan, 2], "n": ["5", "", "7"]}
+        for name, values in expected.items():
+            np.testing.assert_equal(found[name], values[1 - len(chosen) :])
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        ("2 -3 9223372036854775807", [2, -3, 2**63 - 1]),
+        ("2 2.0 2.000000000000000000e+00 1e+05 -0.0", [2, 2, 2, 100_000, 0]),
+        ("9007199254740993.0 9007199254740992", [2**53 + 1, 2**53]),
+        ("007 7 7.0 0x7 1_0", ["007", "7", "7", "0x7", "1_0"]),
+        ("1 18446744073709551615", ["1", "18446744073709551615"]),
+        ("1.1 1.10 12e3 a", ["1.1", "1.10", "12e3", "a"]),
+    ],
+)
+@pytest.mark.parametrize("chunk", [5, 1000])
+def test_labels(read, cells, labels, chunk, parser, monkeypatch):
+    monkeypatch.setattr(our_text, "CHUNK", chunk)
+    monkeypatch.setattr(reader, "MAX_PREAMBLE", 1)
+    content = "x,n\n" + "".join(f"0.5,{cell}\n" for cell in cells.split())
+    assert read(content, ["x", "n"], text=["n"])["n"] == labels
+
+
+def test_labels_in_other_spellings(read):
+    content = "x;n\n0,5;1.000\n0,5;1,0\n"
+    assert read(content, ["x", "n"], text=["n"])["n"] == [1000, 1]
+    with pytest.warns(UserWarning, match="line 3: column 'n': labels with an exponent have lost"):
+        read("x,n\n1,7\n1,1.23457E+11\n", ["x", "n"], text=["n"])
+
+
+def test_row_numbers_without_quotes_are_dropped_aloud(read):
+    with pytest.warns(UserWarning, match="the first is taken for a row's number"):
+        assert read("x a1 sigma\n4 0.125 1200.5 4\n9 -0.05 3 2.5\n") == VALUES
+    assert read("n,x\n1,5,\n2,6,\n", ["n", "x"]) == {"n": [1, 2], "x": [5, 6]}
+
+
+def test_a_scan_of_lists_with_names_that_are_cut_short(read):
+    content = """\
+***********************************************
+*    Row   * Instance *         x * sigma_cen *
+***********************************************
+*        0 *        0 *       1.5 *         4 *
+*        0 *        1 *       2.5 *         4 *
+*        1 *        0 *           *           *
+*        2 *        0 *       3.5 *         5 *
+***********************************************
+"""
+    found = read(content, ["track", "x"], "sigma_center", text=["track"], columns={"track": "Row"})
+    expected = {"track": [0, 0, 1, 2], "x": [1.5, 2.5, np.nan, 3.5]}
+    np.testing.assert_equal(found, expected | {"sigma_center": [4, 4, np.nan, 5]})
+
+
+# Only the names that are asked for can tell a first column of labels such as #1 from comments.
+@pytest.mark.parametrize("form", [form for form in FORMS if form != "labels with #"])
+def test_every_form_is_read_with_no_names_to_go_by(tmp_path, form):
+    content = FORMS[form]
+    (tmp_path / "rows").write_bytes(content if isinstance(content, bytes) else content.encode())
+    found = {name.lower(): v.tolist() for name, v in read_rows(tmp_path / "rows").items()}
+    assert {name: found[name] for name in VALUES} == VALUES
+
+
+def test_a_late_row_settles_the_type_of_its_column(tmp_path, monkeypatch):
+    monkeypatch.setattr(our_text, "CHUNK", 5)
+    monkeypatch.setattr(reader, "MAX_PREAMBLE", 2)
+    rows = ["whole,real,text,long", *["1,2,1.50,9007199254740993"] * 3, "1,,a,"]
+    (tmp_path / "rows").write_text("\n".join(rows))
+    found = read_rows(tmp_path / "rows")
+    assert [values.dtype.kind for values in found.values()] == list("ifUU")
+    assert [values[0] for values in found.values()] == [1, 2, "1.50", "9007199254740993"]
+
+
 def test_standard_input_and_missing_files(monkeypatch, tmp_path):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
     assert read_columns("-", ["x"])["x"].tolist() == VALUES["x"]
@@ -231,6 +322,15 @@ def test_any_bytes_give_columns_or_our_error(read, content, after_header):
 def test_floats_survive_writing_and_reading(read, values):
     content = written({"x": np.array(values)}, ["x", "y"])
     np.testing.assert_array_equal(read(content, ["x"])["x"], values)
+
+
+def test_one_long_text_takes_no_room_in_the_other_rows():
+    tracemalloc.start()
+    content = written({"note": np.array(["a" * 100_000] + ["b"] * 4000, object)})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert content == "note\n" + "a" * 100_000 + "\n" + "b\n" * 4000
+    assert peak < 30e6
 
 
 def test_written_text_stays_text():

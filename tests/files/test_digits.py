@@ -7,7 +7,9 @@ from cogtables.files.rows.csv.digits import float_text, integer_text
 
 RANDOM = np.random.default_rng(0)
 COUNT = 20_000
-POWERS = np.concatenate([2.0 ** np.arange(-1074, 1024), [float(f"1e{n}") for n in range(-323, 309)]])
+POWERS = np.concatenate(
+    [2.0 ** np.arange(-1074, 1024), [float(f"1e{n}") for n in range(-323, 309)]]
+)
 FLOATS = {
     "any bits": RANDOM.integers(-(2**63), 2**63, COUNT).view(float),
     "everyday": RANDOM.normal(size=COUNT) * 10.0 ** RANDOM.integers(-7, 19, COUNT),

@@ -132,9 +132,9 @@ FORMATS = {
     "parquet by track": lambda p: ak.to_parquet(ak.Array(BY_TRACK), p),
     "parquet by event and track": lambda p: ak.to_parquet(ak.Array(NESTED), p),
     "parquet of records": lambda p: ak.to_parquet(ak.zip(BY_EVENT), p),
-    "parquet, categories": lambda p: FRAME.astype({"track": str})
-    .astype({"track": "category"})
-    .to_parquet(p),
+    "parquet, categories": lambda p: (
+        FRAME.astype({"track": str}).astype({"track": "category"}).to_parquet(p)
+    ),
     "hdf5 table": lambda p: hdf5(p, {"run/hits": RECORDS, "run/gain": [1, 2]}),
     "hdf5 columns": lambda p: hdf5(p, HITS),
     "hdf5 group": lambda p: hdf5(p, {f"hits/{k}": v for k, v in HITS.items()}, userblock_size=512),
@@ -239,7 +239,9 @@ def test_missing_values_and_long_labels(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".csv", ".root"])
 def test_columns_go_by_the_users_names(tmp_path, suffix):
-    write_columns(path := tmp_path / f"hits{suffix}", HITS | {"adc": -HITS["z"], "pitch": HITS["z"]})
+    write_columns(
+        path := tmp_path / f"hits{suffix}", HITS | {"adc": -HITS["z"], "pitch": HITS["z"]}
+    )
     columns = {"center": "adc", "left": "right", "right": "left"}
     swapped = {"center": -HITS["z"], "left": HITS["right"], "right": HITS["left"]}
     np.testing.assert_equal(read_hits(path, columns=columns), HITS | swapped)
@@ -254,6 +256,14 @@ def test_columns_go_by_the_users_names(tmp_path, suffix):
     ]:
         with pytest.raises(InputError, match=message):
             read_hits(path, columns=columns)
+
+
+def test_categories_of_pandas_give_their_values(tmp_path):
+    with h5py.File(path := tmp_path / "frame.h5", "w") as file:
+        file["frame/table"] = np.array([(1,), (-1,), (0,)], [("z", "i1")])
+        file["frame/meta/z/meta/table"] = np.array([(30.0,), (60.0,)], [("values", float)])
+        file["frame"].attrs["pandas_type"] = np.bytes_("frame_table")
+    np.testing.assert_equal(read_columns(path, ["z"]), {"z": [60, np.nan, 30]})
 
 
 def test_a_matrix_has_numbered_columns(tmp_path):

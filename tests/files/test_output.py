@@ -2,14 +2,19 @@
 
 import errno
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from common import FIXTURES
 
+from cogtables.cli import main
 from cogtables.errors import InputError
+from cogtables.files import hdf5
 from cogtables.files.output import check_output, replacing
+from cogtables.files.rows import write_columns
 
 
 def save(path, text, inputs=()):
@@ -60,6 +65,35 @@ def test_an_input_is_never_overwritten(tmp_path, output):
 def test_impossible_outputs(tmp_path, output, cause):
     with pytest.raises(InputError, match=cause):
         check_output(f"{tmp_path}/{output}")
+
+
+WRITERS = {
+    "table": lambda path: hdf5.write(path, "table", 1, hdf5.Document({}, {})),
+    "response": lambda path: hdf5.write(path, "response", 99, hdf5.Document({}, {})),
+    "rows": lambda path: write_columns(path, {"x": [1]}),
+    "text": lambda path: save(path, "text"),
+}
+
+
+@pytest.mark.parametrize("new", WRITERS)
+@pytest.mark.parametrize("old", WRITERS)
+def test_a_table_or_a_response_gives_way_only_to_its_own_kind(tmp_path, old, new):
+    WRITERS[old](path := tmp_path / "out.h5")
+    before = path.stat().st_ino
+    if old == new or old not in ("table", "response"):
+        WRITERS[new](path)
+        assert path.stat().st_ino != before
+    else:
+        with pytest.raises(InputError, match=f"would replace the {old} there"):
+            WRITERS[new](path)
+        assert path.stat().st_ino == before
+
+
+@pytest.mark.parametrize("command", [["eval", "gaussian"], ["calibrate"], ["fit"]])
+def test_a_command_refuses_that_before_it_reads_anything(tmp_path, command, capsys):
+    shutil.copy(FIXTURES / "plain_v1.h5", table := tmp_path / "table.csv")
+    assert main([*command, str(tmp_path / "absent.csv"), "-o", str(table)]) == 1
+    assert "would replace the table there" in capsys.readouterr().err
 
 
 def test_a_read_only_folder(tmp_path, monkeypatch):

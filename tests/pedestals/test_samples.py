@@ -1,7 +1,9 @@
+import awkward as ak
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import uproot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -23,6 +25,19 @@ def npy(path, array):
         np.save(stream, array)
 
 
+def npz(path, **arrays):
+    with path.open("wb") as stream:
+        np.savez(stream, **arrays)
+
+
+def root(path, **branches):
+    arrays = {name: ak.Array(values) for name, values in branches.items()}
+    with uproot.recreate(path) as file:
+        file.mktree("run", {name: a.type.content for name, a in arrays.items()}).extend(arrays)
+
+
+COLUMNS = {name: FRAME[name].to_numpy() for name in FRAME} | {"event": SHUFFLED}
+LISTS = ak.from_regular(VALUES)
 FORMS = {
     "header": lambda p: FRAME.to_csv(p, index=False),
     "no header": lambda p: FRAME.to_csv(p, index=False, header=False),
@@ -39,6 +54,19 @@ FORMS = {
     "npy": lambda p: npy(p, VALUES.astype(">f8", order="F")),
     "records": lambda p: npy(p, FRAME.to_records()),
     "hdf5": lambda p: hdf5(p, **{"run/residuals": VALUES, "strips": [1, 2, 3]}),
+    "hdf5 columns": lambda p: hdf5(p, **COLUMNS),
+    "hdf5 table": lambda p: hdf5(p, run=FRAME.to_records()),
+    "gzip": lambda p: FRAME.to_csv(p, compression="gzip"),
+    "R": lambda p: p.write_text(
+        '"s0" "s1" "s2"\n' + "".join(f'"{n}" {a} {b} {c}\n' for n, a, b, c in FRAME.itertuples())
+    ),
+    "npz": lambda p: npz(p, adc=VALUES, event=SHUFFLED),
+    "npz columns": lambda p: npz(p, **COLUMNS),
+    "parquet": lambda p: FRAME.set_index(SHUFFLED).to_parquet(p),
+    "parquet lists": lambda p: ak.to_parquet(ak.Array({"event": SHUFFLED, "adc": LISTS}), p),
+    "root": lambda p: root(p, **COLUMNS),
+    "root arrays": lambda p: root(p, event=SHUFFLED, adc=VALUES),
+    "root lists": lambda p: root(p, event=SHUFFLED, adc=LISTS),
 }
 
 
@@ -70,6 +98,16 @@ def test_a_dataset_is_chosen_by_name(tmp_path):
         read_samples(path)
     with pytest.raises(InputError, match="did you mean 'residuals'"):
         read_samples(path, dataset="residual")
+
+
+def test_a_branch_is_chosen_by_name_and_must_list_every_strip(tmp_path):
+    root(path := tmp_path / "s.root", raw=VALUES + 500, adc=VALUES, high=LISTS[LISTS > 0])
+    for source, dataset in (path, "adc"), (f"{path}:run", "adc"), (f"{path}:run/adc", None):
+        np.testing.assert_array_equal(read_samples(source, dataset=dataset).values, VALUES)
+    with pytest.raises(InputError, match=r"several datasets, 'run/raw', 'run/adc'"):
+        read_samples(f"{path}:run")
+    with pytest.raises(InputError, match="must list all strips, not from 0 to 3 values"):
+        read_samples(path, dataset="high")
 
 
 def test_no_other_file_is_read(tmp_path):

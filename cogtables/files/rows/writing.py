@@ -30,7 +30,7 @@ COMPRESSED: dict[str, Any] = {
     # With no name and no time, the same rows give the same bytes. Level 9 is far slower for little.
     ".gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
     ".bz2": lambda stream: bz2.BZ2File(stream, "wb"),
-    ".xz": lambda stream: lzma.LZMAFile(stream, "wb"),
+    ".xz": lambda stream: lzma.LZMAFile(stream, "wb"),  # noqa: SIM115
 }
 BLOCK_ROWS = 500_000  # keeps a ROOT basket or a Parquet row group to a few MB a column
 KIND = "file of rows"

@@ -1,7 +1,8 @@
 """Rows in HDF5: a dataset of records, a dataset for each column, or a data frame of pandas."""
 
 import pickletools
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -19,6 +20,8 @@ from .tree import PROVENANCE, Tree
 KIND, LIBRARY, EXTRA = "HDF5", "h5py", "all"
 CHUNK_ROWS = 16_384  # 128 kB of floats: few chunks, and little lost to the last one's padding
 MAX_UNWRITTEN = 10**8  # values of a dataset that has only its fill value
+# The indexes of PyTables, and the categories of pandas.
+INTERNAL = re.compile(r"(^|/)_i_|/meta/[^/]+/meta$")
 PICKLED = "pandas has pickled it: save the frame with format='table'"
 
 
@@ -28,27 +31,16 @@ def trees(path: PathLike, stream: IO[bytes]) -> Iterator[dict[str, Tree]]:
     with h5py.File(stream, "r") as file:
         if kind := GUARDED.get(_text(file.attrs.get("format"))):
             raise error_at(path, None, f"is a cogtables {kind}, where rows are needed")
-        # Visiting follows hard links only.
-        paths: list[str] = []
-        file.visit(paths.append)
-        items = {name: file[name] for name in paths}
-        # A group lists its members in the order of their making, if it has kept that.
-        groups = {"": file} | {f"{n}/": g for n, g in items.items() if isinstance(g, h5py.Group)}
         arrays: dict[str, Any] = {}
         unreadable: dict[str, str] = {}
-        for prefix, group in groups.items():
-            members = {name: items.get(prefix + name) for name in group}
-            datasets = {
-                name: item
-                for name, item in members.items()
-                if isinstance(item, h5py.Dataset) and item.shape is not None
-            }
-            if "/_i_" in "/" + prefix or "/meta/" in prefix:
-                continue  # the indexes of PyTables, and the categories of pandas
-            for name, part in _columns(group, datasets).items():
-                arrays[prefix + name] = part
-                if cause := _refusal(part.array if isinstance(part, Part) else part):
-                    unreadable[prefix + name] = cause
+        datasets = _datasets(file)
+        groups = dict.fromkeys(name.rpartition("/")[0] for name in datasets)
+        for group in (group for group in groups if not INTERNAL.search(group)):
+            for name, column in _columns(file[group or "/"], datasets).items():
+                place = f"{group}/{name}".lstrip("/")
+                arrays[place] = column
+                if cause := _refusal(column.array if isinstance(column, Part) else column):
+                    unreadable[place] = cause
         yield grouped(arrays, _text(file.attrs.get(PROVENANCE)).splitlines(), unreadable)
 
 
@@ -97,31 +89,69 @@ def _refusal(dataset: h5py.Dataset) -> str | None:
         return "its data are in other files"
     if _text(dataset.attrs.get("PSEUDOATOM")) == "object":
         return PICKLED
+    storage = dataset.id.get_create_plist()
+    for number in range(storage.get_nfilters()):
+        code, *_, name = storage.get_filter(number)
+        if not h5py.h5z.filter_avail(code):
+            return f"HDF5 lacks its filter {_text(name) or code}: save it with gzip compression"
     # Otherwise a file of a few bytes could fill the memory with zeros.
     if dataset.size > MAX_UNWRITTEN and not dataset.id.get_storage_size():
         return "nothing was ever written to it"
     return None
 
 
+def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """Those with a shape, by their paths. Visiting follows hard links only."""
+    paths: list[str] = []
+    file.visit(paths.append)
+    items = {name: item for name in paths if isinstance(item := file[name], h5py.Dataset)}
+    return {name: dataset for name, dataset in items.items() if dataset.shape is not None}
+
+
 def _columns(group: h5py.Group, datasets: dict[str, h5py.Dataset]) -> dict[str, Any]:
     """A group's datasets, or the columns within them if pandas has put several in each."""
+    prefix = f"{group.name}/".lstrip("/")
+    # A group lists its members in the order of their making, if it has kept that.
+    members = {name: datasets[prefix + name] for name in group if prefix + name in datasets}
     layout = _text(group.attrs.get("pandas_type"))
-    columns: dict[str, Any] = {}
     if layout == "frame":
-        for name in (name for name in datasets if name.endswith("_items")):
-            values = datasets[name.removesuffix("items") + "values"]
-            for index, item in enumerate(datasets[name][...].tolist()):
-                label = item.decode() if isinstance(item, bytes) else str(item)
-                is_matrix = values.ndim == 2
-                columns[label] = Part(values, index=index) if is_matrix else Part(values)
+        columns = _fixed_frame(members)
     elif layout == "frame_table":
-        table = datasets["table"]
-        for field in table.dtype.names:
-            if not table.dtype[field].shape:
-                columns[field] = Part(table, field)
-                continue
-            # The names are in a pickled list, which is taken apart here and never run.
-            steps = pickletools.genops(bytes(table.attrs[f"{field}_kind"]))
-            labels = [str(value) for step, value, _ in steps if step.name in ("UNICODE", "INT")]
-            columns |= {label: Part(table, field, index) for index, label in enumerate(labels)}
-    return {stored_name(name): part for name, part in columns.items()} or datasets
+        columns = _table_frame(
+            members["table"], lambda f: datasets.get(f"{prefix}meta/{f}/meta/table")
+        )
+    else:
+        return members
+    return {stored_name(name): part for name, part in columns}
+
+
+def _fixed_frame(members: dict[str, h5py.Dataset]) -> Iterator[tuple[str, Part]]:
+    """The columns of `to_hdf`: a matrix for each type, and a list of the names in it."""
+    for name in (name for name in members if name.endswith("_items")):
+        values = members[name.removesuffix("items") + "values"]
+        for index, item in enumerate(_values(members[name]).tolist()):
+            label = item.decode() if isinstance(item, bytes) else str(item)
+            yield label, Part(values, index=index if values.ndim == 2 else None)
+
+
+def _table_frame(
+    table: h5py.Dataset, categories_of: Callable[[str], h5py.Dataset | None]
+) -> Iterator[tuple[str, Part]]:
+    """The columns of `to_hdf(format="table")`: a field of the records has one, or several."""
+    for field in table.dtype.names:
+        listed = categories_of(field)
+        categories = None if listed is None else _values(listed)["values"]
+        if not table.dtype[field].shape:
+            yield field, Part(table, field, categories=categories)
+            continue
+        # The names are in a pickled list, which is taken apart here and never run.
+        steps = pickletools.genops(bytes(table.attrs[f"{field}_kind"]))
+        labels = [str(value) for step, value, _ in steps if step.name in ("UNICODE", "INT")]
+        for index, label in enumerate(labels):
+            yield label, Part(table, field, index, categories)
+
+
+def _values(dataset: h5py.Dataset) -> np.ndarray:
+    if cause := _refusal(dataset):
+        raise ValueError(f"{dataset.name}: {cause}")
+    return dataset[...]

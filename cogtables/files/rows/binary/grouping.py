@@ -19,11 +19,15 @@ BATCH_VALUES = 10**7  # of one array, for those whose entries are wide
 
 @dataclass(frozen=True)
 class Part:
-    """A column within an array or a dataset: all of it, one `field`, or one `index` of each row."""
+    """A column within an array or a dataset: all of it, one `field`, or one `index` of each row.
+
+    With `categories`, its values are places in that array, and -1 is a missing one.
+    """
 
     array: Any
     field: str | None = None
     index: int | None = None
+    categories: np.ndarray | None = None
 
     @property
     def dtype(self) -> np.dtype:
@@ -77,7 +81,7 @@ def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, s
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
         chosen = [parts[name] for name in names]
         arrays = {id(part.array): part.array for part in chosen}
-        entries = max(part.shape[0] or 0 if part.shape else 1 for part in chosen)
+        entries = max(len(array) if array.shape else 1 for array in arrays.values())
         widest = max(math.prod(array.shape[1:]) for array in arrays.values())
         step = max(1, min(BATCH_ENTRIES, BATCH_VALUES // max(1, widest)))
         for start in range(0, entries, step):
@@ -86,7 +90,9 @@ def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, s
             yield [_column(part, rows[id(part.array)]) for part in chosen]
 
     for name, part in parts.items():
-        known = part.dtype.base.kind in "biufSUMm" or h5py.check_vlen_dtype(part.dtype.base) is not None
+        known = (
+            part.dtype.base.kind in "biufSUMm" or h5py.check_vlen_dtype(part.dtype.base) is not None
+        )
         if not known:
             unreadable.setdefault(name, "it holds neither real numbers nor text")
     return Tree({name: part.shape for name, part in parts.items()}, batches, provenance, unreadable)
@@ -109,6 +115,12 @@ def _column(part: Part, rows: np.ndarray) -> Column:
         else:
             counts.append(np.full(math.prod(values.shape[:level]), length))
     values = values.reshape(-1)
-    if values.dtype.kind in "SO":
-        values = np.array([cell.decode(errors="replace") for cell in values.tolist()], object)
-    return Column(values, tuple(counts))
+    if part.categories is not None:
+        return Column(np.ma.array(_decoded(part.categories)[values], mask=values < 0))
+    return Column(_decoded(values), tuple(counts))
+
+
+def _decoded(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind not in "SO":
+        return values
+    return np.array([cell.decode(errors="replace") for cell in values.tolist()], object)

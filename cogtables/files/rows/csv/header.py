@@ -18,6 +18,7 @@ DELIMITERS = f";\t|,{SCAN} "
 # Between the names alone, in the header that ROOT's TTree::ReadFile takes: track/I:z/D.
 LEAF_LIST = ":"
 SCAN_WIDTH = 9  # the letters of a name that TTree::Scan prints by default
+SCAN_HEADER = re.compile(r"\* +Row +\*")
 SAMPLE = 50  # cells, or rows, that are enough to judge by
 MOSTLY_NUMBERS = 0.7  # the share of a line's cells beyond which it is surely a row
 
@@ -61,6 +62,8 @@ def find_any(path: PathLike, lines: list[str], decimal: str | None) -> Header:
     content = [(number, line) for number, line in enumerate(lines, 1) if _is_content(line)]
     if not content:
         raise error_at(path, None, "is empty")
+    if any(SCAN_HEADER.match(line) for _, line in content):
+        return find_named(path, lines, ["Row"])
     # Titles come first, so the lines from the middle on show what a row looks like.
     middle = content[len(content) // 2 :][:9]
     typical = [line for _, line in middle]
@@ -78,9 +81,9 @@ def find_any(path: PathLike, lines: list[str], decimal: str | None) -> Header:
         raise error_at(path, None, "has no rows of numbers")
     if _are_labels(cells, next(alike, (0, ()))[1]):
         return _header(path, lines, first, cells, delimiter)
-    return _above(path, lines, first, model, delimiter) or Header(
-        Names(path, 0, ("",) * len(model)), "", delimiter, first - 1
-    )
+    nameless = Header(Names(path, 0, ("",) * len(model)), "", delimiter, first - 1)
+    header = _above(path, lines, first, model, delimiter) or _on_top(path, lines, first)
+    return header or nameless
 
 
 def _above(
@@ -105,11 +108,25 @@ def _above(
         # A title, which a spreadsheet pads to the full width, names too few columns.
         if sum(map(bool, names)) <= _count_numbers(model) / 2:
             continue
+        # A header "x, y" has its commas even where numpy.savetxt puts spaces between the numbers.
+        if between == " " and is_comment(line) and len(_names(line, ",")) == width:
+            names = _names(line, ",")
         if len(names) in (width, width - (not model[-1])):
             return _header(path, lines, number, names, delimiter)
-        if line.startswith('"') and _has_row_names(path, lines, number, len(names), delimiter):
+        if line[0] in '" ' and _has_row_names(path, lines, number, len(names), delimiter):
             return _header(path, lines, number, ("", *names), delimiter)
     return None
+
+
+def _on_top(path: PathLike, lines: list[str], first: int) -> Header | None:
+    """The file's first line, if it is all names and fits the row below, whatever the later ones."""
+    if first == 1 or is_comment(lines[0]):
+        return None
+    names = {between: _names(lines[0], between) for between in DELIMITERS}
+    options = [d for d, cells in names.items() if len(cells) > 1 and all(cells)]
+    if any(_count_numbers(names[between]) for between in options) or is_blank(lines[1]):
+        return None
+    return _fitting(path, lines, 1, options)
 
 
 def _fitting(path: PathLike, lines: list[str], number: int, options: list[str]) -> Header | None:
