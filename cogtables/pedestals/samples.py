@@ -137,7 +137,8 @@ def _from_tree(file: str, tree: Tree, names: list[str]) -> Samples:
     for name in names:
         if name in tree.unreadable:
             raise error_at(file, None, f"{name!r} is not read: {tree.unreadable[name]}")
-    parts, lengths, size = [], set(), 0
+    lengths: set[int] = set()
+    parts, size = [], 0
     for batch in tree.batches(names):
         if not any(column.values.dtype.kind in "iuf" for column in batch):
             raise error_at(file, None, f"needs numbers, not {batch[0].values.dtype}")

@@ -226,8 +226,8 @@ def test_labels(read, cells, labels, chunk, parser, monkeypatch):
 
 
 def test_labels_in_other_spellings(read):
-    content = "x;n\n0,5;1.000\n0,5;1,0\n"
-    assert read(content, ["x", "n"], text=["n"])["n"] == [1000, 1]
+    content = "x;n\n0,5;1.000\n0,5;1,0\n0,5;2 000\n"
+    assert read(content, ["x", "n"], text=["n"])["n"] == [1000, 1, 2000]
     with pytest.warns(UserWarning, match="line 3: column 'n': labels with an exponent have lost"):
         read("x,n\n1,7\n1,1.23457E+11\n", ["x", "n"], text=["n"])
 
@@ -315,6 +315,47 @@ def test_any_bytes_give_columns_or_our_error(read, content, after_header):
     except CogtablesError:
         return
     assert len(columns["x"]) == len(columns["a1"]) == len(columns["sigma"]) > 0
+
+
+CELLS = [
+    "1",
+    "-2.5",
+    " 3 ",
+    "1e3",
+    "+4",
+    ".5",
+    "007",
+    "",
+    "NA",
+    "inf",
+    "1_0",
+    "a",
+    '"6"',
+    "1.2.3",
+    "x",
+]
+
+
+@settings(SEEDED, max_examples=150)
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=3), max_size=3),
+    st.sampled_from(",\t "),
+)
+def test_the_parsers_agree_on_values_and_on_errors(read, rows, delimiter):
+    content = "".join(delimiter.join(row) + "\n" for row in [["x", "n", "y"], ["0.5"] * 3, *rows])
+    results = set()
+    for module, name, value in (
+        (plain, "ARROW_FROM", 0),
+        (plain, "ARROW_FROM", np.inf),
+        (reader, "parse_plain", lambda *_: None),
+    ):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(module, name, value)
+            try:
+                results.add(repr(read(content, ["x", "n"], text=["n"])))
+            except InputError as error:
+                results.add(str(error))
+    assert len(results) == 1
 
 
 @SEEDED

@@ -13,9 +13,12 @@ MISSING = frozenset(["", "na", "<na>", "null", "none", "--"])
 # An integer as a float is written: 2.0, or with an exponent as by numpy.savetxt and R.
 WITH_ZEROS = re.compile(r"(-?[0-9]+)\.0*")
 WITH_EXPONENT = re.compile(r"-?[0-9](\.[0-9]+)?[eE]\+[0-9]{1,2}")
-# Integers where the comma is the decimal mark: 2,0 and 1.000.
+# Integers as spreadsheets write them: 1 000, or with a decimal comma also 1.000 and 2,0.
+GROUPED = {
+    decimal: re.compile(rf"-?[1-9][0-9]{{0,2}}([{between}][0-9]{{3}})+")
+    for decimal, between in {".": " ", ",": " ."}.items()
+}
 COMMA_ZEROS = re.compile(r"(-?[0-9]+),0+")
-GROUPED = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 
 
 def label_name(cell: str, decimal: str = ".") -> str:
@@ -23,8 +26,8 @@ def label_name(cell: str, decimal: str = ".") -> str:
     text = unicodedata.normalize("NFC", " ".join(cell.split()))
     if text.lower() in MISSING or text.lower() == "nan":
         return ""
-    if decimal == "," and GROUPED.fullmatch(text):
-        return text.replace(".", "")
+    if GROUPED[decimal].fullmatch(text):
+        return re.sub("[ .]", "", text)
     if whole := WITH_ZEROS.fullmatch(text) or (decimal == "," and COMMA_ZEROS.fullmatch(text)):
         return "0" if whole[1] == "-0" else whole[1]
     if WITH_EXPONENT.fullmatch(text) and (value := Decimal(text)) == int(value):

@@ -49,8 +49,10 @@ def read_columns(
         for block in source.blocks(numbers, labels):
             for name, column in where.items():
                 parts[name].append((block.labels if name in text else block.numbers)[column])
-            lists += [block.lists] * by_list
-            entries += [block.places] * by_entry
+            if by_list and block.lists is not None:
+                lists.append(block.lists)
+            if by_entry:
+                entries.append(block.places)
     if not all(parts.values()):
         raise _no_rows(source)
     # Each column's blocks are let go as it is joined, so that memory holds the file just once.
@@ -88,7 +90,8 @@ def read_rows(
         def blocks() -> Iterator[tuple[list[np.ndarray], list[np.ndarray]]]:
             for block in source.blocks((), (), list(where.values())):
                 read[:], typed = block.others, source.typed(block)
-                entries.extend([block.places] * (block.lists is not None))
+                if block.lists is not None:
+                    entries.append(block.places)
                 yield [block.others[column] for column in read], [typed[column] for column in read]
 
         parts = list(zip(*settled(blocks()), strict=True))

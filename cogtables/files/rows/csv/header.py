@@ -81,9 +81,12 @@ def find_any(path: PathLike, lines: list[str], decimal: str | None) -> Header:
         raise error_at(path, None, "has no rows of numbers")
     if _are_labels(cells, next(alike, (0, ()))[1]):
         return _header(path, lines, first, cells, delimiter)
-    nameless = Header(Names(path, 0, ("",) * len(model)), "", delimiter, first - 1)
-    header = _above(path, lines, first, model, delimiter) or _on_top(path, lines, first)
-    return header or nameless
+    if header := _above(path, lines, first, model, delimiter):
+        return header
+    # The first row looks like none if a quoted cell of it goes on for lines.
+    if first > 2 and _is_words(lines[0], delimiter, len(model)) and '"' in lines[1]:
+        return _header(path, lines, 1, _cells(lines[0], delimiter), delimiter)
+    return Header(Names(path, 0, ("",) * len(model)), "", delimiter, first - 1)
 
 
 def _above(
@@ -111,22 +114,11 @@ def _above(
         # A header "x, y" has its commas even where numpy.savetxt puts spaces between the numbers.
         if between == " " and is_comment(line) and len(_names(line, ",")) == width:
             names = _names(line, ",")
-        if len(names) in (width, width - (not model[-1])):
+        if len(names) <= width and not any(model[len(names) :]):
             return _header(path, lines, number, names, delimiter)
         if line[0] in '" ' and _has_row_names(path, lines, number, len(names), delimiter):
             return _header(path, lines, number, ("", *names), delimiter)
     return None
-
-
-def _on_top(path: PathLike, lines: list[str], first: int) -> Header | None:
-    """The file's first line, if it is all names and fits the row below, whatever the later ones."""
-    if first == 1 or is_comment(lines[0]):
-        return None
-    names = {between: _names(lines[0], between) for between in DELIMITERS}
-    options = [d for d, cells in names.items() if len(cells) > 1 and all(cells)]
-    if any(_count_numbers(names[between]) for between in options) or is_blank(lines[1]):
-        return None
-    return _fitting(path, lines, 1, options)
 
 
 def _fitting(path: PathLike, lines: list[str], number: int, options: list[str]) -> Header | None:
