@@ -151,6 +151,10 @@ static PyMethodDef methods[] = {
 };
 
 static int set_up(PyObject *module) {
+    if (!cog_arithmetic_is_sound()) {
+        PyErr_SetString(PyExc_ImportError, "it was compiled with flags that break its arithmetic");
+        return -1;
+    }
     PyObject *numpy = PyImport_ImportModule("numpy");
     if (!numpy) return -1;
     ndarray = PyObject_GetAttrString(numpy, "ndarray");

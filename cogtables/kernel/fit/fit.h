@@ -5,6 +5,7 @@
 #include "basis.h"
 #include "maximum.h"
 #include "propagation.h"
+#include "restart.h"
 
 /* kernel/fitter.py has these in the same order. */
 typedef enum { OK, AMBIGUOUS, NOT_CONVERGED, TOO_FEW_HITS, UNDETERMINED, OUT_OF_RANGE } status;
@@ -31,6 +32,7 @@ typedef struct {
 
 /* A prediction that outliers leave this much less certain is no check on a hit any more. */
 #define UNCHECKED 1e4
+#define SAME_CHI2 1e-3 /* two climbs that end this near have found one maximum */
 
 /* Make the hits' profiles. Returns how many hits there are. */
 static size_t take_hits(track *t, const hit_row *hits, const place_row *places, residual_row *out) {
@@ -63,29 +65,46 @@ static int is_ambiguous(const track *t, size_t inliers) {
     return inliers <= t->d - t->pinned;
 }
 
+/* Go to the goals, and on to the maximum if asked. χ² and the count of hits outside the table are
+ * those of where that ends. Returns 0 if the steps did not end. */
+static int arrive(track *t, int maximum, double *parameters, double *chi2, double *outside) {
+    double height = try_step(t, 1);
+    for (layer *at = t->layers; at < t->layers + t->count; at++) at->now = at->trial;
+    int ended = !maximum || climb(t, &height, parameters);
+    *outside = 0;
+    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        height -= log(at->profile.summit + cog_floor(t->sensor));
+        *outside += at->now.outside && at->outlier <= 0.5;
+    }
+    *chi2 = -2 * height;
+    return ended;
+}
+
 /* The parameters φ with their covariance, and χ². Returns 0 if the steps did not end. */
 static int estimate(track *t, int maximum, track_row *out) {
     size_t d = t->d;
     double(*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
-    double mean[d], height = try_step(t, 1);
+    double mean[d], second[d], chi2, outside;
     for (size_t k = 0; k < d; k++) {
         memcpy(covariance[k], total[k], sizeof covariance[k]);
         out->parameters[k] = mean[k] = total[k][d];
     }
-    accept_step(t, 1, out->parameters);
-    int ended = !maximum || climb(t, &height, out->parameters);
+    int ended = arrive(t, maximum, out->parameters, &out->chi2, &out->outside);
+
+    memcpy(second, out->parameters, sizeof second);
+    if (maximum && d <= MAX_RESTARTED && !t->pinned && find_restart(t, second, mean, covariance) &&
+        arrive(t, maximum, second, &chi2, &outside) && chi2 < out->chi2 - SAME_CHI2) {
+        memcpy(out->parameters, second, sizeof second);
+        out->chi2 = chi2;
+        out->outside = outside;
+    }
+    out->chi2 = cog_larger(out->chi2, 0); /* a summit between the nodes is known only roughly */
 
     /* The errors are those about the estimate, which need not be the mean. */
     for (size_t i = 0; i < d; i++)
         for (size_t j = 0; j < d; j++)
             covariance[i][j] += (out->parameters[i] - mean[i]) * (out->parameters[j] - mean[j]);
-
-    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
-        if (!at->used) continue;
-        height -= log(at->profile.summit + cog_floor(t->sensor));
-        out->outside += at->now.outside && at->outlier <= 0.5;
-    }
-    out->chi2 = cog_larger(-2 * height, 0);
     return ended;
 }
 

@@ -11,7 +11,7 @@ from ..sensor import Sensor
 from .likelihood import OUTLIER_STRIPS, floor, log_density, reach
 
 FIRST_NODES, MIN_NODES, MAX_NODES, PADDING, MAX_ZOOMS = 16, 24, 96, 8, 5
-MARGIN, DEPTH, RESOLVED = 0.22, 10.0, 0.6
+MARGIN, DEPTH, RESOLVED = 0.23, 11.0, 0.6
 NARROWEST, LEAST_PRECISION = 0.5, 0.02
 HITS_AT_ONCE = 1000
 

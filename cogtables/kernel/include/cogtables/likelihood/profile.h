@@ -8,8 +8,8 @@
 /* The first scan finds the density, and the next ones zoom in: four reach 1e-6 pitch. */
 enum { COG_FIRST_NODES = 16, COG_MIN_NODES = 24, COG_MAX_ZOOMS = 5 };
 
-#define COG_MARGIN 0.22 /* beyond its reach by this, the density has faded by COG_DEPTH */
-#define COG_DEPTH 10.0  /* nodes span the log densities within this of the highest: ±4.5σ */
+#define COG_MARGIN 0.23 /* beyond its reach by this, the density has faded by COG_DEPTH */
+#define COG_DEPTH 11.0  /* nodes span the log densities within this of the highest: ±4.7σ */
 /* Neighbouring nodes differ by at most this share of the highest. For a normal density the step is
  * then about σ, where the sums are good to 1e-8. */
 #define COG_RESOLVED 0.6
