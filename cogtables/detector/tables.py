@@ -5,20 +5,21 @@ So the shipped Gaussian table stands in, at the width of the table's own noise l
 """
 
 from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
 from ..errors import InputError, InputTypeError, suggest
 from ..files.output import PathLike
 from ..kernel.sensor import Arrays, Box, Sensor
-from ..noise import Gaussian, Law
+from ..noise import Gaussian, Law, Mixture
 from ..noise.law import number
 from ..table.search import shipped
 from ..table.table import Table, load
 from .response import Response
 
 ESTIMATORS = ("xg2", "xg3")
-ONE_SIGMA = 0.8413447460685429  # Φ(1)
+FAR = 22**0.5  # in σ: where the kernel takes a normal density to end, at e⁻¹¹ of its peak
 
 
 def fitting_table(table: Table | PathLike, estimator: str) -> Table:
@@ -43,6 +44,7 @@ def make_sensor(table: Table, estimator: str, response: Response, outliers: floa
         Arrays(stand_in.chart, stand_in.content.arrays),
         box_of(table),
         tuple(map(_width, table.noise.laws)),
+        max(map(_spread, table.noise.laws)),
         estimator,
         response.fractions,
         number("outliers", outliers, 0, 0.5),
@@ -67,11 +69,21 @@ def _stand_in() -> Table:
 
 def _width(law: Law) -> float:
     """Half the law's central 68% interval."""
-    if law == Gaussian():
+    return 1.0 if law == Gaussian() else (_quantile(law, 1) - _quantile(law, -1)) / 2
+
+
+def _spread(law: Law) -> float:
+    """The width of a normal law whose tails reach as far."""
+    if isinstance(law, Gaussian):
         return 1.0
+    if isinstance(law, Mixture):
+        return float(np.max(law.widths + np.abs(law.means) / FAR))
+    return max(_quantile(law, FAR), -_quantile(law, -FAR)) / FAR
+
+
+def _quantile(law: Law, sigmas: float) -> float:
+    """Where the law's CDF is that of a normal law at so many σ."""
     from scipy.optimize import brentq
 
-    def quantile(level: float) -> float:
-        return brentq(lambda z: law.cdf(np.array([z]))[0] - level, -1e4, 1e4)
-
-    return (quantile(ONE_SIGMA) - quantile(1 - ONE_SIGMA)) / 2
+    level = NormalDist().cdf(sigmas)
+    return brentq(lambda z: law.cdf(np.array([z]))[0] - level, -1e30, 1e30, maxiter=500)

@@ -77,5 +77,6 @@ def _packed(sensor: Sensor) -> tuple[Any, ...]:
             len(sensor.fractions),
             sensor.outliers,
             sensor.widths,
+            sensor.spread,
         )
     return _PACKED[sensor]

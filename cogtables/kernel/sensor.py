@@ -62,7 +62,8 @@ class Box(NamedTuple):
 class Sensor:
     """What the likelihoods of many hits have in common.
 
-    `stand_in` is a Gaussian table for what `table` does not cover, with σ times `widths`.
+    `stand_in` is a Gaussian table for what `table` does not cover, with σ times `widths`. A normal
+    law of σ times `spread` has tails that reach as far as any strip's noise.
     `fractions` are a response's, and `outliers` is the share of hits that belong to no track.
     """
 
@@ -70,6 +71,7 @@ class Sensor:
     stand_in: Arrays
     box: Box | None
     widths: tuple[float, ...]
+    spread: float
     estimator: str
     fractions: Array
     outliers: float
@@ -77,7 +79,7 @@ class Sensor:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine chooses its own kernel."""
-        tables = self.table, self.stand_in, self.box, self.widths
+        tables = self.table, self.stand_in, self.box, self.widths, self.spread
         return Sensor, (*tables, self.estimator, self.fractions, self.outliers)
 
     @cached_property

@@ -9,9 +9,9 @@ static int take_sensor(PyObject *given, void *address) {
     const char *box, *fractions;
     Py_ssize_t box_size, size, layers;
     int isa, estimator;
-    if (!PyArg_ParseTuple(given, "OOy#iiy#nd(ddd)", &table, &stand_in, &box, &box_size, &isa,
+    if (!PyArg_ParseTuple(given, "OOy#iiy#nd(ddd)d", &table, &stand_in, &box, &box_size, &isa,
                           &estimator, &fractions, &size, &layers, &sensor->outliers,
-                          &sensor->width[0], &sensor->width[1], &sensor->width[2]))
+                          &sensor->width[0], &sensor->width[1], &sensor->width[2], &sensor->spread))
         return 0;
     /* A table is the first member of its holder. */
     sensor->table = PyCapsule_GetPointer(table, "cog_table");

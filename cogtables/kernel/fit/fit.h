@@ -90,6 +90,7 @@ static int estimate(track *t, int maximum, track_row *out) {
         memcpy(covariance[k], total[k], sizeof covariance[k]);
         out->parameters[k] = mean[k] = total[k][d];
     }
+    for (layer *at = t->layers; at < t->layers + t->count; at++) at->error = sqrt(at->fitted.variance);
     int ended = arrive(t, maximum, out->parameters, &out->chi2, &out->outside);
 
     memcpy(second, out->parameters, sizeof second);

@@ -11,14 +11,25 @@ enum { MAX_NEWTON_STEPS = 60 };
 #define DIFFERENCE 0.05 /* of a node's step: near enough for a slope, and clear of table errors */
 #define LEAST_BEND 1e-3 /* of a hit's own precision, for a step where the sum is not concave */
 
+/* A step that gains less, and is shorter, ends so near the maximum that it needs no trial. */
+#define SURE_GAIN 3e-3
+#define SURE_LENGTH 0.1
+
 /* The log likelihood of a hit at a place, with its slope and its downward bend. */
 static void evaluate(const layer *at, place *p) {
     double delta = DIFFERENCE * at->profile.step, impact = p->position - at->origin;
     double impacts[3] = {impact - delta, impact, impact + delta}, value[3];
-    p->outside = cog_log_mixed(&at->cluster, 3, impacts, value, NULL) > 0;
-    p->value = value[1];
-    p->slope = (value[2] - value[0]) / (2 * delta);
-    p->bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
+    p->outside = cog_log_density(&at->cluster, 3, impacts, value, NULL) > 0;
+    double slope = (value[2] - value[0]) / (2 * delta);
+    double bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
+
+    /* The outliers' term dilutes both by the chance that the hit is no outlier. */
+    const cog_sensor *sensor = at->cluster.sensor;
+    double signal = (1 - sensor->outliers) * exp(value[1]), whole = signal + cog_floor(sensor);
+    double chance = signal / whole;
+    p->value = log(whole);
+    p->slope = chance * slope;
+    p->bend = chance * bend - (1 - chance) * p->slope * slope;
 }
 
 /* Least squares on the measurements: each layer's `goal`, and the total, which becomes the
@@ -35,13 +46,21 @@ static int solve(track *t) {
     return invert(t->d, (void *)t->total) && proper;
 }
 
-/* Go a share of the way to the goals, as a trial. Returns the log likelihood there. */
-static double try_step(track *t, double share) {
-    double sum = 0;
+/* Go a share of the way to the goals, as a trial. */
+static void move_trials(track *t, double share) {
     for (layer *at = t->layers; at < t->layers + t->count; at++) {
-        if (!at->used) continue;
+        at->trial = at->now;
         at->trial.position = (1 - share) * at->now.position + share * at->goal.position;
         at->trial.force = (1 - share) * at->now.force + share * at->goal.force;
+    }
+}
+
+/* The same, and the log likelihood there. */
+static double try_step(track *t, double share) {
+    double sum = 0;
+    move_trials(t, share);
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
         evaluate(at, &at->trial);
         sum += at->trial.value - at->trial.force * at->trial.position / 2;
     }
@@ -85,6 +104,12 @@ static int climb(track *t, double *height, double *parameters) {
         if (moved && !(gain = aim(t, 0, &length))) gain = aim(t, 1, &length);
         double share = length > reach ? reach / length : 1;
         if (share * gain / 2 < LEAST_GAIN) return 1;
+        if (share == 1 && gain / 2 < SURE_GAIN && length < SURE_LENGTH) {
+            move_trials(t, 1);
+            accept_step(t, 1, parameters);
+            *height += gain / 2;
+            return 1;
+        }
         double trial = try_step(t, share);
         moved = trial > *height;
         reach = moved ? cog_larger(reach, 2 * share * length) : share * length / 3;

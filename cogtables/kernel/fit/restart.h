@@ -3,11 +3,27 @@
  * take the hits' likelihoods from their profiles, which costs no lookup. */
 
 /* With more parameters than MAX_RESTARTED, so few trials would find nothing. */
-enum { TRIALS = 96, MAX_RESTARTED = 4 };
+enum { TRIALS = 64, MAX_RESTARTED = 4 };
 
 #define TRIAL_REACH 2.7 /* errors from the mean, along each axis */
 #define MAX_DROP 2.5    /* a trial lies up to this far below the maximum that is next to it */
 #define ROUGHNESS 0.04  /* the error of a log likelihood that is interpolated from the profiles */
+
+/* Whether each hit's log likelihood is concave as far as the trials reach. Then so is their sum. */
+static int is_concave(const track *t) {
+    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        const cog_profile *p = &at->profile;
+        const double *w = p->weight;
+        double centre = (at->now.position - at->origin - p->first) / p->step;
+        double reach = TRIAL_REACH * at->error / p->step + 1;
+        int low = (int)cog_within(ceil(centre - reach), 1, COG_MAX_NODES);
+        int high = (int)cog_within(centre + reach, 0, (double)(p->nodes - 2));
+        for (int j = low; j <= high; j++)
+            if (w[j - 1] * w[j + 1] > (1 + ROUGHNESS) * w[j] * w[j]) return 0;
+    }
+    return 1;
+}
 
 /* The track's likelihood over its hits' summits, at n shifts of its parameters from `now`. */
 static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], double *product) {
@@ -64,7 +80,8 @@ static int find_restart(track *t, double *parameters, const double *mean,
                         double covariance[t->d][t->d]) {
     size_t d = t->d, near = 0, which[TRIALS];
     double shift[d][TRIALS], half[d][TRIALS], top, value[TRIALS], halfway[TRIALS];
-    memset(half, 0, sizeof half);
+    if (is_concave(t)) return 0;
+    for (size_t j = 0; j < d; j++) half[j][0] = 0;
     interpolate(t, 1, half, &top);
     make_trials(d, parameters, mean, covariance, shift);
     interpolate(t, TRIALS, shift, value);

@@ -3,7 +3,7 @@
 Arrays run over (strips, hits, points), and the strips over right, centre and left.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -43,8 +43,24 @@ def log_mixed(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
     return np.log((1 - sensor.outliers) * np.exp(value) + floor(sensor)), outside
 
 
-@np.errstate(all="ignore")
-def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
+class Clusters(NamedTuple):
+    """The readings y, which are 0 unless `read`, and the noiseless signals at each point."""
+
+    y: Array
+    sigma: Array
+    threshold: Array
+    read: Any
+    suppressed: Any
+    signals: Array
+    fade: Array  # a logarithm
+
+    def cases(self, estimator: str) -> dict[str, Any]:
+        """The hits that each estimator serves. Those with no neighbour have none."""
+        right, _, left = self.read[..., 0]
+        return {estimator: right & left, "xg2r": right & ~left, "xg2l": left & ~right}
+
+
+def _clusters(sensor: Sensor, hits: Any, impact: Array) -> Clusters:
     columns = np.array([hits[name] for name in READINGS])[..., None]
     y, sigma, threshold = columns[:3], columns[3:6], columns[6]
     neighbour = np.array([True, False, True])[:, None, None]
@@ -53,7 +69,6 @@ def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
     y, sigma = np.where(read, y, 0), np.where(dead, sigma[1], sigma)
     if sensor.box:
         sigma = sigma[1] * np.sqrt(np.mean((sigma / sigma[1]) ** 2, 0)) * np.ones_like(sigma)
-    normal = sigma * np.reshape(sensor.widths, (3, 1, 1))
 
     r = np.empty((3, *impact.shape))
     for layer in np.unique(hits["layer"]):
@@ -61,23 +76,54 @@ def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
         r[:, rows] = fractions_at(sensor.fractions[int(layer)], impact[rows])
     signals = r * y.sum(0) / np.where(read.all(0), 1, (read * r).sum(0) + LEAST_FRACTION)
 
-    value, outside = np.zeros(impact.shape), np.zeros(len(hits), bool)
-    right, _, left = read[..., 0]
-    cases = {sensor.estimator: right & left, "xg2r": right & ~left, "xg2l": left & ~right}
-    for name, rows in cases.items():
-        if rows.any():
-            x = ESTIMATORS[name](*y[:, rows])
-            noise = sigma[:, rows], normal[:, rows]
-            value[rows], outside[rows] = _log_table(sensor, name, x, signals[:, rows], *noise)
-    value += np.where(suppressed, log_ndtr((threshold - signals) / normal), 0).sum(0)
-
     low, high = reach(hits[:, None])
     beyond = (np.maximum(low - impact, impact - high) / FADE).clip(0, 1e7)
-    return np.where(np.isnan(y[1]), np.nan, value - beyond**3), outside
+    return Clusters(y, sigma, threshold, read, suppressed, signals, -(beyond**3))
+
+
+@np.errstate(all="ignore")
+def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
+    c = _clusters(sensor, hits, impact)
+    value, outside = c.fade + 0 * c.y[1], np.zeros(len(hits), bool)
+    for name, rows in c.cases(sensor.estimator).items():
+        if rows.any():
+            x = ESTIMATORS[name](*c.y[:, rows])
+            density, outside[rows] = _log_table(sensor, name, x, c.signals[:, rows], c.sigma[:, rows])
+            value[rows] += density
+    for strip, name in (0, "right"), (2, "left"):
+        rows = c.suppressed[strip, :, 0]
+        z = ((c.threshold - c.signals[strip]) / c.sigma[strip])[rows, :, None]
+        normal = np.array([[1, sensor.widths[strip], 0]])
+        weight, width, mean = sensor.table.arrays.get(f"components/{name}", normal).T
+        value[rows] += np.logaddexp.reduce(np.log(weight) + log_ndtr((z - mean) / width), -1)
+    return value, outside
+
+
+@np.errstate(all="ignore")
+def rough_density(sensor: Sensor, hits: Any, impact: Array) -> Array:
+    """−χ²/2 of the readings and the fade, which tell where the density is."""
+    c = _clusters(sensor, hits, impact)
+    x, sigma = np.zeros_like(c.threshold), c.sigma.copy()
+    for name, rows in c.cases(sensor.estimator).items():
+        x[rows] = ESTIMATORS[name](*c.y[:, rows]).clip(-1e30, 1e30)
+        sigma[:, rows] = _raise_quieter(sensor.table, name, sigma[:, rows])
+    sigma *= sensor.spread
+
+    # xg2 leaves out the lower neighbour, which must then stay below the higher one.
+    lower = np.array([x <= 0, np.zeros_like(x, bool), x > 0])
+    lower &= c.read.all(0) & (sensor.estimator == "xg2")
+    limit = np.where(lower, abs(np.maximum(c.y[0], c.y[2])), c.threshold)
+    excess = (c.signals - limit).clip(0) / np.where(lower, np.hypot(sigma[0], sigma[2]), sigma)
+    chi2 = np.where(lower | c.suppressed, excess**2, 0).sum(0)
+
+    lever = np.array([x - 1, x, x + 1]) * (c.read & ~lower)
+    t = np.nan_to_num((lever * c.signals).sum(0) / np.hypot.reduce(lever * sigma))
+    t[:, :-1] *= t[:, :-1] * t[:, 1:] > 0  # a peak lies between these two nodes
+    return c.fade - (t**2 + chi2) / 2
 
 
 def _log_table(
-    sensor: Sensor, estimator: str, x: Array, signals: Array, sigma: Array, normal: Array
+    sensor: Sensor, estimator: str, x: Array, signals: Array, sigma: Array
 ) -> tuple[Array, Any]:
     """The table's log density, blended with the stand-in's, and which hits needed that."""
     own, stand_in = sensor.lookups
@@ -85,7 +131,7 @@ def _log_table(
     value = _look_up(own.get(estimator), x, signals, raised)
     weight = np.where(np.isnan(value), 0, _weight(sensor.box, x, signals, sigma[1]))
     if (weight < 1).any():
-        normal = _raise_quieter(sensor.stand_in, estimator, normal)
+        normal = _raise_quieter(sensor.stand_in, estimator, sigma * np.reshape(sensor.widths, (3, 1, 1)))
         other = _look_up(stand_in[estimator], x, signals, normal)
         value = other + np.where(weight > 0, weight * (value - other), 0)
     return value, ((weight < 1) | (raised > sigma).any(0)).any(1)

@@ -1,4 +1,4 @@
-"""A hit's density on nodes, and its measurement: the twin of likelihood/profile.h and step.h."""
+"""A hit's density on nodes, and its measurement: the twin of locate.h, profile.h and step.h."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ..sensor import Sensor
-from .likelihood import OUTLIER_STRIPS, floor, log_density, reach
+from .likelihood import OUTLIER_STRIPS, floor, log_density, reach, rough_density
 
-FIRST_NODES, MIN_NODES, MAX_NODES, PADDING, MAX_ZOOMS = 16, 24, 96, 8, 5
-MARGIN, DEPTH, RESOLVED = 0.23, 11.0, 0.6
+SCAN_NODES, FILLED, MAX_SCANS, MARGIN, DEPTH = 32, 7, 5, 0.23, 11.0
+MIN_NODES, MAX_FIRST_NODES, MAX_NODES, PADDING = 16, 32, 96, 8
+FIRST_STEP, RESOLVED, MAX_ZOOMS = 0.04, 0.75, 4
 NARROWEST, LEAST_PRECISION = 0.5, 0.02
 HITS_AT_ONCE = 1000
 
@@ -66,32 +67,46 @@ def step_all(sensor: Sensor, hits: Any, predicted: Array, variance: Array, out: 
 
 
 def profiles(sensor: Sensor, hits: Any) -> list[Profile | None]:
-    """Scan coarsely, and zoom in on each hit until its nodes resolve it. A bad hit has None."""
+    """Locate each hit's density, and add nodes until they resolve it. A bad hit has None."""
     found: list[Profile | None] = [None] * len(hits)
-    ends = enumerate(zip(*reach(hits), strict=True))
-    waiting = {i: np.linspace(low - MARGIN, high + MARGIN, FIRST_NODES) for i, (low, high) in ends}
-    for zoom in range(MAX_ZOOMS + 1):
+    waiting = {
+        i: _divide(cells, min(np.ptp(cells) / FIRST_STEP, MAX_FIRST_NODES - 1))
+        for i, cells in _locate(sensor, hits).items()
+    }
+    for _ in range(MAX_ZOOMS + 1):
         scans, waiting = waiting, {}
-        for size in {len(nodes) for nodes in scans.values()}:
+        for size in {len(nodes) for nodes in scans.values() if len(nodes) <= MAX_NODES}:
             alike = [i for i, nodes in scans.items() if len(nodes) == size]
             values = log_density(sensor, hits[alike], np.array([scans[i] for i in alike]))[0]
             for i, value in zip(alike, values, strict=True):
-                if not np.isfinite(value.max()):
-                    continue
-                weights = np.exp(value - value.max())
-                enough = zoom == MAX_ZOOMS or (zoom and abs(np.diff(weights)).max() <= RESOLVED)
-                if enough or len(finer := _zoom(scans[i], value)) > MAX_NODES:
-                    found[i] = _profile(sensor, scans[i], value)
-                else:
-                    waiting[i] = finer
+                found[i] = profile = _profile(sensor, scans[i], value)
+                if abs(np.diff(profile.weights)).max() > RESOLVED:
+                    cells = _trim(scans[i], value)
+                    waiting[i] = _divide(cells, 2 * (len(cells) - 1))
     return found
 
 
-def _zoom(nodes: Array, value: Array) -> Array:
+def _locate(sensor: Sensor, hits: Any) -> dict[int, Array]:
+    """For each hit with a seed reading, a few nodes that span its density."""
+    low, high = reach(hits)
+    usable = np.flatnonzero(~np.isnan(hits["center"])).tolist()
+    cells = {i: np.array([low[i] - MARGIN, high[i] + MARGIN]) for i in usable}
+    for _ in range(MAX_SCANS):
+        if narrow := [i for i in usable if len(cells[i]) <= FILLED]:
+            nodes = np.array([np.linspace(cells[i][0], cells[i][-1], SCAN_NODES) for i in narrow])
+            values = rough_density(sensor, hits[narrow], nodes)
+            cells |= zip(narrow, map(_trim, nodes, values), strict=True)
+    return cells
+
+
+def _trim(nodes: Array, value: Array) -> Array:
     high_enough = np.flatnonzero(value >= value.max() - DEPTH)
-    low, high = max(high_enough[0] - 1, 0), min(high_enough[-1] + 1, len(nodes) - 1)
-    count = (2 * (high - low) // PADDING + 1) * PADDING
-    return np.linspace(nodes[low], nodes[high], max(count, MIN_NODES))
+    return nodes[max(high_enough[0] - 1, 0) : high_enough[-1] + 2]
+
+
+def _divide(nodes: Array, cells: float) -> Array:
+    count = (int(cells) // PADDING + 1) * PADDING
+    return np.linspace(nodes[0], nodes[-1], max(count, MIN_NODES))
 
 
 def _profile(sensor: Sensor, nodes: Array, value: Array) -> Profile:

@@ -1,4 +1,4 @@
-"""The fit of one track after another: the twin of fit/fit.h, basis.h and maximum.h."""
+"""The fit of one track after another: the twin of fit/fit.h and basis.h."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,13 +9,12 @@ from scipy.linalg import block_diag
 
 from ...arrays import Array
 from ..sensor import STATUSES, Course, Sensor
-from .likelihood import log_mixed
+from .maximum import estimate
 from .profile import Profile, profiles
 from .propagation import Track
 
 VAGUE, PINNED = 1e-8, 1e8  # the prior precisions of a free parameter and of one that starts at 0
 DEGENERATE, UNCHECKED = 1e-12, 1e4
-MAX_NEWTON_STEPS, LEAST_GAIN, DIFFERENCE, LEAST_BEND = 60, 2e-5, 0.05, 1e-3
 
 
 def fit_all(
@@ -36,7 +35,7 @@ def fit_all(
         else:
             track, reference, back = made
             status = _propagate(track, afresh, out[t], residuals[rows], len(back))
-            climbed, ended = _estimate(sensor, hits[rows], track, maximum[t], out[t])
+            climbed, ended = estimate(sensor, hits[rows], track, maximum[t], out[t], course.pinned)
             status = "not_converged" if status == "ok" and not ended else status
             _report(track, climbed, reference, back, out[t])
         out["status"][t] = STATUSES.index(status)
@@ -85,49 +84,6 @@ def _propagate(track: Track, afresh: bool, out: Any, residuals: Any, free: int) 
     if out["outliers"] and (unchecked or len(inliers) <= free):
         return "ambiguous"
     return "ok" if settled else "not_converged"
-
-
-def _estimate(
-    sensor: Sensor, hits: Any, track: Track, maximum: bool, out: Any
-) -> tuple[Array, bool]:
-    """The mean of w, or Newton steps from it, and whether they ended. Each smear joins w here."""
-    used = list(track.profiles)
-    w: Any = np.linalg.solve(*track.information())
-    smear = np.sqrt(track.smear)
-    w = np.append(w, (smear * (track.weighted - track.precision * (track.design @ w)))[used])
-    design = np.hstack([track.design[used], np.diag(smear[used])])
-    prior = np.append(track.prior, np.ones(len(used)))
-    own = 1 / np.array([each.variance for each in track.profiles.values()])
-    delta = DIFFERENCE * np.array([each.step for each in track.profiles.values()])
-
-    def evaluate(w: Array) -> tuple[float, Array, Array, Any]:
-        """The log likelihood of the track, and each hit's slope, bend, and use of a stand-in."""
-        impact = (design @ w - track.origin[used])[:, None] + np.outer(delta, [-1, 0, 1])
-        values, outside = log_mixed(sensor, hits[used], impact)
-        below, at, above = values.T
-        slope, bend = (above - below) / (2 * delta), (2 * at - above - below) / delta**2
-        return at.sum() - prior @ w**2 / 2, slope, bend, outside
-
-    height, slope, bend, outside = evaluate(w)
-    reach, ended = 1.0, not maximum
-    for _ in range(MAX_NEWTON_STEPS if maximum else 0):
-        gradient = slope @ design - prior * w
-        if np.linalg.eigvalsh(np.diag(prior) + design.T * bend @ design)[0] <= 0:
-            bend = np.maximum(bend, LEAST_BEND * own)
-        step = np.linalg.solve(np.diag(prior) + design.T * bend @ design, gradient)
-        length = np.sqrt(own @ (design @ step) ** 2)
-        if length > reach:
-            step, length = step * reach / length, reach
-        if ended := gradient @ step / 2 < LEAST_GAIN:
-            break
-        if (trial := evaluate(w + step))[0] > height:
-            w, reach = w + step, max(reach, 2 * length)
-            height, slope, bend, outside = trial
-        else:
-            reach = length / 3
-    out["chi2"] = max(2 * (sum(each.peak for each in track.profiles.values()) - height), 0)
-    out["outside"] = np.sum(outside & (track.outlier[used] <= 0.5))
-    return w, ended
 
 
 def _report(track: Track, w: Array, reference: Array, back: Array, out: Any) -> None:

@@ -23,6 +23,15 @@ static inline int cog_has_layer(const cog_response *response, int layer) {
     return response && layer >= 0 && (size_t)layer < response->sharing.layers;
 }
 
+/* The width of a normal law that reaches as far as any of the table's components. */
+static inline double cog_spread(const cog_table *table) {
+    double spread = 0;
+    for (const cog_law *law = table->laws; law < table->laws + COG_STRIPS; law++)
+        for (const cog_component *c = law->components; c < law->components + law->count; c++)
+            spread = cog_larger(spread, c->width + fabs(c->mean) / sqrt(2 * COG_DEPTH));
+    return spread;
+}
+
 static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_readings *hit,
                                          cog_sensor *sensor, cog_cluster *cluster) {
     if (!with || !hit || !with->table || !cog_has_layer(with->response, with->layer) ||
@@ -32,7 +41,7 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_r
         return COG_HIT_BAD_SETUP;
     *sensor = (cog_sensor){
         &with->table->table,     NULL,           NULL,     with->table->isa, with->estimator,
-        with->response->sharing, with->outliers, {1, 1, 1}};
+        with->response->sharing, with->outliers, {1, 1, 1}, cog_spread(&with->table->table)};
     return cog_make_cluster(cluster, sensor, (size_t)with->layer, hit);
 }
 
@@ -81,7 +90,9 @@ static inline cog_hit_status cog_response_at(const cog_response *response, int l
     if (!cog_has_layer(response, layer)) return COG_HIT_BAD_SETUP;
     if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
     size_t nodes = response->sharing.nodes, first = (size_t)layer * COG_STRIPS * nodes;
-    cog_fractions(response->sharing.fractions + first, nodes, position, fractions, NULL);
+    cog_vec_2 at = {position, position}, r[COG_STRIPS], rise[COG_STRIPS];
+    cog_fractions_2(response->sharing.fractions + first, nodes, at, r, rise);
+    for (int i = 0; i < COG_STRIPS; i++) fractions[i] = r[i][0];
     return COG_HIT_OK;
 }
 

@@ -48,6 +48,7 @@ typedef struct {
     cog_sharing sharing;
     double outliers;
     double width[COG_STRIPS]; /* of the normal law that stands in for each strip's, in σ */
+    double spread;            /* of a normal law whose tails reach as far as any strip's, in σ */
 } cog_sensor;
 
 typedef struct {
@@ -57,6 +58,7 @@ typedef struct {
     int suppressed[COG_STRIPS];
     cog_estimator estimator;
     double x, charge, threshold;
+    double higher; /* the size of the higher neighbour's reading */
     double low, high;          /* the impact points between which a particle can make this seed */
     double sigma[COG_STRIPS];  /* what the table is asked with */
     double normal[COG_STRIPS]; /* what the stand-in is asked with */
@@ -69,9 +71,8 @@ static inline double cog_within(double a, double low, double high) {
     return cog_smaller(cog_larger(a, low), high);
 }
 
-static inline int cog_takes_three_sigmas(const cog_table *table) {
-    return table->chart != COG_GENERAL && table->chart != COG_PLAIN;
-}
+/* Only a table that sums normal components takes a σ for each strip. */
+static inline int cog_takes_three_sigmas(const cog_table *table) { return table->laws[0].count > 0; }
 
 /* A neighbour that is too quiet for a Gaussian table is taken as noisier, never the reverse. */
 static inline int cog_raise_quieter(const cog_table *table, double sigma[COG_STRIPS]) {
@@ -145,6 +146,7 @@ static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *
     c->fractions = sensor->sharing.fractions + layer * COG_STRIPS * sensor->sharing.nodes;
     c->charge = y[COG_RIGHT] + y[COG_CENTER] + y[COG_LEFT];
     c->threshold = hit->threshold;
+    c->higher = fabs(cog_larger(y[COG_RIGHT], y[COG_LEFT]));
     c->low = isnan(hit->left) ? -COG_DEAD_REACH : -COG_REACH;
     c->high = isnan(hit->right) ? COG_DEAD_REACH : COG_REACH;
     cog_choose_estimator(c, y);

@@ -6,61 +6,7 @@
 #include "cluster.h"
 #include "vectors.h"
 
-/* Rows hold up to COG_MAX_NODES points, and are padded to a multiple of the widest vector. */
-enum { COG_MAX_NODES = 96, COG_PADDING = 8 };
-
-#define COG_RESPONSE_REACH 1.5   /* a response's nodes span ± this */
-#define COG_FADE 0.1             /* the length over which the density fades beyond its reach */
-#define COG_OUTLIER_STRIPS 10.0  /* an outlier is a hit from anywhere within so many strips */
-#define COG_LEAST_FRACTION 1e-12 /* keeps the charge finite where no strip that was read has any   \
-                                  */
-
-/* The noiseless signals at each point, and their derivatives by ε. */
-typedef struct {
-    double a[COG_STRIPS][COG_MAX_NODES], rise[COG_STRIPS][COG_MAX_NODES];
-} cog_signals;
-
-/* The fractions r(ε): a uniform cubic B-spline, whose coefficients b repeat at the ends. Their
- * derivatives go to `rise`, unless that is null. */
-static inline __attribute__((always_inline)) void
-cog_fractions(const double *b, size_t nodes, double impact, double r[COG_STRIPS], double *rise) {
-    ptrdiff_t last = (ptrdiff_t)nodes - 1;
-    double per_pitch = (double)last / (2 * COG_RESPONSE_REACH);
-    double place = cog_within((impact + COG_RESPONSE_REACH) * per_pitch, 0, (double)last);
-    ptrdiff_t node = (ptrdiff_t)place;
-    ptrdiff_t before = node - (node > 0), next = node + (node < last), after = next + (next < last);
-    double f = place - (double)node, g = 1 - f;
-    double w0 = g * g * g * (1.0 / 6), w1 = f * f * (0.5 * f - 1) + 2.0 / 3;
-    double w3 = f * f * f * (1.0 / 6), w2 = 1 - w0 - w1 - w3;
-    if (fabs(impact) >= COG_RESPONSE_REACH) per_pitch = 0;
-    for (int i = 0; i < COG_STRIPS; i++, b += nodes) {
-        r[i] = w0 * b[before] + w1 * b[node] + w2 * b[next] + w3 * b[after];
-        if (rise)
-            rise[i] = per_pitch *
-                      (0.5 * g * g * (b[node] - b[before]) + (0.5 + f * g) * (b[next] - b[node]) +
-                       0.5 * f * f * (b[after] - b[next]));
-    }
-}
-
-/* a = E r(ε). The charge E is the sum of the readings over the sum R of their strips' fractions. */
-static inline __attribute__((always_inline)) void
-cog_find_signals(const cog_cluster *c, size_t n, const double *impact, int slopes, cog_signals *s) {
-    double right = c->read[COG_RIGHT], left = c->read[COG_LEFT];
-    int whole = c->read[COG_RIGHT] && c->read[COG_LEFT];
-    for (size_t j = 0; j < n; j++) {
-        double r[COG_STRIPS], rise[COG_STRIPS], charge = c->charge, growth = 0;
-        cog_fractions(c->fractions, c->sensor->sharing.nodes, impact[j], r, slopes ? rise : NULL);
-        if (!whole) {
-            double seen = right * r[0] + r[1] + left * r[2] + COG_LEAST_FRACTION;
-            charge /= seen;
-            if (slopes) growth = (right * rise[0] + rise[1] + left * rise[2]) / seen;
-        }
-        for (int i = 0; i < COG_STRIPS; i++) {
-            s->a[i][j] = charge * r[i];
-            if (slopes) s->rise[i][j] = charge * (rise[i] - r[i] * growth);
-        }
-    }
-}
+#define COG_OUTLIER_STRIPS 10.0 /* an outlier is a hit from anywhere within so many strips */
 
 /* One table's log density of the cluster's x, and unless `slope` is null its derivative by ε.
  * Returns how many points it did not answer. */
@@ -133,17 +79,39 @@ static inline size_t cog_log_table(const cog_cluster *c, size_t n, const cog_sig
     return outside;
 }
 
-/* Add the log probability F((T - a) / σ) that a strip stays below the threshold T. */
+/* log Φ((T - a - mean) / width) at each point, and its derivative by a. */
+static inline void cog_log_below(const cog_cluster *c, size_t n, const double *a, double mean,
+                                 double width, double *value, double *slope) {
+    double z[COG_MAX_NODES], per_width = 1 / width;
+    for (size_t j = 0; j < n; j++) z[j] = (c->threshold - a[j] - mean) * per_width;
+    for (size_t j = n; j % COG_PADDING; j++) z[j] = 0;
+    COG_DISPATCH(c->sensor->isa, log_cdfs, n, z, value, slope);
+    for (size_t j = 0; j < n; j++) slope[j] *= -per_width;
+}
+
+/* Add the log probability F((T - a) / σ) that a strip stays below the threshold T. F is the table's
+ * own law if that is a mixture of normal ones, and else the stand-in's. */
 static inline void cog_add_suppressed(const cog_cluster *c, int strip, size_t n,
                                       const cog_signals *s, double *value, double *slope) {
-    double z[COG_MAX_NODES], log_cdf[COG_MAX_NODES], hazard[COG_MAX_NODES];
-    double per_sigma = 1 / c->normal[strip];
-    for (size_t j = 0; j < n; j++) z[j] = (c->threshold - s->a[strip][j]) * per_sigma;
-    for (size_t j = n; j % COG_PADDING; j++) z[j] = 0;
-    COG_DISPATCH(c->sensor->isa, log_cdfs, n, z, log_cdf, hazard);
+    cog_component normal = {1, c->sensor->width[strip], 0};
+    cog_law law = c->sensor->box ? (cog_law){&normal, 1} : c->sensor->table->laws[strip];
+    double sum[COG_MAX_NODES], sum_slope[COG_MAX_NODES], term[COG_MAX_NODES], term_slope[COG_MAX_NODES];
+    const cog_component *first = law.components;
+    double sigma = c->sigma[strip];
+    cog_log_below(c, n, s->a[strip], sigma * first->mean, sigma * first->width, sum, sum_slope);
+    for (const cog_component *next = first + 1; next < first + law.count; next++) {
+        double odds = log(next->weight / first->weight);
+        cog_log_below(c, n, s->a[strip], sigma * next->mean, sigma * next->width, term, term_slope);
+        for (size_t j = 0; j < n; j++) {
+            double lead = term[j] + odds - sum[j], lesser = exp(-fabs(lead));
+            sum[j] += cog_larger(lead, 0) + log1p(lesser);
+            sum_slope[j] += (lead > 0 ? 1 : lesser) / (1 + lesser) * (term_slope[j] - sum_slope[j]);
+        }
+    }
+    double log_weight = law.count > 1 ? log(first->weight) : 0;
     for (size_t j = 0; j < n; j++) {
-        value[j] += log_cdf[j];
-        if (slope) slope[j] -= hazard[j] * s->rise[strip][j] * per_sigma;
+        value[j] += sum[j] + log_weight;
+        if (slope) slope[j] += sum_slope[j] * s->rise[strip][j];
     }
 }
 
@@ -152,8 +120,7 @@ static inline void cog_add_suppressed(const cog_cluster *c, int strip, size_t n,
 static inline size_t cog_log_density(const cog_cluster *c, size_t n, const double *impact,
                                      double *value, double *slope) {
     cog_signals signals;
-    if (slope) cog_find_signals(c, n, impact, 1, &signals);
-    else cog_find_signals(c, n, impact, 0, &signals);
+    COG_DISPATCH(c->sensor->isa, find_signals, c, n, impact, slope != NULL, &signals);
 
     size_t outside = 0;
     if (c->read[COG_RIGHT] || c->read[COG_LEFT]) {

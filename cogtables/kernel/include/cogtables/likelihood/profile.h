@@ -3,16 +3,17 @@
 #ifndef COGTABLES_LIKELIHOOD_PROFILE_H
 #define COGTABLES_LIKELIHOOD_PROFILE_H
 
-#include "density.h"
+#include "locate.h"
 
-/* The first scan finds the density, and the next ones zoom in: four reach 1e-6 pitch. */
-enum { COG_FIRST_NODES = 16, COG_MIN_NODES = 24, COG_MAX_ZOOMS = 5 };
+/* The first nodes are about COG_FIRST_STEP apart, which resolves the edges of most densities that
+ * are flat across a strip. Fewer than COG_MIN_NODES would not resolve a normal one. */
+enum { COG_MIN_NODES = 16, COG_MAX_FIRST_NODES = 32 };
+#define COG_FIRST_STEP 0.04
 
-#define COG_MARGIN 0.23 /* beyond its reach by this, the density has faded by COG_DEPTH */
-#define COG_DEPTH 11.0  /* nodes span the log densities within this of the highest: ±4.7σ */
 /* Neighbouring nodes differ by at most this share of the highest. For a normal density the step is
- * then about σ, where the sums are good to 1e-8. */
-#define COG_RESOLVED 0.6
+ * then about 1.4σ, where the sums are good to 1e-4. */
+#define COG_RESOLVED 0.75
+enum { COG_MAX_ZOOMS = 4 };
 
 typedef struct {
     size_t nodes;
@@ -31,10 +32,12 @@ static inline double cog_overshoot(const double *value, size_t highest, size_t n
     return bend > 0 ? cog_smaller(slope * slope / (2 * bend), 1) : 0;
 }
 
-/* Fill in the weights, and the log density at each node. Returns 0 if one is NaN. */
-static inline int cog_scan(const cog_cluster *c, cog_profile *p, double *value, size_t *highest) {
+/* Take these nodes, and find their log densities and weights. Returns 0 if one is NaN. */
+static inline int cog_scan(const cog_cluster *c, cog_row_of_nodes row, cog_profile *p, double *value,
+                           size_t *highest) {
     double impact[COG_MAX_NODES], top = -INFINITY;
-    for (int j = 0; j < (int)p->nodes; j++) impact[j] = p->first + p->step * j;
+    p->nodes = row.nodes, p->first = row.first, p->step = row.step;
+    cog_fill_nodes(row, impact);
     cog_log_density(c, p->nodes, impact, value, NULL);
     for (size_t j = 0; j < p->nodes; j++) {
         if (isnan(value[j])) return 0;
@@ -52,20 +55,10 @@ static inline int cog_is_resolved(const cog_profile *p) {
     return jump <= COG_RESOLVED;
 }
 
-/* Move the nodes to where the density is, at half the step or less. The peak may lie between two
- * nodes, so one more is kept at each end. Returns 0 if there are not enough nodes for that. */
-static inline int cog_zoom(cog_profile *p, const double *value, double top) {
-    size_t low = 0, high = p->nodes - 1;
-    while (value[low] < top - COG_DEPTH) low++;
-    while (value[high] < top - COG_DEPTH) high--;
-    low -= low > 0;
-    high += high < p->nodes - 1;
-    size_t nodes = (2 * (high - low) / COG_PADDING + 1) * COG_PADDING;
-    if (nodes > COG_MAX_NODES) return 0;
-    p->nodes = nodes < COG_MIN_NODES ? (size_t)COG_MIN_NODES : nodes;
-    p->first += p->step * (double)low;
-    p->step *= (double)(high - low) / (double)(p->nodes - 1);
-    return 1;
+/* The next multiple of the widest vector above so many cells. */
+static inline size_t cog_nodes_for(double cells) {
+    size_t nodes = ((size_t)cells / COG_PADDING + 1) * COG_PADDING;
+    return nodes < COG_MIN_NODES ? (size_t)COG_MIN_NODES : nodes;
 }
 
 /* The area, mean and variance over ε of the weights, times a normal curve of height 1. */
@@ -84,13 +77,14 @@ static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, d
 static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster *c) {
     double value[COG_MAX_NODES];
     size_t highest = 0;
-    p->nodes = COG_FIRST_NODES;
-    p->first = c->low - COG_MARGIN;
-    p->step = (c->high + COG_MARGIN - p->first) / (COG_FIRST_NODES - 1);
-    for (int zoom = 0;; zoom++) {
-        if (!cog_scan(c, p, value, &highest)) return COG_HIT_OUTSIDE;
-        if (zoom == COG_MAX_ZOOMS || (zoom > 0 && cog_is_resolved(p))) break;
-        if (!cog_zoom(p, value, value[highest])) break;
+    cog_row_of_nodes row = cog_locate_density(c);
+    size_t nodes = cog_nodes_for(cog_smaller(cog_length(row) / COG_FIRST_STEP, COG_MAX_FIRST_NODES - 1));
+    for (int zoom = 0; zoom <= COG_MAX_ZOOMS && nodes <= COG_MAX_NODES; zoom++) {
+        row = cog_divide(row, nodes);
+        if (!cog_scan(c, row, p, value, &highest)) return COG_HIT_OUTSIDE;
+        if (cog_is_resolved(p)) break;
+        row = cog_trim(row, value);
+        nodes = cog_nodes_for(2 * (double)(row.nodes - 1)); /* at least halve the step */
     }
     p->height = (1 - c->sensor->outliers) * exp(value[highest]);
     p->summit = p->height * exp(cog_overshoot(value, highest, p->nodes));

@@ -1,0 +1,113 @@
+"""From the mean of a track's likelihood to its maximum: the twin of fit/maximum.h and restart.h."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..sensor import Sensor
+from .likelihood import floor, log_density
+from .propagation import Track
+
+MAX_NEWTON_STEPS, LEAST_GAIN, SURE_GAIN, SURE_LENGTH = 60, 2e-5, 3e-3, 0.1
+DIFFERENCE, LEAST_BEND, SAME_CHI2 = 0.05, 1e-3, 1e-3
+TRIALS, TRIAL_REACH, MAX_DROP, ROUGHNESS = 64, 2.7, 2.5, 0.04
+GOLDEN_STEPS = [[], [0.6180339887], [0.7548776662, 0.569840291], [0.8191725134, 0.6710436067, 0.5497004779]]
+
+
+def estimate(
+    sensor: Sensor, hits: Any, track: Track, maximum: bool, out: Any, pinned: int
+) -> tuple[Array, bool]:
+    """The mean of w or its maximum, and whether the steps ended. χ² and `outside` go to `out`."""
+    surface, terms = Surface(sensor, hits, track), len(out["parameters"])
+    w, height, outside, ended = surface.climb(surface.mean, MAX_NEWTON_STEPS if maximum else 0)
+    if maximum and terms <= len(GOLDEN_STEPS) and not pinned:
+        for start in surface.restarts(w, terms)[:1]:
+            second = surface.climb(start, MAX_NEWTON_STEPS)
+            if second[3] and 2 * (second[1] - height) > SAME_CHI2:
+                w, height, outside, _ = second
+    out["chi2"] = max(2 * (sum(each.peak for each in surface.profiles) - height), 0)
+    out["outside"] = np.sum(outside & (track.outlier[list(track.profiles)] <= 0.5))
+    return w, ended or not maximum
+
+
+class Surface:
+    """A track's log likelihood over w, which each hit's smear joins here."""
+
+    def __init__(self, sensor: Sensor, hits: Any, track: Track) -> None:
+        used, self.profiles = list(track.profiles), list(track.profiles.values())
+        self.sensor, self.hits, self.origin = sensor, hits[used], track.origin[used]
+        matrix, vector = track.information()
+        self.covariance, smear = np.linalg.inv(matrix), np.sqrt(track.smear)
+        w = np.linalg.solve(matrix, vector)
+        force = track.weighted - track.precision * (track.design @ w)
+        self.mean = np.append(w, (smear * force)[used])
+        self.design = np.hstack([track.design[used], np.diag(smear[used])])
+        self.prior = np.append(track.prior, np.ones(len(used)))
+        self.errors = np.sqrt((track.design @ self.covariance * track.design).sum(1))[used]
+
+    def evaluate(self, w: Array) -> tuple[float, Array, Array, Any]:
+        """The log likelihood of the track, and each hit's slope, bend, and use of a stand-in."""
+        delta = DIFFERENCE * np.array([each.step for each in self.profiles])
+        impact = (self.design @ w - self.origin)[:, None] + np.outer(delta, [-1, 0, 1])
+        values, outside = log_density(self.sensor, self.hits, impact)
+        below, at, above = values.T
+        slope, bend = (above - below) / (2 * delta), (2 * at - above - below) / delta**2
+        signal = (1 - self.sensor.outliers) * np.exp(at)
+        chance = signal / (signal + floor(self.sensor))
+        height = np.log(signal + floor(self.sensor)).sum() - self.prior @ w**2 / 2
+        return height, chance * slope, chance * (bend - (1 - chance) * slope**2), outside
+
+    def climb(self, w: Array, steps: int) -> tuple[Array, float, Any, bool]:
+        """Newton steps in a trust region: w, the height, `outside`, and whether they ended."""
+        own = 1 / np.array([each.variance for each in self.profiles])
+        height, slope, bend, outside = self.evaluate(w)
+        reach = 1.0
+        for _ in range(steps):
+            gradient = slope @ self.design - self.prior * w
+            if np.linalg.eigvalsh(self._curvature(bend))[0] <= 0:
+                bend = np.maximum(bend, LEAST_BEND * own)
+            step = np.linalg.solve(self._curvature(bend), gradient)
+            length = np.sqrt(own @ (self.design @ step) ** 2)
+            share = reach / max(length, reach)
+            gain = share * gradient @ step / 2
+            if gain < LEAST_GAIN:
+                return w, height, outside, True
+            if share == 1 and gain < SURE_GAIN and length < SURE_LENGTH:
+                return w + step, height + gain, outside, True
+            if (trial := self.evaluate(w + share * step))[0] > height:
+                w, reach = w + share * step, max(reach, 2 * share * length)
+                height, slope, bend, outside = trial
+            else:
+                reach = share * length / 3
+        return w, height, outside, False
+
+    def restarts(self, w: Array, terms: int) -> Array:
+        """The trials around the mean that do not belong to the maximum at w, the highest first."""
+        if self._is_concave(w):
+            return np.empty((0, len(w)))
+        turns = np.outer(np.arange(TRIALS) + 0.5, [1 / TRIALS, *GOLDEN_STEPS[terms - 1]]) % 1
+        factor = np.linalg.cholesky(self.covariance[:terms, :terms])
+        trials = np.tile(w, (TRIALS, 1))
+        trials[:, :terms] = self.mean[:terms] + TRIAL_REACH * (2 * turns - 1) @ factor.T
+        drop, halfway = (self._rough(w[None]) - self._rough(each) for each in (trials, (trials + w) / 2))
+        apart = (drop < MAX_DROP) & ((drop < -ROUGHNESS) | (halfway > drop / 2 + ROUGHNESS))
+        return trials[apart][np.argsort(drop[apart], kind="stable")]
+
+    def _curvature(self, bend: Array) -> Array:
+        return np.diag(self.prior) + self.design.T * bend @ self.design
+
+    def _is_concave(self, w: Array) -> bool:
+        impacts = self.design @ w - self.origin
+        for own, impact, error in zip(self.profiles, impacts, self.errors, strict=True):
+            near = abs(own.nodes[1:-1] - impact) <= TRIAL_REACH * error + own.step
+            weights = own.weights
+            if (near & (weights[:-2] * weights[2:] > (1 + ROUGHNESS) * weights[1:-1] ** 2)).any():
+                return False
+        return True
+
+    def _rough(self, trials: Array) -> Array:
+        """The hits' log likelihood at each trial, from their profiles."""
+        impacts = zip(self.profiles, (trials @ self.design.T - self.origin).T, strict=True)
+        signals = [own.height * np.interp(at, own.nodes, own.weights) for own, at in impacts]
+        return np.log(np.array(signals) + floor(self.sensor)).sum(0)
