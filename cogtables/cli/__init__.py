@@ -31,6 +31,7 @@ COMMANDS = (
     "plot",
     "simulate",
     "calibrate",
+    "align",
     "fit",
 )
 

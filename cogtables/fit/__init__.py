@@ -3,6 +3,7 @@
 from ..detector.calibration import calibrate
 from ..detector.geometry import highland
 from ..detector.hits import Hits
+from ..detector.layers import Layers
 from ..detector.likelihood import HitLikelihood
 from ..detector.response import Response
 from ..detector.simulation import (
@@ -13,6 +14,7 @@ from ..detector.simulation import (
     simulate_clusters,
     simulate_tracks,
 )
+from .alignment import align
 from .baseline import least_squares
 from .cost import TrackCost
 from .results import Residuals, Tracks
@@ -25,10 +27,12 @@ __all__ = [
     "Detector",
     "HitLikelihood",
     "Hits",
+    "Layers",
     "Residuals",
     "Response",
     "TrackCost",
     "Tracks",
+    "align",
     "calibrate",
     "fit_tracks",
     "highland",
