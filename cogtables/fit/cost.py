@@ -36,9 +36,7 @@ class TrackCost:
             batch = make_batch(hits, rows, np.array([0, len(hits)]), track_model)
             given = likelihood.rows.copy()
             given["center"][~batch.used] = np.nan
-            (fitted,), _ = fitter.fit(
-                likelihood.sensor, given, batch.course, np.ones(1, bool), False
-            )
+            (fitted,), _ = fitter.fit(likelihood.sensor, given, batch.course, [1], afresh=False)
             status[0] = STATUSES[int(fitted["status"])]
             batch.explain(status, hits)
         if not (len(hits) and np.isfinite(fitted["parameters"]).all()):

@@ -9,6 +9,7 @@ import numpy as np
 from ..detector.calibration import calibrate
 from ..detector.geometry import Model
 from ..detector.hits import Hits, unread
+from ..detector.layers import Layers
 from ..detector.likelihood import hit_rows
 from ..detector.response import Response
 from ..detector.suppression import with_thresholds
@@ -25,7 +26,9 @@ from .course import Batch, TrackModel, make_batch
 from .grouping import HITS_AT_ONCE, Groups, group
 from .results import Residuals, Tracks, blank_tracks
 
-ESTIMATES = ("auto", "maximum", "mean")
+# Rounds of trials for a higher maximum. One finds nearly all that narrow the result. Sixteen cost
+# three times the whole fit, and leave few that are higher by 0.05.
+ROUNDS = {"auto": 1, "maximum": 16, "mean": 0}
 # Where the fractions stay within FLAT of those at the strip's centre over this share of a strip,
 # most likelihoods have no summit to speak of.
 FLAT, MOSTLY_FLAT = 0.02, 0.75
@@ -40,7 +43,7 @@ def fit_tracks(
     estimator: str = "xg2",
     outliers: float = 0.01,
     estimate: str = "auto",
-    layers: Any = None,
+    layers: Layers | None = None,
     residuals: bool = False,
     progress: bool = False,
 ) -> Tracks:
@@ -54,7 +57,7 @@ def fit_tracks(
     It warns if the residuals do not match the errors. The table's `threads` share the work.
     """
     track_model = TrackModel.of(hits, model)
-    require_known("estimate", estimate, ESTIMATES)
+    require_known("estimate", estimate, ROUNDS)
     table = fitting_table(table, estimator)
     if not isinstance(response, Response | None):
         raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
@@ -117,7 +120,7 @@ class _Job:
             self.sensor,
             hit_rows(hits, self.response, batch.used),
             batch.course,
-            maximum=self._wants_maximum(hits, batch),
+            rounds=self._rounds(hits, batch),
             afresh=self.tracks.residuals is not None,
         )
         self._store(part, fitted, batch, hits)
@@ -141,11 +144,14 @@ class _Job:
         skipped = (batch.faults & ~np.isnan(hits.center)).sum(1)
         return Sample(rows[: len(track)].copy(), track, residuals_of(slice(len(track))), skipped)
 
-    def _wants_maximum(self, hits: Hits, batch: Batch) -> Any:
-        if self.estimate != "auto":
-            return np.full(len(batch.course.edges) - 1, self.estimate == "maximum")
-        blurred = (hits.scattering > 0) | (hits.smear > 0) | unread(hits)[::2].any(0) & batch.used
-        return batch.count(blurred) == 0
+    def _rounds(self, hits: Hits, batch: Batch) -> Any:
+        """How hard to look for each track's maximum. With 0 rounds it gets the mean."""
+        rounds = np.full(len(batch.course.edges) - 1, ROUNDS[self.estimate])
+        if self.estimate == "auto":
+            lacks_strips = unread(hits)[::2].any(0) & batch.used
+            blurred = (hits.scattering > 0) | (hits.smear > 0) | lacks_strips
+            rounds[batch.count(blurred) > 0] = 0
+        return rounds
 
     def _store(self, part: slice, fitted: Any, batch: Batch, hits: Hits) -> None:
         tracks, terms = self.tracks, len(self.model.names)

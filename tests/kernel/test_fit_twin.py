@@ -19,7 +19,6 @@ CASES = {
     "precise": (replace(fit.NORMAL, sigma=0.5), {}, {"estimator": "xg3", "outliers": 0}),
     "outliers": (ROUGH, {}, {"residuals": True}),
     "unread": (UNREAD, {}, {"residuals": True}),
-    "kinks at their maximum": (UNREAD, {}, {"estimate": "maximum"}),
     "two views": (TWO_VIEWS, {"z": np.arange(8.0)}, {}),
     "parabola": (ROUGH, {"model": "parabola"}, {"model": "parabola"}),
     "matrix": (UNREAD, {}, {"model": np.vander(np.tile(np.linspace(-1, 1, 6), 25), 2)}),
@@ -37,17 +36,26 @@ def on_every_kernel(monkeypatch, compute):
     return results
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_tracks(case, monkeypatch):
+# A climb ends when it would gain less than 2e-5, which is within 0.006σ of the maximum.
+@pytest.mark.parametrize(
+    ("case", "estimate", "tolerance"),
+    [
+        *((case, "mean", 1e-4) for case in CASES),
+        *((case, "auto", 0.006) for case in ("ideal", "precise", "outliers", "parabola")),
+        *((case, "maximum", 0.006) for case in ("ideal", "unread")),
+    ],
+)
+def test_tracks(case, estimate, tolerance, monkeypatch):
     detector, layout, options = CASES[case]
+    options = {"estimate": estimate} | options
     hits, _ = fit.simulate_tracks(detector, 25, random_state=1, **layout)
     twin, *compiled = on_every_kernel(monkeypatch, lambda: fit.fit_tracks(hits, RESPONSE, **options))
     assert np.sum(twin.status == "ok") >= 20
     for tracks in compiled:
         assert tracks.status.tolist() == twin.status.tolist()
         assert tracks.outliers.tolist() == twin.outliers.tolist()
-        assert np.nanmax(abs(tracks.parameters - twin.parameters) / twin.errors) < 1e-3
-        np.testing.assert_allclose(tracks.errors, twin.errors, rtol=1e-3)
+        assert np.nanmax(abs(tracks.parameters - twin.parameters) / twin.errors) < tolerance
+        np.testing.assert_allclose(tracks.errors, twin.errors, rtol=tolerance)
         np.testing.assert_allclose(tracks.chi2, twin.chi2, atol=1e-3)
         for name, column in (twin.residuals.columns() if twin.residuals else {}).items():
             np.testing.assert_allclose(getattr(tracks.residuals, name), column, atol=1e-4)

@@ -81,25 +81,41 @@ static int arrive(track *t, int maximum, double *parameters, double *chi2, doubl
     return ended;
 }
 
-/* The parameters φ with their covariance, and χ². Returns 0 if the steps did not end. */
-static int estimate(track *t, int maximum, track_row *out) {
+/* Climb from other starts, and keep the highest maximum. A hurried search trusts a concave look. */
+static void climb_again(track *t, int rounds, const double *mean, track_row *out) {
+    size_t d = t->d;
+    double(*covariance)[d] = (void *)(out->parameters + d), other[d], chi2, outside;
+    layer *first = t->layers, *end = first + t->count;
+    if (d > MAX_RESTARTED || t->pinned || (rounds == 1 && is_concave(t))) return;
+
+    for (int round = 0; round < rounds; round++) {
+        memcpy(other, out->parameters, sizeof other);
+        if (!find_restart(t, round, other, mean, covariance)) continue;
+        for (layer *at = first; at < end; at++) at->best = at->now;
+        if (arrive(t, 1, other, &chi2, &outside) && chi2 < out->chi2 - SAME_CHI2) {
+            memcpy(out->parameters, other, sizeof other);
+            out->chi2 = chi2;
+            out->outside = outside;
+        } else {
+            for (layer *at = first; at < end; at++) at->now = at->best;
+        }
+    }
+}
+
+/* The parameters φ with their covariance, and χ²: at the mean if there are no `rounds` of trials,
+ * and else at the maximum. Returns 0 if the steps did not end. */
+static int estimate(track *t, int rounds, track_row *out) {
     size_t d = t->d;
     double(*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
-    double mean[d], second[d], chi2, outside;
+    double mean[d];
     for (size_t k = 0; k < d; k++) {
         memcpy(covariance[k], total[k], sizeof covariance[k]);
         out->parameters[k] = mean[k] = total[k][d];
     }
-    for (layer *at = t->layers; at < t->layers + t->count; at++) at->error = sqrt(at->fitted.variance);
-    int ended = arrive(t, maximum, out->parameters, &out->chi2, &out->outside);
-
-    memcpy(second, out->parameters, sizeof second);
-    if (maximum && d <= MAX_RESTARTED && !t->pinned && find_restart(t, second, mean, covariance) &&
-        arrive(t, maximum, second, &chi2, &outside) && chi2 < out->chi2 - SAME_CHI2) {
-        memcpy(out->parameters, second, sizeof second);
-        out->chi2 = chi2;
-        out->outside = outside;
-    }
+    for (layer *at = t->layers; at < t->layers + t->count; at++)
+        at->error = sqrt(at->fitted.variance);
+    int ended = arrive(t, rounds > 0, out->parameters, &out->chi2, &out->outside);
+    if (rounds) climb_again(t, rounds, mean, out);
     out->chi2 = cog_larger(out->chi2, 0); /* a summit between the nodes is known only roughly */
 
     /* The errors are those about the estimate, which need not be the mean. */
@@ -123,7 +139,7 @@ static void predict_afresh(track *t, residual_row *out) {
 }
 
 /* `out` comes filled with NaN, but for its counts. The design and the kinks are used up. */
-static status fit_track(track *t, const hit_row *hits, const place_row *places, int maximum,
+static status fit_track(track *t, const hit_row *hits, const place_row *places, int rounds,
                         int afresh, track_row *out, residual_row *residuals) {
     size_t d = t->d, used = take_hits(t, hits, places, residuals);
     double r[d][d + 1];
@@ -131,6 +147,7 @@ static status fit_track(track *t, const hit_row *hits, const place_row *places, 
     if (!orthonormalise(t, r)) return UNDETERMINED;
 
     int converged = propagate(t);
+    if (afresh) smooth(t); /* for the planes without a hit */
     for (size_t i = 0; i < t->count; i++) {
         const layer *at = &t->layers[i];
         residuals[i].others = from_seed(at);
@@ -141,7 +158,7 @@ static status fit_track(track *t, const hit_row *hits, const place_row *places, 
     int ambiguous = out->outliers > 0 && is_ambiguous(t, used - (size_t)out->outliers);
 
     if (!solve(t)) return OUT_OF_RANGE;
-    converged &= estimate(t, maximum, out);
+    converged &= estimate(t, rounds, out);
     change_back(d, r, out->parameters, out->parameters + d);
     if (afresh) predict_afresh(t, residuals);
     return ambiguous ? AMBIGUOUS : converged ? OK : NOT_CONVERGED;

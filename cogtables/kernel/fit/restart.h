@@ -5,6 +5,8 @@
 /* With more parameters than MAX_RESTARTED, so few trials would find nothing. */
 enum { TRIALS = 64, MAX_RESTARTED = 4 };
 
+#define NEXT_ROUND (TRIALS + 0.382) /* puts a round's trials between those of the last one */
+
 #define TRIAL_REACH 2.7 /* errors from the mean, along each axis */
 #define MAX_DROP 2.5    /* a trial lies up to this far below the maximum that is next to it */
 #define ROUGHNESS 0.04  /* the error of a log likelihood that is interpolated from the profiles */
@@ -50,7 +52,7 @@ static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], do
 
 /* The shifts from `parameters` to even trials around the mean. The trials are a Kronecker sequence
  * with the steps of the generalised golden ratio, spread by the covariance's Cholesky factor. */
-static void make_trials(size_t d, const double *parameters, const double *mean,
+static void make_trials(size_t d, int round, const double *parameters, const double *mean,
                         double covariance[d][d], double shift[d][TRIALS]) {
     static const double steps[MAX_RESTARTED + 1][MAX_RESTARTED] = {
         {0},
@@ -61,7 +63,7 @@ static void make_trials(size_t d, const double *parameters, const double *mean,
     double factor[d][d], unit[d][TRIALS];
     for (size_t i = 0; i < d; i++) {
         for (int k = 0; k < TRIALS; k++) {
-            double turns = (k + 0.5) * steps[d][i];
+            double turns = (k + 0.5 + round * NEXT_ROUND) * steps[d][i];
             unit[i][k] = TRIAL_REACH * (2 * (turns - (int)turns) - 1);
             shift[i][k] = mean[i] - parameters[i];
         }
@@ -76,14 +78,13 @@ static void make_trials(size_t d, const double *parameters, const double *mean,
 
 /* Set the goals and the parameters to the highest trial that does not belong to the maximum at
  * `now`. Returns 0 if there is none. */
-static int find_restart(track *t, double *parameters, const double *mean,
+static int find_restart(track *t, int round, double *parameters, const double *mean,
                         double covariance[t->d][t->d]) {
     size_t d = t->d, near = 0, which[TRIALS];
     double shift[d][TRIALS], half[d][TRIALS], top, value[TRIALS], halfway[TRIALS];
-    if (is_concave(t)) return 0;
     for (size_t j = 0; j < d; j++) half[j][0] = 0;
     interpolate(t, 1, half, &top);
-    make_trials(d, parameters, mean, covariance, shift);
+    make_trials(d, round, parameters, mean, covariance, shift);
     interpolate(t, TRIALS, shift, value);
     for (size_t k = 0; k < TRIALS; k++) {
         which[near] = k;

@@ -27,7 +27,7 @@ typedef struct {
     double checked;       /* its variance while no hit is left out */
     normal fitted;        /* the position from all hits */
     double error;         /* of that position, as expectation propagation left it */
-    place now, goal, trial;
+    place now, goal, trial, best;
     cog_cluster cluster;
     cog_profile profile;
 } layer;

@@ -21,6 +21,7 @@ DIFFERENCE = 1e-6  # pitches: the slopes are differences, which share no algebra
 
 def likelihood(sensor: Sensor, hits: Any, impact: Array, slopes: bool) -> tuple[Array, Array, Any]:
     value, outside = log_mixed(sensor, hits, impact)
+    outside &= ~np.isnan(hits["center"])
     if not slopes:
         return value, np.empty(0), outside
     below, above = (log_mixed(sensor, hits, impact + step)[0] for step in (-DIFFERENCE, DIFFERENCE))

@@ -12,23 +12,25 @@ from .propagation import Track
 MAX_NEWTON_STEPS, LEAST_GAIN, SURE_GAIN, SURE_LENGTH = 60, 2e-5, 3e-3, 0.1
 DIFFERENCE, LEAST_BEND, SAME_CHI2 = 0.05, 1e-3, 1e-3
 TRIALS, TRIAL_REACH, MAX_DROP, ROUGHNESS = 64, 2.7, 2.5, 0.04
+NEXT_ROUND = TRIALS + 0.382
 GOLDEN_STEPS = [[], [0.6180339887], [0.7548776662, 0.569840291], [0.8191725134, 0.6710436067, 0.5497004779]]
 
 
 def estimate(
-    sensor: Sensor, hits: Any, track: Track, maximum: bool, out: Any, pinned: int
+    sensor: Sensor, hits: Any, track: Track, rounds: int, out: Any, pinned: int
 ) -> tuple[Array, bool]:
     """The mean of w or its maximum, and whether the steps ended. χ² and `outside` go to `out`."""
     surface, terms = Surface(sensor, hits, track), len(out["parameters"])
-    w, height, outside, ended = surface.climb(surface.mean, MAX_NEWTON_STEPS if maximum else 0)
-    if maximum and terms <= len(GOLDEN_STEPS) and not pinned:
-        for start in surface.restarts(w, terms)[:1]:
-            second = surface.climb(start, MAX_NEWTON_STEPS)
-            if second[3] and 2 * (second[1] - height) > SAME_CHI2:
-                w, height, outside, _ = second
+    w, height, outside, ended = surface.climb(surface.mean, MAX_NEWTON_STEPS if rounds else 0)
+    if terms <= len(GOLDEN_STEPS) and not pinned and not (rounds == 1 and surface.is_concave(w)):
+        for turn in range(rounds):
+            for start in surface.restarts(w, terms, turn)[:1]:
+                other = surface.climb(start, MAX_NEWTON_STEPS)
+                if other[3] and 2 * (other[1] - height) > SAME_CHI2:
+                    w, height, outside, _ = other
     out["chi2"] = max(2 * (sum(each.peak for each in surface.profiles) - height), 0)
     out["outside"] = np.sum(outside & (track.outlier[list(track.profiles)] <= 0.5))
-    return w, ended or not maximum
+    return w, ended or not rounds
 
 
 class Surface:
@@ -82,11 +84,10 @@ class Surface:
                 reach = share * length / 3
         return w, height, outside, False
 
-    def restarts(self, w: Array, terms: int) -> Array:
+    def restarts(self, w: Array, terms: int, turn: int) -> Array:
         """The trials around the mean that do not belong to the maximum at w, the highest first."""
-        if self._is_concave(w):
-            return np.empty((0, len(w)))
-        turns = np.outer(np.arange(TRIALS) + 0.5, [1 / TRIALS, *GOLDEN_STEPS[terms - 1]]) % 1
+        numbers = np.arange(TRIALS) + 0.5 + turn * NEXT_ROUND
+        turns = np.outer(numbers, [1 / TRIALS, *GOLDEN_STEPS[terms - 1]]) % 1
         factor = np.linalg.cholesky(self.covariance[:terms, :terms])
         trials = np.tile(w, (TRIALS, 1))
         trials[:, :terms] = self.mean[:terms] + TRIAL_REACH * (2 * turns - 1) @ factor.T
@@ -97,7 +98,7 @@ class Surface:
     def _curvature(self, bend: Array) -> Array:
         return np.diag(self.prior) + self.design.T * bend @ self.design
 
-    def _is_concave(self, w: Array) -> bool:
+    def is_concave(self, w: Array) -> bool:
         impacts = self.design @ w - self.origin
         for own, impact, error in zip(self.profiles, impacts, self.errors, strict=True):
             near = abs(own.nodes[1:-1] - impact) <= TRIAL_REACH * error + own.step

@@ -18,7 +18,7 @@ DEGENERATE, UNCHECKED = 1e-12, 1e4
 
 
 def fit_all(
-    sensor: Sensor, hits: Any, course: Course, maximum: Any, afresh: bool, out: Any, residuals: Any
+    sensor: Sensor, hits: Any, course: Course, rounds: Any, afresh: bool, out: Any, residuals: Any
 ) -> None:
     residuals[:] = np.nan
     found = profiles(sensor, hits)
@@ -35,7 +35,7 @@ def fit_all(
         else:
             track, reference, back = made
             status = _propagate(track, afresh, out[t], residuals[rows], len(back))
-            climbed, ended = estimate(sensor, hits[rows], track, maximum[t], out[t], course.pinned)
+            climbed, ended = estimate(sensor, hits[rows], track, rounds[t], out[t], course.pinned)
             status = "not_converged" if status == "ok" and not ended else status
             _report(track, climbed, reference, back, out[t])
         out["status"][t] = STATUSES.index(status)
@@ -50,7 +50,8 @@ def _make_track(
     basis, triangle = np.linalg.qr(design[used, :free])
     if (abs(triangle.diagonal()) <= DEGENERATE * np.linalg.norm(design[used, :free], axis=0)).any():
         return None
-    back = np.linalg.inv(triangle)
+    signs = np.sign(triangle.diagonal())  # positive, as Gram-Schmidt makes them
+    basis, back = basis * signs, np.linalg.inv(triangle) * signs
     reference = back @ (course.origin[rows][used] @ basis)
 
     # A kink moves the track at the layers after its own.
