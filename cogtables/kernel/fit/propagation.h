@@ -24,7 +24,7 @@ static void start_with_own(track *t) {
 /* By how much the log evidence grows if a hit is taken for an outlier. */
 static double outlier_odds(const track *t, const layer *at) {
     const cog_profile *own = &at->profile;
-    if (!at->used || at->aside || at->others.variance == INFINITY) return -INFINITY;
+    if (!at->used || at->aside || at->others.variance >= OPEN) return -INFINITY;
     double s = at->others.variance + at->smear, variance = s + own->variance;
     double residual = at->origin + own->mean - at->others.mean;
     double signal = own->height * own->area / sqrt(COG_TWO_PI * variance);

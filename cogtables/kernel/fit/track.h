@@ -8,6 +8,8 @@
 
 /* The precision of a parameter that starts at zero: far above any hit's, and far from rounding. */
 #define PINNED 1e8
+/* A prediction with a larger variance, which is 300 strips squared, says nothing of a hit. */
+#define OPEN 1e5
 
 /* Where a track makes a hit, and the hit's log likelihood there. maximum.h explains the force. */
 typedef struct {
@@ -71,8 +73,8 @@ static double refine(const track *t, layer *at, double share) {
     normal before = smoothed(at);
     information old = at->measured;
     double c = at->others.mean - at->origin, s = at->others.variance + at->smear;
-    cog_measurement m = cog_step(&at->profile, t->sensor, c, s);
-    if (s == INFINITY) m.outlier = 0; /* nothing can contradict it */
+    cog_measurement m = cog_step(&at->profile, t->sensor, c, s < OPEN ? s : INFINITY);
+    if (s >= OPEN) m.outlier = 0; /* nothing can contradict it */
     at->outlier = m.outlier;
     at->measured = weigh(at, m);
 
