@@ -1,11 +1,14 @@
-"""Draw a density and CDF over a simulation, a table's error map, or a response.
+"""Draw a density and CDF over a simulation, a table's error map, a response, or residuals.
 
 Example:
   cogtables plot density gaussian --a1 12 --a2 126 --a3 12 --sigma 4 -o density.png
   cogtables plot errors gaussian --estimator xg3 -o errors.pdf
   cogtables plot response response.h5 -o response.png
+  cogtables plot residuals residuals.csv -o residuals.png
 
 The error map compares with direct integration over x and a1 (a3 for xg2l), at the other signals.
+Residuals come from 'cogtables fit --residuals'. Each layer's residuals and pulls are drawn. Their
+width is half the central 68% interval, and that of the pulls should be 1, as the curve's is.
 """
 
 import argparse
@@ -15,9 +18,11 @@ from typing import Any
 
 from ..errors import InputError, require, suggest
 from ..files.output import replacing
+from ..files.paths import source_path
 from ..table.search import find
 from ..table.table import Table, load
 from .figures import draw_density, draw_errors, draw_response, signal_range
+from .streams import add_input_options, input_options
 from .terminal import printable
 
 # Each option's meaning, and its default in units of σ.
@@ -25,14 +30,16 @@ SIGNALS = {"a1": ("RIGHT", 3.0), "a2": ("seed", 31.5), "a3": ("LEFT", 3.0)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("kind", choices=["density", "errors", "response"], help="what to draw")
-    parser.add_argument("source", help="a table's name or path, or a response's file")
+    kinds = ["density", "errors", "response", "residuals"]
+    parser.add_argument("kind", choices=kinds, help="what to draw")
+    parser.add_argument("source", help="a table's name or path, or a file of the other two kinds")
     parser.add_argument("-o", "--output", help="a .png, .pdf or .svg file (default: KIND.png)")
     parser.add_argument("--estimator", help="default: xg2, or else the table's first")
     for name, (side, size) in SIGNALS.items():
         parser.add_argument(f"--{name}", type=float, help=f"{side} signal (default: {size:g} σ)")
     parser.add_argument("--sigma", type=float, help="the noise of each strip (default: 4)")
-    parser.add_argument("--layer", help="the one layer of a response to draw (default: all)")
+    parser.add_argument("--layer", help="the one layer to draw (default: all)")
+    add_input_options(parser)
     parser.epilog = "A default outside the table's domain gives way to the middle of the domain."
 
 
@@ -42,19 +49,36 @@ def run(args: argparse.Namespace) -> None:
     form = Path(output).suffix[1:].lower() or "png"
     if form not in ("png", "pdf", "svg"):
         raise InputError(f"cannot draw to {output}: give a name that ends in .png, .pdf or .svg")
-    source = args.source if args.kind == "response" else find(args.source)
+    draw = {"response": _response, "residuals": _residuals}.get(args.kind, _table)
+    _check_options(args, of_table=draw is _table)
+    source = find(args.source) if draw is _table else source_path(args.source)
     with replacing(output, [source]) as temporary:
-        draw = _response if args.kind == "response" else _table
         figure.suptitle(printable(draw(figure, args)), parse_math=False, usetex=False)
         figure.savefig(temporary, format=form)
+
+
+def _check_options(args: argparse.Namespace, of_table: bool) -> None:
+    """Refuse an option that this kind of drawing would ignore."""
+    for options, purpose, applies in (
+        (("estimator", *SIGNALS, "sigma"), "a table", of_table),
+        (("layer",), "a response or residuals", not of_table),
+        (("column", "decimal", "encoding"), "residuals", args.kind == "residuals"),
+    ):
+        for option in options:
+            if not applies and getattr(args, option) not in (None, []):
+                raise InputError(f"--{option} applies to {purpose}, not to 'plot {args.kind}'")
+
+
+def _residuals(figure: Any, args: argparse.Namespace) -> str:
+    from .residual_figures import draw_residuals, read_residuals
+
+    draw_residuals(figure, read_residuals(args.source, args.layer, **input_options(args)))
+    return Path(args.source).name
 
 
 def _response(figure: Any, args: argparse.Namespace) -> str:
     from ..detector.response import Response
 
-    for option in ("estimator", *SIGNALS, "sigma"):
-        if getattr(args, option) is not None:
-            raise InputError(f"--{option} applies to a table, not to a response")
     response = Response.load(args.source)
     layers = response.layers if args.layer is None else [args.layer]
     draw_response(figure.subplots(), response, layers)
@@ -63,8 +87,6 @@ def _response(figure: Any, args: argparse.Namespace) -> str:
 
 
 def _table(figure: Any, args: argparse.Namespace) -> str:
-    if args.layer is not None:
-        raise InputError("--layer applies to a response, not to a table")
     table = load(args.source)
     estimator = args.estimator or table.estimators[0]
     if estimator not in table.estimators:

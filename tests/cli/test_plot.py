@@ -7,7 +7,9 @@ import pytest
 
 import cogtables
 from cogtables.cli import figures, main
-from cogtables.detector.response import Response
+from cogtables.cli.residual_figures import draw_residuals, read_residuals
+from cogtables.files.rows import write_columns
+from cogtables.fit import NORMAL, Response, simulate_tracks
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 HIT = (20, 100, 8, 4)
@@ -51,6 +53,84 @@ def test_the_right_strip_is_drawn_on_the_right():
     assert peaks == {"strip 1 (RIGHT)": 1, "strip 2 (seed)": 0, "strip 3 (LEFT)": -1}
 
 
+def test_the_layers_of_a_response_are_named_by_colour():
+    response = Response.from_function({"_a": triangle, "$^$": lambda u: triangle(u / 1.4)})
+    figure = Figure(layout="constrained")
+    figures.draw_response(axes := figure.subplots(), response, response.layers)
+    figure.savefig("layers.png")
+    (legend,) = figure.legends
+    assert [text.get_text() for text in legend.get_texts()] == ["layer _a", "layer $^$"]
+    for layer, handle in zip(response.layers, legend.legend_handles, strict=True):
+        drawn = [line.get_ydata() for line in axes.lines if line.get_color() == handle.get_color()]
+        np.testing.assert_array_equal(drawn, response(axes.lines[0].get_xdata(), layer))
+
+
+def write_residuals(path, count=3, **labels):
+    """Layer n has residuals 0.01·(n + 1) wide, and pulls n + 1 wide. One hit has neither."""
+    n = np.tile(np.arange(count), 2000)
+    pull = np.random.default_rng(0).normal(size=len(n)) * (n + 1)
+    pull[0] = np.nan
+    columns = {name: make(n) for name, make in labels.items()}
+    columns |= {"predicted": n + 5.0, "position": n + 5 + pull / 100, "pull": pull}
+    write_columns(path, columns)
+
+
+@pytest.mark.parametrize(
+    ("labels", "titles"),
+    [
+        ({"z": lambda n: 10.0 * n}, ["z = 0", "z = 10", "z = 20"]),
+        ({"z": lambda n: n, "layer": lambda n: 9 - n}, ["layer 9", "layer 8", "layer 7"]),
+        (
+            {"z": lambda n: n + np.linspace(0, 0.1, len(n)), "layer": lambda n: n},
+            ["layer 0", "layer 1", "layer 2"],
+        ),
+        (
+            {"z": lambda n: n // 2, "stereo": lambda n: n % 2 * 90, "layer": lambda n: 0 * n},
+            ["layer 0, z = 0, 0°", "layer 0, z = 0, 90°", "layer 0, z = 1, 0°"],
+        ),
+    ],
+)
+def test_residuals_and_pulls_are_drawn_by_layer(labels, titles):
+    write_residuals("r.csv", **labels)
+    draw_residuals(figure := Figure(), read_residuals("r.csv", None))
+    assert [axes.get_title() for axes in figure.axes[::2]] == titles
+    for number, axes in enumerate(figure.axes):
+        width = (number // 2 + 1) * (1 if number % 2 else 0.01)
+        counts, edges, _ = axes.patches[0].get_data()
+        drawn = np.sqrt(np.average(((edges[1:] + edges[:-1]) / 2) ** 2, weights=counts))
+        stated = float(axes.texts[0].get_text().split()[1])
+        assert (drawn, stated) == pytest.approx((width, width), rel=0.06)
+    counts = figure.axes[1].patches[0].get_data()[0]
+    assert figure.axes[1].lines[0].get_ydata().max() == pytest.approx(counts.max(), rel=0.2)
+
+
+def test_many_layers_get_an_interval_each():
+    write_residuals("r.csv", 30, z=lambda n: n)
+    draw_residuals(figure := Figure(), read_residuals("r.csv", None))
+    bars = np.array(figure.axes[1].collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(np.ptp(bars, axis=1) / 2, np.arange(1, 31), rtol=0.08)
+    assert list(read_residuals("r.csv", "7.0")) == ["z = 7"]
+
+
+@pytest.mark.parametrize(("suffix", "module"), [("csv", "csv"), ("h5", "h5py"), ("root", "uproot")])
+def test_the_residuals_of_a_fit_are_drawn(suffix, module, tmp_path, capsys):
+    pytest.importorskip(module)
+    hits, _ = simulate_tracks([NORMAL] * 6, 200, random_state=0)
+    names = "track", "layer", "z", "strip", "left", "center", "right"
+    columns = {name: getattr(hits, name) for name in names}
+    write_columns("hits.csv", columns | {"sigma": hits.sigma_left})
+    Response.from_function(NORMAL.share).save("response.h5")
+    file = f"r.{suffix}"
+    assert main(["fit", "hits.csv", "--response", "response.h5", "--residuals", file]) == 0
+    assert main(["plot", "residuals", file, "--layer", "4", "-o", "r.svg"]) == 0
+    assert "layer 4" in (tmp_path / "r.svg").read_text()
+    assert "layer 3" not in (tmp_path / "r.svg").read_text()
+    assert main(["plot", "residuals", file, "--layer", "6"]) == 1
+    assert "has no layer '6'" in capsys.readouterr().err
+    assert main(["plot", "residuals", "hits.csv"]) == 1
+    assert "predicted" in capsys.readouterr().err
+
+
 def test_every_kind_is_saved_and_text_stays_text(tmp_path):
     shutil.copy(cogtables.load("gaussian").path, name := r"$\nomath{$.h5")
     Response.from_function({"$^$": triangle, "b": triangle}).save("response.h5")
@@ -82,6 +162,9 @@ def test_the_defaults_follow_a_narrow_domain(tmp_path, capsys):
         ("density gaussian --layer 1", "applies to a response"),
         ("density gaussian -o table.h5", "ends in .png"),
         ("response absent.h5", "no such file"),
+        ("residuals absent.csv", "such file"),
+        ("residuals absent.csv --sigma 0", "applies to a table"),
+        ("response absent.h5 --column z=depth", "applies to residuals"),
         ("response absent.h5 --a1 3", "applies to a table"),
     ],
 )

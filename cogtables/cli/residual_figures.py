@@ -1,0 +1,115 @@
+"""The drawing of `cogtables plot residuals`, from the file that `cogtables fit` wrote."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..detector.labels import distinct, label_name
+from ..errors import InputError, suggest
+from ..files.rows import read_columns
+from .terminal import printable
+
+# More layers than these get a point each in place of a histogram.
+MAX_HISTOGRAMS, PER_ROW = 24, 6
+# Where a value of z has fewer hits than this, z varies within a layer and does not name one.
+HITS_PER_Z = 5
+BINS, REACH = 50, 5.0  # a histogram reaches so many half-widths to each side
+HEADROOM = 1.4  # for the text above a histogram
+CENTRAL = (0.15865, 0.5, 0.84135)  # the quantiles of a normal law at −σ, 0 and σ
+RESIDUAL, PULL = "position − predicted", "pull"
+
+ByLayer = dict[str, tuple[Array, Array]]  # each layer's residuals and pulls, by its title
+
+
+def read_residuals(path: str, only: str | None, **options: Any) -> ByLayer:
+    """The hits that have a residual, by layer in the order of z. `only` is a label, or a z."""
+    required, optional = ["predicted", "position", "pull"], ["layer", "z", "stereo"]
+    columns = read_columns(path, required, optional, text=["layer"], **options)
+    residual, pull = columns["position"] - columns["predicted"], columns["pull"]
+    if not (known := np.isfinite(residual) & np.isfinite(pull)).any():
+        raise InputError(f"{path} has no residual to draw: that takes a track with a hit to spare")
+    z, stereo = (columns.get(name, np.zeros(len(pull)))[known] for name in ("z", "stereo"))
+    labels, label = distinct(columns.get("layer", np.full(len(pull), ""))[known])
+    names = [label_name(each) for each in labels.tolist()]
+    residual, pull = residual[known], pull[known]
+
+    # A layer is a label and an angle, and a z too if that tells more of them apart.
+    angles, angle = np.unique(stereo, return_inverse=True)
+    places, place = np.unique(z, return_inverse=True)
+    layer = label * len(angles) + angle
+    plane = layer * len(places) + place
+    planes, layers = len(np.unique(plane)), len(np.unique(layer))
+    by_z = "z" in columns and (planes > layers or not any(names))
+    by_z = by_z and planes <= max(len(z) / HITS_PER_Z, MAX_HISTOGRAMS)
+    key = plane if by_z else layer
+    by_stereo = layers > len(names)
+
+    order = np.argsort(key, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(key[order])) + 1)
+    found, choices = {}, []
+    for rows in sorted(groups, key=lambda rows: z[rows[0]]):
+        name, first = names[label[rows[0]]], rows[0]
+        parts = [name and f"layer {name}", by_z * f"z = {z[first]:.8g}"]
+        parts.append(by_stereo * f"{stereo[first]:.8g}°")
+        choices.append(name or f"{z[first]:.8g}" * by_z)
+        if only is None or label_name(only) == choices[-1]:
+            found[", ".join(filter(None, parts))] = residual[rows], pull[rows]
+    if only is not None and not found:
+        raise InputError(f"{path} has no layer {only!r}: {suggest(only, sorted(set(choices)))}")
+    return found
+
+
+def draw_residuals(figure: Any, layers: ByLayer) -> None:
+    """Each layer's residuals, and below them its pulls beside the normal law they should follow."""
+    if len(layers) > MAX_HISTOGRAMS:
+        _draw_intervals(figure.subplots(2, sharex=True), layers)
+        return
+    rows = -(-len(layers) // PER_ROW)
+    columns = -(-len(layers) // rows)
+    figure.set_size_inches(max(2.4 * columns, 6), 4.6 * rows)
+    for number, (title, (residual, pull)) in enumerate(layers.items()):
+        row, column = divmod(number, columns)
+        above, below = (
+            figure.add_subplot(2 * rows, columns, (2 * row + step) * columns + column + 1)
+            for step in (0, 1)
+        )
+        above.set_title(printable(title), parse_math=False, usetex=False)
+        _draw_histogram(above, residual, RESIDUAL, least_width=0.0)
+        edges = _draw_histogram(below, pull, PULL, least_width=1.0)
+        x = np.linspace(edges[0], edges[-1], 401)
+        per_bin = len(pull) * (edges[1] - edges[0])
+        below.plot(x, per_bin * np.exp(-x * x / 2) / np.sqrt(2 * np.pi), color="C1")
+        below.set_ylim(0, HEADROOM * below.dataLim.ymax)
+        if not column:
+            above.set_ylabel("hits")
+            below.set_ylabel("hits")
+
+
+def _draw_histogram(axes: Any, values: Array, name: str, least_width: float) -> Array:
+    """The histogram with its median and half its central 68% interval. Returns the bins' edges."""
+    low, median, high = np.quantile(values, CENTRAL)
+    width = (high - low) / 2
+    reach = abs(median) + REACH * max(width, least_width) or 1.0
+    counts, edges = np.histogram(values, BINS, (-reach, reach))
+    axes.stairs(counts, edges, fill=True, color="C0", alpha=0.6)
+    axes.set(xlabel=name, xlim=(-reach, reach), ylim=(0, HEADROOM * counts.max()))
+    axes.locator_params(nbins=4)
+    text = f"width {width:.3g}\nmedian {median:.2g}\n{1 - counts.sum() / len(values):.1%} outside"
+    axes.text(0.03, 0.97, text, transform=axes.transAxes, va="top", fontsize="small")
+    return edges
+
+
+def _draw_intervals(both: Any, layers: ByLayer) -> None:
+    """Each layer's median and central 68% interval."""
+    place = np.arange(len(layers))
+    for part, (axes, name) in enumerate(zip(both, (RESIDUAL, PULL), strict=True)):
+        quantiles = [np.quantile(each[part], CENTRAL) for each in layers.values()]
+        low, median, high = np.transpose(quantiles)
+        axes.errorbar(place, median, [median - low, high - median], fmt=".")
+        axes.set_ylabel(name)
+    both[0].set_title("medians and central 68% intervals")
+    both[1].axhspan(-1, 1, color="0.93", zorder=0)
+    step = -(-len(layers) // MAX_HISTOGRAMS)
+    titles = [printable(title) for title in layers]
+    both[1].set_xticks(place[::step], titles[::step], rotation=90, parse_math=False, usetex=False)
