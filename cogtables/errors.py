@@ -21,8 +21,8 @@ class DomainError(InputError):
     """A point lies outside the domain of a table loaded with `outside="raise"`."""
 
 
-class MissingEstimatorError(CogtablesError, AttributeError):
-    """A table was built without the estimator that is asked for."""
+class MissingEstimatorError(InputError, AttributeError):
+    """A table was built without the estimator that is asked for, by an argument or an attribute."""
 
 
 class FormatError(CogtablesError, ValueError):

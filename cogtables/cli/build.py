@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         check_cluster_options(args)
     recipe = read_recipe(args.recipe)
     if args.output is not None:
-        check_output(args.output, recipe.inputs)
+        check_output(args.output, recipe.inputs, "table")
     for line in recipe.provenance.noise_report.splitlines():
         print(printable(line), flush=True)
     if args.dry_run:

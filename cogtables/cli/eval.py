@@ -75,9 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     table = load(args.table, outside=args.outside)
-    if args.estimator not in table.estimators:
-        held = ", ".join(table.estimators)
-        raise InputError(f"{table.name} has no {args.estimator}: give --estimator, one of {held}")
+    table.require(args.estimator)
     distribution = getattr(table, args.estimator)
     inputs = [path for path in (table.path, args.points) if path and path != "-"]
     check_writable(args.output, inputs)

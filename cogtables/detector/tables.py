@@ -30,9 +30,7 @@ def fitting_table(table: Table | PathLike, estimator: str) -> Table:
         table = load(table)
     if estimator not in ESTIMATORS:
         raise InputError(f"cannot fit with {estimator!r}: {suggest(estimator, ESTIMATORS)}")
-    if estimator not in table.estimators:
-        held = ", ".join(table.estimators)
-        raise InputError(f"the table {table.name} has no {estimator}: it holds only {held}")
+    table.require(estimator)
     return table
 
 

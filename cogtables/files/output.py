@@ -19,11 +19,10 @@ GUARDED = {"cogtables table": "table", "cogtables response": "response"}
 OTHER_KIND = "file of another kind"
 
 
-def check_output(path: PathLike, inputs: Iterable[PathLike] = (), kind: str | None = None) -> None:
+def check_output(path: PathLike, inputs: Iterable[PathLike] = (), kind: str = OTHER_KIND) -> None:
     """Refuse, before any work is done, an output that cannot or must not be written.
 
-    `kind` is what will be written: "table", "response" or any other. With None, the check of the
-    kind is left to `replacing`.
+    `kind` is what will be written: "table", "response" or any other.
     """
     if os.path.isdir(path) or not os.path.basename(path):
         raise InputError(f"cannot write {os.fspath(path)!r}: give a file's name, not a folder's")
@@ -34,7 +33,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), kind: str | No
         raise InputError(f"cannot write {path}: it is read-only")
     if is_device(path):
         return
-    if kind and (held := _guarded_kind(path)) not in (None, kind):
+    if (held := _guarded_kind(path)) not in (None, kind):
         remedy = "give another name, or remove it"
         raise InputError(f"cannot write {path}: a {kind} would replace the {held} there: {remedy}")
     folder = os.path.dirname(os.path.realpath(path))

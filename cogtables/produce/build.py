@@ -45,7 +45,7 @@ def build(
     A build that was interrupted resumes from its checkpoints.
     """
     recipe = recipe if isinstance(recipe, Recipe) else read_recipe(recipe)
-    check_output(output, recipe.inputs)
+    check_output(output, recipe.inputs, "table")
     arrays, grids = first_layout(recipe)
     with running(Path(output), workers=workers, client=client, progress=progress) as runner:
         if recipe.hint:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..charts import CHARTS
-from ..errors import FormatError, InputError, MissingEstimatorError, suggest
+from ..errors import FormatError, InputError, MissingEstimatorError, require_known, suggest
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
 from ..kernel import as_lookup, lookups
@@ -70,6 +70,8 @@ class Table:
 
     def require(self, *estimators: str) -> None:
         """Raise `MissingEstimatorError` unless the table holds all these estimators."""
+        for name in estimators:
+            require_known("estimator", name, ESTIMATORS)
         if missing := [name for name in estimators if name not in self.estimators]:
             held, lacking = ", ".join(self.estimators), " and ".join(missing)
             raise MissingEstimatorError(

@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from common import FIXTURES
 
-from cogtables.cli import main
+import cogtables
+from cogtables.cli import COMMANDS, main
 from cogtables.errors import InputError
 from cogtables.files import hdf5
 from cogtables.files.output import check_output, replacing
@@ -89,11 +90,47 @@ def test_a_table_or_a_response_gives_way_only_to_its_own_kind(tmp_path, old, new
         assert path.stat().st_ino == before
 
 
-@pytest.mark.parametrize("command", [["eval", "gaussian"], ["calibrate"], ["fit"]])
-def test_a_command_refuses_that_before_it_reads_anything(tmp_path, command, capsys):
-    shutil.copy(FIXTURES / "plain_v1.h5", table := tmp_path / "table.csv")
-    assert main([*command, str(tmp_path / "absent.csv"), "-o", str(table)]) == 1
-    assert "would replace the table there" in capsys.readouterr().err
+# Each flag that names an output, and the kind that it may replace. No input here exists.
+OUTPUTS = {
+    "build recipe.toml --dry-run -o": "table",
+    "calibrate absent.csv -o": "response",
+    "align absent.csv -o": None,
+    "eval gaussian absent.csv -o": None,
+    "fit absent.csv -o": None,
+    "fit absent.csv --residuals": None,
+    "init -o": None,
+    "plot response absent.h5 -o": None,
+    "simulate -o": None,
+    "simulate --truth": None,
+}
+
+
+@pytest.mark.parametrize(
+    ("command", "old"),
+    [(key, old) for key in OUTPUTS for old in ("table", "response") if old != OUTPUTS[key]],
+)
+def test_a_command_refuses_that_before_any_work(tmp_path, monkeypatch, capsys, command, old):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(FIXTURES / "plain_v1.toml", "recipe.toml")
+    WRITERS[old](path := tmp_path / ("old.png" if command.startswith("plot") else "old.h5"))
+    before = path.read_bytes()
+    assert main([*command.split(), path.name]) == 1
+    out, err = capsys.readouterr()
+    assert ("exists already" if command.startswith("init") else f"replace the {old} there") in err
+    assert (out, path.read_bytes()) == ("", before)
+
+
+def test_those_are_all_the_commands_with_an_output(capsys):
+    for command in COMMANDS:
+        main([command, "--help"])
+        listed = any(key.startswith(command) for key in OUTPUTS)
+        assert ("--output" in capsys.readouterr().out) == listed
+
+
+def test_a_build_refuses_that_before_it_seeks_workers(tmp_path):
+    WRITERS["response"](path := tmp_path / "old.h5")
+    with pytest.raises(InputError, match="would replace the response there"):
+        cogtables.build(FIXTURES / "plain_v1.toml", path, client="no client")
 
 
 def test_a_read_only_folder(tmp_path, monkeypatch):

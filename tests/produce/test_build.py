@@ -27,9 +27,8 @@ x = { start = -0.1, stop = 0.4, count = 30 }
 @pytest.fixture(scope="module")
 def client():
     """Its worker is a thread of this process, so it feels what a test patches."""
-    with Client(
-        processes=False, n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0"
-    ) as client:
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, threads_per_worker=1, **loopback) as client:
         yield client
 
 

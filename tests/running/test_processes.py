@@ -276,4 +276,4 @@ def test_mistaken_flags(recipe, tmp_path, monkeypatch, capsys, flags, words):
 def test_a_missing_extra_is_named_before_any_work(monkeypatch, capsys, argv, missing, extra):
     monkeypatch.setitem(sys.modules, missing, None)
     assert main(argv) == 1
-    assert f"pip install 'cogtables[{extra}]'" in capsys.readouterr().err
+    assert f"pip install '.[{extra}]'" in capsys.readouterr().err
