@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..fit.alignment import align
+    from ..fit import align
 
     table = load(args.table)
     inputs = [path for path in (source_path(args.hits), table.path, args.response) if path]

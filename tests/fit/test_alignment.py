@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cogtables.detector.geometry import count_views
 from cogtables.errors import InputError, InputTypeError
-from cogtables.fit import NORMAL, Response, alignment_sample, highland, simulate_tracks
-from cogtables.fit.alignment import align
+from cogtables.fit import NORMAL, Response, align, highland, simulate_tracks
+from cogtables.fit.alignment import sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -233,7 +233,7 @@ def test_a_scattering_or_smear_for_each_track_is_kept():
 
 
 def test_a_sample_of_the_tracks_has_the_rare_layers_too(monkeypatch):
-    monkeypatch.setattr(alignment_sample, "SAMPLE_HITS", 1400)
+    monkeypatch.setattr(sample, "SAMPLE_HITS", 1400)
     hits = telescope(2000, views=(0,))[0]
     found = align(
         replace(hits, layer=np.where((hits.layer == 2) & (hits.track >= 1960), 9, hits.layer)),

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..detector.geometry import count_views, directions, polynomial
-from ..detector.hits import Hits, defects
-from ..detector.layers import Layers, varies_within
-from ..detector.likelihood import HitLikelihood
-from ..detector.planes import Planes, find_planes
-from ..errors import InputError
-from .grouping import Groups, group
+from ...arrays import Array
+from ...detector.geometry import count_views, directions, polynomial
+from ...detector.hits import Hits, defects
+from ...detector.layers import Layers, varies_within
+from ...detector.likelihood import HitLikelihood
+from ...detector.planes import Planes, find_planes
+from ...errors import InputError
+from ..grouping import Groups, group
 
 # Six layers then have 20,000 hits each, which fix a shift to under 1% of a hit's error.
 SAMPLE_HITS = 120_000

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import block_diag, eigh, null_space
 from scipy.optimize import nnls
 
-from ..arrays import Array
-from ..detector.geometry import directions, polynomial
-from ..errors import InputError
-from .alignment_equations import Equations, Estimate
-from .alignment_sample import Sample
+from ...arrays import Array
+from ...detector.geometry import directions, polynomial
+from ...errors import InputError
+from .equations import Equations, Estimate
+from .sample import Sample
 
 # The widths of the priors. They matter only for what the tracks leave open.
 SHIFT_PITCHES = 100.0

@@ -1,25 +1,25 @@
-"""Learn from tracks where the layers are, and how much they scatter: see docs/alignment.md."""
+"""The alignment from a coarse start to the checked layers. docs/alignment.md gives the method."""
 
 import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..detector.calibration import calibrate
-from ..detector.geometry import POLYNOMIALS
-from ..detector.hits import Hits, check_hits
-from ..detector.layers import Layers
-from ..detector.likelihood import HitLikelihood
-from ..detector.response import Response
-from ..detector.suppression import with_thresholds
-from ..detector.tables import fitting_table
-from ..errors import InputError, InputTypeError, require_known
-from ..files.output import PathLike
-from ..table.table import Table
-from .alignment_equations import Equations, Estimate, sum_equations
-from .alignment_sample import Sample, draw_sample
-from .alignment_steps import (
+from ...arrays import Array
+from ...detector.calibration import calibrate
+from ...detector.geometry import POLYNOMIALS
+from ...detector.hits import Hits, check_hits
+from ...detector.layers import Layers
+from ...detector.likelihood import HitLikelihood
+from ...detector.response import Response
+from ...detector.suppression import with_thresholds
+from ...detector.tables import fitting_table
+from ...errors import InputError, InputTypeError, require_known
+from ...files.output import PathLike
+from ...table.table import Table
+from .equations import Equations, Estimate, sum_equations
+from .sample import Sample, draw_sample
+from .steps import (
     LIKELY_CAUSES,
     free_rotations,
     free_variances,

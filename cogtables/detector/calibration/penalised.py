@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from .cluster_likelihood import PARAMETERS, ClusterLikelihood, Evaluation, Ranges
+from ...arrays import Array
+from .cell_likelihood import PARAMETERS, CellLikelihood, Evaluation, Ranges
 from .sharing import RISING, SPLINE
 
 IDENTITY = np.eye(PARAMETERS)
@@ -48,7 +48,7 @@ class Penalty:
         return replace(self, stiffness=max(suggested, SOFTENING * self.stiffness))
 
 
-def maximise(likelihood: ClusterLikelihood, ranges: Ranges) -> tuple[Array, Array]:
+def maximise(likelihood: CellLikelihood, ranges: Ranges) -> tuple[Array, Array]:
     """The best parameters, and the clusters at each impact point.
 
     The steps are Newton's, with the information in place of the curvature. They are damped as by

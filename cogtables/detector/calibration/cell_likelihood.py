@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .clusters import Cells
+from ...arrays import Array
+from .cells import Cells
 from .sharing import COLLECTION, SPLINE, Sharing, fractions_and_charge
 from .spectrum import Spectrum, normal
 
@@ -57,7 +57,7 @@ class Block:
     wide: Array
 
 
-class ClusterLikelihood:
+class CellLikelihood:
     """A function of the parameters. It integrates over the impact point by the midpoint rule."""
 
     def __init__(self, cells: Cells, spectrum: Spectrum, sharing: Sharing) -> None:

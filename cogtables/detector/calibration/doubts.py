@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from .hits import Hits, unread
-from .labels import is_constant
-from .likelihood import HitLikelihood
-from .response import Response
+from ...arrays import Array
+from ..hits import Hits, unread
+from ..labels import is_constant
+from ..likelihood import HitLikelihood
+from ..response import Response
 from .selection import MAX_CLUSTERS, sample
 
 # A normal beam that puts 90% on two strips is under 0.45 pitch wide, and uneven by over 4%.

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .selection import sample
 
 # The table spans a factor of e⁴ to each side, in steps of a sixth of the least bandwidth.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .hits import Hits, unread
+from ...arrays import Array
+from ..hits import Hits, unread
 from .selection import sample
 from .spectrum import Spectrum
 

@@ -9,16 +9,16 @@ import warnings
 
 import numpy as np
 
-from ..arrays import Array
-from .cluster_likelihood import ClusterLikelihood
-from .clusters import summarise
+from ...arrays import Array
+from ..hits import Hits, check_hits
+from ..response import NODES, Response
+from ..suppression import with_thresholds
+from .cell_likelihood import CellLikelihood
+from .cells import summarise
 from .doubts import binary_readings, layer_gap, narrow_beam, rough_response
-from .hits import Hits, check_hits
 from .penalised import maximise
-from .response import NODES, Response
 from .selection import rows_by_layer, usable
 from .sharing import COLLECTION, Sharing, fractions_and_charge
-from .suppression import with_thresholds
 
 
 def calibrate(hits: Hits) -> Response:
@@ -56,7 +56,7 @@ def _fit(clusters: Hits) -> Array:
     """One layer's fractions at the response's nodes."""
     cells, spectrum = summarise(clusters)
     sharing = Sharing(cells)
-    likelihood = ClusterLikelihood(cells, spectrum, sharing)
+    likelihood = CellLikelihood(cells, spectrum, sharing)
     parameters, occupancy = maximise(likelihood, likelihood.ranges(sharing.first_guess(cells)))
     # Clusters fix ε only up to a shift. Centre those of a seed strip on it, so that the seed
     # changes, and two strips share equally, at ±0.5.

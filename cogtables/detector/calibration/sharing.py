@@ -6,9 +6,9 @@ log(left / centre) is −g(ε + 1). A second one, c(ε), is the charge that the 
 
 import numpy as np
 
-from ..arrays import Array
-from .clusters import Cells
-from .response import B_SPLINE
+from ...arrays import Array
+from ..response import B_SPLINE
+from .cells import Cells
 from .spectrum import normal
 
 # Twenty follow an edge that is a hundredth of a pitch wide, once the warp has crowded them there.

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .hits import Hits, defects, layers, unread
+from ...errors import InputError
+from ..hits import Hits, defects, layers, unread
 
 # With the fewest, ε is known to 0.02 pitch. With the most, to 0.0006.
 MIN_CLUSTERS, MAX_CLUSTERS = 300, 250_000

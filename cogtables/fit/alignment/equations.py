@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..detector.geometry import directions
-from .alignment_sample import Batch, Sample, design
+from ...arrays import Array
+from ...detector.geometry import directions
+from .sample import Batch, Sample, design
 
 # A track of which more than this share of the hits are outliers is no track.
 MAX_OUTLIER_SHARE = 1 / 3
