@@ -1,26 +1,16 @@
 /* One branch of xg2 for normal noise: θ′ φ(t) G(h, k, ρ). docs/mathematics.md derives it, with the
  * same symbols. There are three ways to G: a closed form, the spline, and a quadrature. */
 
-/* As much of the line of xg2r as a branch's value needs. `lean` is σ1 sin θ: x1 grows by that much
- * for a unit step along the line. */
+/* On the line of xg2r, x1 - x3 has a mean of k standard deviations, and the correlation rho with z.
+ * e is sqrt(1 - rho^2), and `norm` is one over that standard deviation. */
 typedef struct {
-    vec t, h, rate, lean;
-} cog_branch_line;
-
-COG_INLINE cog_branch_line cog_right_line(cog_hit p) {
-    cog_line l = cog_line2(p);
-    return (cog_branch_line){l.t, l.h, l.rate, l.t2 * p.sigma1};
-}
-
-/* On the line, x1 - x3 has a mean of k standard deviations, and the correlation rho with z.
- * e is sqrt(1 - rho^2). */
-typedef struct {
-    vec h, k, rho, e;
+    vec h, k, rho, e, norm;
 } cog_branch;
 
-COG_INLINE cog_branch cog_right_branch(cog_branch_line l, vec a3, vec sigma3) {
-    vec norm = 1.0 / cog_sqrt(l.lean * l.lean + sigma3 * sigma3);
-    return (cog_branch){l.h, (l.lean * l.h - a3) * norm, l.lean * norm, sigma3 * norm};
+COG_INLINE cog_branch cog_right_branch(cog_hit p, cog_line l) {
+    vec lean = l.t2 * p.sigma1; /* x1 grows by so much for a unit step along the line */
+    vec norm = 1.0 / cog_sqrt(lean * lean + p.sigma3 * p.sigma3);
+    return (cog_branch){l.h, (lean * l.h - p.a3) * norm, lean * norm, p.sigma3 * norm, norm};
 }
 
 /* G and its derivatives, times exp(min(k, 0)^2 / 2). The branch's exponent makes up for that. */
@@ -33,9 +23,10 @@ COG_INLINE vec cog_branch_exponent(vec t, vec k) {
     return -0.5 * (t * t + shortfall * shortfall);
 }
 
-/* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign. */
-COG_INLINE cog_g cog_closed_g(cog_branch b) {
-    vec phi = cog_phi(cog_max(b.k, cog_all(0))), tail = phi * cog_mills(cog_abs(b.k));
+/* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign.
+ * `phi` is φ(max(k, 0)), and `mills` is Mills' ratio of |k|. */
+COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
+    vec tail = phi * mills;
     vec cdf = cog_pick(b.k < 0.0, tail, 1.0 - tail), g = b.h * cdf + b.rho * phi;
     phi = cog_flip(phi, g);
     return (cog_g){cog_abs(g), cog_flip(cdf, g), phi * (b.h - b.rho * b.k), phi};
@@ -43,6 +34,11 @@ COG_INLINE cog_g cog_closed_g(cog_branch b) {
 
 /* The closed form falls short of G by at most Φ(k) (1 - |μ| / COG_CLEAR)^8 and 5e-9 of itself. */
 #define COG_CLEAR 5.8
+
+/* Where that bound is zero. This test takes no division, and settles most strong hits. */
+COG_INLINE mask cog_closed_is_clear(cog_g closed) {
+    return closed.value >= COG_CLEAR * cog_abs(closed.h);
+}
 
 COG_INLINE vec cog_closed_error(cog_g closed) {
     vec cdf = cog_abs(closed.h), mu = closed.value / cdf;
@@ -126,10 +122,10 @@ COG_OUTLINE cog_g cog_integrated_g(cog_branch b) {
 }
 
 /* The branch's density and its gradient, without their exponent. */
-COG_INLINE cog_density cog_branch_density(cog_hit p, cog_branch b, cog_g g) {
-    cog_line l = cog_line2(p);
+COG_INLINE cog_density cog_branch_density(cog_hit p, cog_line l, cog_branch b, cog_g g) {
+    l.t3 = l.h3 = cog_all(0); /* strip 3 does not move the line */
     cog_density d = cog_on_line(l, g.value, g.h + g.k * b.rho);
-    vec scale = COG_PHI0 * l.rate * b.e / p.sigma3;
+    vec scale = COG_PHI0 * l.rate * b.norm;
     vec by_lean = scale * (g.k * (l.h - b.k * b.rho) + g.rho * b.e * b.e);
     d.x += by_lean * l.rate * l.h2 * p.sigma1;
     d.a3 = -scale * g.k;

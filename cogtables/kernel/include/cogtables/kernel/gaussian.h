@@ -10,8 +10,9 @@ typedef struct {
 
 /* For x1 / (x1 + x2). Then t2 and h2 are the sine and cosine of the line's angle. */
 COG_INLINE cog_line cog_line2(cog_hit p) {
-    vec lever = (1.0 - p.x) * p.sigma1, u = 1.0 / cog_sqrt(lever * lever + p.x * p.x);
-    vec sine = p.x * u, cosine = lever * u, t1 = (p.x - 1.0) * u, h1 = sine * (1.0 / p.sigma1);
+    vec lever = (1.0 - p.x) * p.sigma1, root = cog_sqrt(lever * lever + p.x * p.x);
+    vec over_both = 1.0 / (root * p.sigma1), u = over_both * p.sigma1;
+    vec sine = p.x * u, cosine = lever * u, t1 = (p.x - 1.0) * u, h1 = p.x * over_both;
     vec t = t1 * p.a1 + sine * p.a2, h = h1 * p.a1 + cosine * p.a2, none = {0};
     vec rate = p.sigma1 * u * u, bend = 2.0 * u * (cosine * p.sigma1 - sine);
     return (cog_line){t, h, rate, bend, t1, sine, none, h1, cosine, none};

@@ -37,7 +37,7 @@ COG_INLINE vec cog_ratio_cdf(const cog_spline *spline, cog_line l, mask wanted) 
  * x1 - x3. */
 COG_INLINE vec cog_branch_cdf(const cog_spline *spline, cog_hit p, vec norm, mask wanted) {
     cog_line l = cog_line2(p);
-    cog_branch b = cog_right_branch(cog_right_line(p), p.a3, p.sigma3);
+    cog_branch b = cog_right_branch(p, l);
     return cog_orthant(spline, l.t, b.k, -l.h2 * p.sigma1 * norm, p.sigma3 * norm / b.e, wanted);
 }
 

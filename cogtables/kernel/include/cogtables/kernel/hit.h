@@ -16,8 +16,7 @@ typedef struct {
  * division. A block is as long as still lets its intermediate values stay in the first cache. */
 #define COG_BLOCK (32 / COG_LANES)
 
-/* `count` vectors of hits, and the seed strip's σ. A chart clears `inside` where it has no answer.
- */
+/* `count` vectors of hits, and the seed's σ. A chart clears `inside` where it has no answer. */
 typedef struct {
     size_t count;
     cog_hit hit[COG_BLOCK];

@@ -4,6 +4,7 @@
 #define cog_in_range COG_NAME(in_range)
 #define cog_mixture_noise COG_NAME(mixture_noise)
 #define cog_ratio_densities COG_NAME(ratio_densities)
+#define cog_sum_densities COG_NAME(sum_densities)
 #define cog_mixture_densities COG_NAME(mixture_densities)
 #define cog_sum_cdfs COG_NAME(sum_cdfs)
 #define cog_mixture_cdfs COG_NAME(mixture_cdfs)
@@ -43,14 +44,18 @@ COG_INLINE void cog_ratio_densities(cog_estimator estimator, cog_noise noise,
 }
 
 /* Each call has a constant for `gradient`, so that each case gets code of its own. */
-COG_OUTLINE void cog_mixture_densities(const cog_table *table, cog_estimator estimator,
-                                       cog_block *block, int gradient, cog_density *out) {
-    cog_noise noise = cog_mixture_noise(table, estimator);
+COG_INLINE void cog_sum_densities(const cog_table *table, cog_estimator estimator, cog_noise noise,
+                                  cog_block *block, int gradient, cog_density *out) {
     for (size_t v = 0; v < block->count; v++) block->inside[v] &= cog_in_range(block->hit[v]);
     if (estimator == COG_XG2 && gradient) cog_xg2_densities(table, noise, block, 1, out);
     else if (estimator == COG_XG2) cog_xg2_densities(table, noise, block, 0, out);
     else if (gradient) cog_ratio_densities(estimator, noise, block, 1, out);
     else cog_ratio_densities(estimator, noise, block, 0, out);
+}
+
+COG_OUTLINE void cog_mixture_densities(const cog_table *table, cog_estimator estimator,
+                                       cog_block *block, int gradient, cog_density *out) {
+    cog_sum_densities(table, estimator, cog_mixture_noise(table, estimator), block, gradient, out);
 }
 
 /* The distribution functions, and in `negative`, unless it is null, a bound on the probability that
@@ -86,14 +91,16 @@ COG_INLINE void cog_mixture_cdfs(const cog_table *table, cog_estimator estimator
 
 /* The `gaussian` chart has the limits `sigma_ratio` and `min_sum` on xg2. */
 
-COG_INLINE void cog_gaussian_densities(const cog_table *table, cog_estimator estimator,
-                                       cog_block *block, int gradient, cog_density *out) {
+COG_OUTLINE void cog_gaussian_densities(const cog_table *table, cog_estimator estimator,
+                                        cog_block *block, int gradient, cog_density *out) {
     double ratio = table->domain[0] * (1 + COG_SLACK);
     for (size_t v = 0; estimator == COG_XG2 && v < block->count; v++) {
         cog_hit p = block->hit[v];
         block->inside[v] &= (p.sigma1 <= ratio * p.sigma3) & (p.sigma3 <= ratio * p.sigma1);
     }
-    cog_mixture_densities(table, estimator, block, gradient, out);
+    /* The law is a constant here, so its loops and factors compile to nothing. */
+    cog_noise normal = {cog_normal_law(), cog_normal_law(), cog_normal_law()};
+    cog_sum_densities(table, estimator, normal, block, gradient, out);
 }
 
 COG_INLINE void cog_gaussian_cdfs(const cog_table *table, cog_estimator estimator, cog_block *block,

@@ -36,8 +36,14 @@
 #define cog_row COG_NAME(row)
 #define cog_rows COG_NAME(rows)
 #define cog_span COG_NAME(span)
+#define cog_position COG_NAME(position)
+#define cog_on_axis COG_NAME(on_axis)
 #define cog_locate COG_NAME(locate)
 #define cog_contract COG_NAME(contract)
+#define cog_cells COG_NAME(cells)
+#define cog_find_cells COG_NAME(find_cells)
+#define cog_sum_cells COG_NAME(sum_cells)
+#define cog_cell_values COG_NAME(cell_values)
 #define cog_evaluate COG_NAME(evaluate)
 #define cog_interpolate COG_NAME(interpolate)
 
@@ -63,13 +69,12 @@
 #define cog_gaussian_ratio COG_NAME(gaussian_ratio)
 
 /* branch.h */
-#define cog_branch_line COG_NAME(branch_line)
-#define cog_right_line COG_NAME(right_line)
 #define cog_branch COG_NAME(branch)
 #define cog_right_branch COG_NAME(right_branch)
 #define cog_g COG_NAME(g)
 #define cog_branch_exponent COG_NAME(branch_exponent)
 #define cog_closed_g COG_NAME(closed_g)
+#define cog_closed_is_clear COG_NAME(closed_is_clear)
 #define cog_closed_error COG_NAME(closed_error)
 #define cog_squashed COG_NAME(squashed)
 #define cog_squash COG_NAME(squash)
@@ -88,6 +93,7 @@
 /* terms.h */
 #define cog_term COG_NAME(term)
 #define cog_term_weight COG_NAME(term_weight)
+#define cog_shifted COG_NAME(shifted)
 #define cog_term_hit COG_NAME(term_hit)
 #define cog_term_back COG_NAME(term_back)
 #define cog_normal_law COG_NAME(normal_law)
@@ -103,8 +109,10 @@
 #define cog_scatter COG_NAME(scatter)
 #define cog_pick_g COG_NAME(pick_g)
 #define cog_read_queue COG_NAME(read_queue)
+#define cog_refine COG_NAME(refine)
 #define cog_make_room COG_NAME(make_room)
 #define cog_add_branches COG_NAME(add_branches)
+#define cog_put_line COG_NAME(put_line)
 #define cog_padded COG_NAME(padded)
 #define cog_xg2_densities COG_NAME(xg2_densities)
 

@@ -5,15 +5,22 @@
 #define COG_PHI0 0.3989422804014327  /* the standard normal density at 0 */
 #define COG_ROUND 6755399441055744.0 /* adding 1.5 * 2^52 rounds to an integer in the low bits */
 
-/* The sum of c[i] x^i for an even n, as two chains that run side by side. */
+/* The sum of c[i] x^i for an even n up to 16, by Estrin's scheme: neighbouring terms are paired
+ * again and again, so that few products wait for each other. */
 COG_INLINE vec cog_polynomial(vec x, const double *c, int n) {
-    vec square = x * x, even = cog_all(c[n - 2]), odd = cog_all(c[n - 1]);
+    vec terms[8];
+    n /= 2;
 #pragma GCC unroll 8
-    for (int i = n - 4; i >= 0; i -= 2) {
-        even = even * square + c[i];
-        odd = odd * square + c[i + 1];
+    for (int i = 0; i < n; i++) terms[i] = c[2 * i] + c[2 * i + 1] * x;
+#pragma GCC unroll 3
+    for (int level = 0; level < 3; level++) {
+        x *= x;
+#pragma GCC unroll 4
+        for (int i = 0; i < n; i += 2)
+            terms[i / 2] = i + 1 < n ? terms[i] + terms[i + 1] * x : terms[i];
+        n = (n + 1) / 2;
     }
-    return even + x * odd;
+    return terms[0];
 }
 
 /* e^x for x < 709, good to 1e-13. It is 0 below the normal numbers. */

@@ -13,15 +13,26 @@ typedef struct {
     mask inside;
 } cog_span;
 
-COG_INLINE void cog_locate(cog_span *span, const cog_axis *axis, size_t size, vec v) {
-    double cells = (double)(size - 3), density = cells / (axis->upper - axis->lower);
+/* v counted in cells from the first node, and the derivative of that by v. */
+typedef struct {
+    vec position, rate;
+} cog_position;
+
+COG_INLINE cog_position cog_on_axis(const cog_spline *spline, int a, vec v) {
+    const cog_axis *axis = &spline->axes[a];
+    double density = (double)(spline->shape[a] - 3) / (axis->upper - axis->lower);
     vec rate = cog_all(density);
     if (axis->scale != 0) {
         vec y = (v - axis->centre) * (1 / axis->scale), root = cog_sqrt(1.0 + y * y);
         v = cog_flip(cog_log(cog_abs(y) + root), y);
         rate = density / axis->scale / root;
     }
-    vec position = (v - axis->lower) * density;
+    return (cog_position){(v - axis->lower) * density, rate};
+}
+
+COG_INLINE void cog_locate(cog_span *span, size_t size, cog_position at, int gradient) {
+    double cells = (double)(size - 3);
+    vec position = at.position, rate = at.rate;
     span->inside = (position >= -1e-6) & (position <= cells + 1e-6);
     /* The clip also turns a NaN into a valid index. */
     span->first = (cog_clip(position - 0.5, 0, cells - 1) + COG_ROUND) - COG_ROUND;
@@ -30,6 +41,7 @@ COG_INLINE void cog_locate(cog_span *span, const cog_axis *axis, size_t size, ve
     span->weight[1] = ff * (0.5 * f - 1.0) + 2.0 / 3;
     span->weight[2] = gg * (0.5 * g - 1.0) + 2.0 / 3;
     span->weight[3] = ff * f * (1.0 / 6);
+    if (!gradient) return;
     span->slope[0] = rate * gg * -0.5;
     span->slope[1] = rate * f * (1.5 * f - 2.0);
     span->slope[2] = rate * g * (2.0 - 1.5 * g);
@@ -73,42 +85,63 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
     if (rank > 3) sums[rank - 3] = COG_FOLD(d_one);
 }
 
+/* A vector of points in their cells. A spline is evaluated in the three steps that follow. */
+typedef struct {
+    cog_span span[4];
+    vec offset; /* of the cell's first coefficient */
+    mask inside;
+    vec rows[4][4]; /* the sums of cog_contract, turned so that each lane is a point again */
+} cog_cells;
+
+COG_INLINE void cog_find_cells(cog_cells *cells, const cog_spline *spline, int rank,
+                               const cog_position *at, mask wanted, int gradient) {
+    vec offset = {0};
+#pragma GCC unroll 4
+    for (int a = 0; a < rank; a++) {
+        cog_locate(&cells->span[a], spline->shape[a], at[a], gradient);
+        wanted &= cells->span[a].inside;
+        offset = offset * (double)spline->shape[a] + cells->span[a].first;
+    }
+    cells->offset = offset, cells->inside = wanted;
+}
+
+COG_INLINE void cog_sum_cells(cog_cells *cells, const cog_spline *spline, int rank, int gradient) {
+    size_t stride[3] = {0, 0, spline->shape[rank - 1]};
+    if (rank > 2) stride[1] = stride[2] * spline->shape[rank - 2];
+    if (rank > 3) stride[0] = stride[1] * spline->shape[rank - 3];
+    int outputs = gradient ? rank : 1;
+    for (int o = 0; o < 4 * outputs; o++) cells->rows[o / 4][o % 4] = cog_all(0);
+    for (unsigned lanes = cog_lanes(cells->inside); lanes; lanes &= lanes - 1) {
+        int lane = __builtin_ctz(lanes);
+        const float *corner = spline->coefficients + (ptrdiff_t)cells->offset[lane];
+        cog_row sums[4];
+        cog_contract(sums, corner, stride, cells->span, rank, lane);
+#pragma GCC unroll 16
+        for (int o = 0; o < 4 * outputs; o++)
+            ((double *)&cells->rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
+    }
+}
+
+COG_INLINE vec cog_cell_values(const cog_cells *cells, int rank, mask wanted, vec *gradient) {
+    const cog_span *last = &cells->span[rank - 1];
+    if (gradient) {
+        for (int a = 0; a < rank - 1; a++) gradient[a] = cog_dot(cells->rows[1 + a], last->weight);
+        gradient[rank - 1] = cog_dot(cells->rows[0], last->slope);
+    }
+    return cog_pick(wanted & ~cells->inside, cog_all(NAN), cog_dot(cells->rows[0], last->weight));
+}
+
 /* The spline at the points v[0..rank), in the lanes that are wanted: NaN off the grid, and 0 in the
  * other lanes. Its derivatives go to gradient[0..rank), unless that is null. */
 COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, mask wanted,
                             vec *gradient) {
-    cog_span span[4];
-    mask inside = wanted;
-    vec offset = {0};
+    cog_position at[4];
+    cog_cells cells;
 #pragma GCC unroll 4
-    for (int a = 0; a < rank; a++) {
-        cog_locate(&span[a], &spline->axes[a], spline->shape[a], v[a]);
-        inside &= span[a].inside;
-        offset = offset * (double)spline->shape[a] + span[a].first;
-    }
-    size_t stride[3] = {0, 0, spline->shape[rank - 1]};
-    if (rank > 2) stride[1] = stride[2] * spline->shape[rank - 2];
-    if (rank > 3) stride[0] = stride[1] * spline->shape[rank - 3];
-
-    int outputs = gradient ? rank : 1;
-    vec rows[4][4];
-    for (int o = 0; o < outputs; o++) rows[o][0] = rows[o][1] = rows[o][2] = rows[o][3] = (vec){0};
-    for (unsigned lanes = cog_lanes(inside); lanes; lanes &= lanes - 1) {
-        int lane = __builtin_ctz(lanes);
-        cog_row sums[4];
-        cog_contract(sums, spline->coefficients + (ptrdiff_t)offset[lane], stride, span, rank,
-                     lane);
-#pragma GCC unroll 16
-        for (int o = 0; o < 4 * outputs; o++)
-            ((double *)&rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
-    }
-
-    const cog_span *last = &span[rank - 1];
-    if (gradient) {
-        for (int a = 0; a < rank - 1; a++) gradient[a] = cog_dot(rows[1 + a], last->weight);
-        gradient[rank - 1] = cog_dot(rows[0], last->slope);
-    }
-    return cog_pick(wanted & ~inside, cog_all(NAN), cog_dot(rows[0], last->weight));
+    for (int a = 0; a < rank; a++) at[a] = cog_on_axis(spline, a, v[a]);
+    cog_find_cells(&cells, spline, rank, at, wanted, gradient != NULL);
+    cog_sum_cells(&cells, spline, rank, gradient != NULL);
+    return cog_cell_values(&cells, rank, wanted, gradient);
 }
 
 /* The same for three or four axes, where a call costs little beside the sums. */

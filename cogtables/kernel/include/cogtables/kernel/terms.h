@@ -8,13 +8,18 @@ COG_INLINE double cog_term_weight(cog_term term) {
     return term.one.weight * term.two.weight * term.three.weight;
 }
 
+/* A signal with a component's mean. The compiler would keep a product with a constant zero. */
+COG_INLINE vec cog_shifted(vec a, double mean, vec sigma) {
+    return __builtin_constant_p(mean) && mean == 0 ? a : a + mean * sigma;
+}
+
 /* The hit with the components' means in its signals, and their widths in its σ. */
 COG_INLINE cog_hit cog_term_hit(cog_term term, cog_hit p) {
     double unit = 1 / term.two.width;
     return (cog_hit){p.x,
-                     (p.a1 + term.one.mean * p.sigma1) * unit,
-                     (p.a2 + term.two.mean) * unit,
-                     (p.a3 + term.three.mean * p.sigma3) * unit,
+                     cog_shifted(p.a1, term.one.mean, p.sigma1) * unit,
+                     cog_shifted(p.a2, term.two.mean, cog_all(1)) * unit,
+                     cog_shifted(p.a3, term.three.mean, p.sigma3) * unit,
                      p.sigma1 * (term.one.width * unit),
                      p.sigma3 * (term.three.width * unit)};
 }

@@ -10,7 +10,7 @@
 /* One branch of one vector of hits. Its density is θ′ φ(0) G times `share` times the exponential
  * of the exponent of the sum. */
 typedef struct {
-    cog_branch_line line;
+    cog_line line;
     cog_branch branch;
     cog_g g;
     vec exponent, share;
@@ -25,8 +25,7 @@ typedef struct {
     unsigned places[(COG_SLOTS + 1) * COG_LANES];
 } cog_queue;
 
-/* Every lane is written, and only the wanted ones are kept: a test for each would be mispredicted.
- */
+/* Every lane is written and the wanted ones kept: a test for each would be mispredicted. */
 COG_INLINE void cog_enqueue(cog_queue *queue, size_t slot, mask wanted) {
     unsigned lanes = cog_lanes(wanted);
     size_t count = queue->count;
@@ -48,7 +47,7 @@ COG_INLINE cog_branch cog_gather(const cog_slot *slots, const unsigned *places) 
         h[to] = from->h[lane], k[to] = from->k[lane];
         rho[to] = from->rho[lane], e[to] = from->e[lane];
     }
-    return (cog_branch){h, k, rho, e};
+    return (cog_branch){h, k, rho, e, {0}};
 }
 
 /* G is even in (h, rho), so the derivatives by those two take the sign of the slot's own rho. */
@@ -77,22 +76,39 @@ COG_INLINE void cog_read_queue(const cog_table *table, cog_slot *slots, cog_queu
     for (size_t i = 0; i < COG_LANES; i++) queue->places[queue->count + i] = queue->places[0];
     cog_branch branches[COG_SLOTS];
     cog_squashed squashed[COG_SLOTS];
-    vec flat[COG_SLOTS], slopes[COG_SLOTS][3];
+    cog_position at[COG_SLOTS][3];
+    cog_cells cells[COG_SLOTS];
+    const cog_spline *spline = &table->branch;
+    const mask every = cog_all(0) == 0.0;
     for (size_t v = 0; v < vectors; v++) {
         cog_branch b = cog_gather(slots, queue->places + v * COG_LANES);
-        branches[v] = (cog_branch){cog_flip(b.h, b.rho), b.k, cog_abs(b.rho), b.e};
+        branches[v] = (cog_branch){cog_flip(b.h, b.rho), b.k, cog_abs(b.rho), b.e, b.norm};
     }
     for (size_t v = 0; v < vectors; v++) squashed[v] = cog_squash(branches[v]);
+    for (int a = 0; a < 3; a++)
+        for (size_t v = 0; v < vectors; v++) {
+            cog_position p = cog_on_axis(spline, a, squashed[v].at[a]);
+            at[v][a].position = p.position;
+            if (gradient) at[v][a].rate = p.rate;
+        }
     for (size_t v = 0; v < vectors; v++)
-        flat[v] = cog_evaluate(&table->branch, 3, squashed[v].at, cog_all(0) == 0.0,
-                               gradient ? slopes[v] : NULL);
+        cog_find_cells(&cells[v], spline, 3, at[v], every, gradient);
+    for (size_t v = 0; v < vectors; v++) cog_sum_cells(&cells[v], spline, 3, gradient);
     for (size_t v = 0; v < vectors; v++) {
-        const vec none[3] = {{0}, {0}, {0}};
-        cog_g g = cog_unsquash(branches[v], squashed[v], flat[v], gradient ? slopes[v] : none);
+        vec slopes[3] = {{0}, {0}, {0}};
+        vec flat = cog_cell_values(&cells[v], 3, every, gradient ? slopes : NULL);
+        cog_g g = cog_unsquash(branches[v], squashed[v], flat, slopes);
         mask beyond = squashed[v].at[0] > table->max_lambda;
         if (cog_lanes(beyond)) g = cog_pick_g(beyond, cog_integrated_g(branches[v]), g);
         cog_scatter(slots, queue->places + v * COG_LANES, g, gradient);
     }
+}
+
+/* The same, compiled once with the gradient and once without. */
+COG_OUTLINE void cog_refine(const cog_table *table, cog_slot *slots, cog_queue *queue,
+                            int gradient) {
+    if (gradient) cog_read_queue(table, slots, queue, 1);
+    else cog_read_queue(table, slots, queue, 0);
 }
 
 /* Bring a running sum and two new branches to one exponent. The first two start the sum. */
@@ -122,12 +138,17 @@ COG_INLINE void cog_add_branches(const cog_table *table, const cog_block *block,
         for (size_t side = 0; side < 2; side++) {
             cog_slot *s = &slots[2 * v + side];
             cog_hit p = cog_term_hit(terms[side], sides[side]);
-            s->branch = cog_right_branch(s->line, p.a3, p.sigma3);
+            s->branch = cog_right_branch(p, s->line);
             s->exponent = cog_branch_exponent(s->line.t, s->branch.k);
         }
     }
+    /* A loop for each long chain of products, so that those of several vectors overlap. */
+    vec phi[COG_SLOTS], mills[COG_SLOTS];
+    for (size_t s = 0; s < 2 * block->count; s++)
+        phi[s] = cog_phi(cog_max(slots[s].branch.k, cog_all(0)));
+    for (size_t s = 0; s < 2 * block->count; s++) mills[s] = cog_mills(cog_abs(slots[s].branch.k));
     for (size_t s = 0; s < 2 * block->count; s++) {
-        cog_g g = cog_closed_g(slots[s].branch);
+        cog_g g = cog_closed_g(slots[s].branch, phi[s], mills[s]);
         if (gradient) slots[s].g = g;
         else slots[s].g.value = g.value, slots[s].g.h = g.h;
     }
@@ -139,6 +160,8 @@ COG_INLINE void cog_add_branches(const cog_table *table, const cog_block *block,
     queue.count = 0;
     for (size_t v = 0; v < block->count; v++) {
         const cog_slot *right = &slots[2 * v], *left = right + 1;
+        mask clear = cog_closed_is_clear(right->g) & cog_closed_is_clear(left->g);
+        if (!cog_lanes(~clear)) continue;
         vec of_right = COG_PHI0 * right->share * right->line.rate;
         vec of_left = COG_PHI0 * left->share * left->line.rate;
         vec least = sums[v].value + of_right * right->g.value + of_left * left->g.value;
@@ -147,7 +170,7 @@ COG_INLINE void cog_add_branches(const cog_table *table, const cog_block *block,
         cog_enqueue(&queue, 2 * v, block->inside[v] & doubt_right);
         cog_enqueue(&queue, 2 * v + 1, block->inside[v] & doubt_left);
     }
-    if (queue.count) cog_read_queue(table, slots, &queue, gradient);
+    if (queue.count) cog_refine(table, slots, &queue, gradient);
 
     for (size_t v = 0; v < block->count; v++) {
         const cog_slot *right = &slots[2 * v], *left = right + 1;
@@ -156,12 +179,20 @@ COG_INLINE void cog_add_branches(const cog_table *table, const cog_block *block,
         if (!gradient) continue;
         cog_hit p = cog_term_hit(terms[0], block->hit[v]);
         cog_hit q = cog_term_hit(terms[1], cog_mirror(block->hit[v]));
-        cog_density one = cog_branch_density(p, right->branch, right->g);
-        cog_density other = cog_mirror_back(cog_branch_density(q, left->branch, left->g));
+        cog_density one = cog_branch_density(p, right->line, right->branch, right->g);
+        cog_density other =
+            cog_mirror_back(cog_branch_density(q, left->line, left->branch, left->g));
         cog_blend shares = {sums[v].exponent, right->share, left->share};
         cog_density both = cog_term_back(terms[0], cog_add(shares, one, other));
         sums[v].x += both.x, sums[v].a1 += both.a1, sums[v].a2 += both.a2, sums[v].a3 += both.a3;
     }
+}
+
+/* As much of the hit's line as is needed: what is not stored is not computed either. */
+COG_INLINE void cog_put_line(cog_slot *slot, cog_hit p, int gradient) {
+    cog_line l = cog_line2(p), *to = &slot->line;
+    to->t = l.t, to->h = l.h, to->rate = l.rate, to->t2 = l.t2;
+    if (gradient) to->bend = l.bend, to->t1 = l.t1, to->h1 = l.h1, to->h2 = l.h2;
 }
 
 /* Component i of a law. Past its last one, a copy of the first that weighs nothing. */
@@ -184,8 +215,8 @@ COG_INLINE void cog_xg2_densities(const cog_table *table, cog_noise noise, const
                                  {cog_padded(noise.three, i), seed, seed}};
             for (size_t v = 0; v < block->count; v++) {
                 cog_hit p = block->hit[v];
-                slots[2 * v].line = cog_right_line(cog_term_hit(terms[0], p));
-                slots[2 * v + 1].line = cog_right_line(cog_term_hit(terms[1], cog_mirror(p)));
+                cog_put_line(&slots[2 * v], cog_term_hit(terms[0], p), gradient);
+                cog_put_line(&slots[2 * v + 1], cog_term_hit(terms[1], cog_mirror(p)), gradient);
             }
             for (size_t l = 0; l < most; l++) {
                 terms[0].three = cog_padded(noise.three, l);
