@@ -37,6 +37,15 @@ def pure_number(name: str, value: Any) -> Any:
     return value if _unit(name, value) is None else _convert(name, value, "", "a pure number")
 
 
+def slope(name: str, value: Any, rises: list[Any], run: Any) -> Any:
+    """A slope as plain numbers, in the unit of the first quantity in `rises` over that of `run`."""
+    units = [unit for rise in rises if (unit := _unit(name, rise)) is not None]
+    if _unit(name, value) is None or not units or _unit(name, run) is None:
+        return pure_number(name, value)
+    unit = units[0] / _unit(name, run)
+    return _convert(name, value, unit, f"a slope in '{unit}'")
+
+
 def _class(module: str, name: str) -> Any:
     """A class for `isinstance`, which nothing matches if its package is not imported."""
     return getattr(sys.modules.get(module), name, ())

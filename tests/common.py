@@ -1,5 +1,7 @@
 """What several test files share."""
 
+import fcntl
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +25,18 @@ SKEWED = Noise(
     center=Mixture([0.97, 0.03], [1, 2.5]),
     left=Mixture([0.7, 0.25, 0.05], [0.8, 1.3, 3], [-0.2, 0.3, 1.3]),
 )
+
+
+def built_once(tmp_path_factory, pattern, build):
+    """The file that `build(folder)` makes, shared by all the workers that run the tests."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    with open(folder / f"{pattern.replace('*', 'any')}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not any(folder.glob(pattern)):
+            build(folder)
+    return next(folder.glob(pattern))
 
 
 def call(source, estimator, quantity, points):

@@ -9,13 +9,14 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tarfile
 import venv
 import zipfile
 
 import manual
 import pytest
+from common import built_once
 from cpp.programs import assert_example
-from filelock import FileLock
 
 import cogtables
 
@@ -78,17 +79,6 @@ class Environment:
         return output
 
 
-def built_once(tmp_path_factory, pattern, build):
-    """The file that `build(folder)` makes, shared by all the workers that run the tests."""
-    folder = tmp_path_factory.getbasetemp()
-    if "PYTEST_XDIST_WORKER" in os.environ:
-        folder = folder.parent
-    with FileLock(folder / f"{build.__name__}.lock"):
-        if not any(folder.glob(pattern)):
-            build(folder)
-    return next(folder.glob(pattern))
-
-
 @pytest.fixture(scope="module")
 def sdist(tmp_path_factory):
     """Built from a copy, so that no leftover of an earlier build can fill a gap in it."""
@@ -122,11 +112,20 @@ def from_wheel(wheel, tmp_path_factory):
 def test_the_wheel_holds_all_that_is_needed(wheel, from_wheel):
     assert "-cp311-abi3-" in wheel.name
     package = ROOT / "cogtables"
-    patterns = ["**/*.py", "**/*.pyi", "**/*.toml", "py.typed", "kernel/include/**/*.*"]
+    patterns = ["**/*.py", "**/*.pyi", "**/*.toml", "py.typed", "**/*.h", "**/*.cmake"]
     needed = {path.relative_to(ROOT).as_posix() for p in patterns for path in package.glob(p)}
     with zipfile.ZipFile(wheel) as archive:
         assert needed | {"cogtables/data/gaussian.h5"} <= set(archive.namelist())
     from_wheel.check_lookup(compiled=True)
+
+
+def test_the_source_archive_holds_every_source(sdist):
+    patterns = ["**/*.py", "**/*.[ch]", "**/*.cpp", "**/*.cmake", "**/*.h5", "**/*.toml"]
+    folders = [ROOT / name for name in ("cogtables", "data", "grids", "scripts", "tests")]
+    paths = (path for folder in folders for pattern in patterns for path in folder.glob(pattern))
+    with tarfile.open(sdist) as archive:
+        held = {name.partition("/")[2] for name in archive.getnames()}
+    assert {path.relative_to(ROOT).as_posix() for path in paths} - held == set()
 
 
 def test_the_cpp_example_builds_on_the_installed_headers(hdf5_flags, from_wheel, gaussian):
@@ -135,7 +134,7 @@ def test_the_cpp_example_builds_on_the_installed_headers(hdf5_flags, from_wheel,
     assert "site-packages" in include
     options = f"-Dcogtables_DIR={include}", "-DCMAKE_CXX_FLAGS=-Wall -Werror"
     from_wheel.run("cmake", "-S", ROOT / "scripts/cpp", "-B", "cpp", *options)
-    from_wheel.run("cmake", "--build", "cpp")
+    from_wheel.run("cmake", "--build", "cpp", "--target", "example")
     assert_example(from_wheel.run("cpp/example", gaussian.path).stdout, gaussian)
 
 

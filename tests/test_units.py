@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import cogtables
 from cogtables.errors import InputError
+from cogtables.fit import Hits
 from cogtables.units import strip_units
 
 astropy_units, pint = map(pytest.importorskip, ["astropy.units", "pint"])
@@ -41,6 +42,18 @@ def test_every_function_of_signals(u, gaussian):
     draws = {"size": 3, "random_state": 1}
     assert_allclose(law.rvs(*hit, **draws), law.rvs(12, 126, 10, 4, **draws))
     assert_allclose(law.logpdf_grad(0.1, *hit)[1], law.logpdf_grad(0.1, 12, 126, 10, 4)[1])
+
+
+def test_hits(u):
+    readings = {"left": 10 * u.keV, "center": [0.126] * u.MeV, "right": 12 * u.keV}
+    lengths = {"pitch": 50 * u.um, "offset": 2 * u.mm, "smear": 500 * u.nm, "z": 30 * u.mm}
+    angles = {"stereo": np.pi / 2 * u.rad, "scattering": 0.12 * u.mm / u.m}
+    hits = Hits(**readings, sigma=4000 * u.eV, **lengths, **angles)
+    expected = {"left": 0.01, "center": 0.126, "sigma_right": 0.004, "stereo": 90}
+    expected |= {"pitch": 50, "offset": 2000, "smear": 0.5, "z": 30, "scattering": 0.12}
+    assert {name: getattr(hits, name).item() for name in expected} == pytest.approx(expected)
+    with pytest.raises(InputError, match=r"scattering in .* a slope in"):
+        Hits(**readings, sigma=4 * u.keV, **lengths, scattering=1 * u.um)
 
 
 def test_what_cannot_be_right(u, gaussian):

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
-from ..units import pure_number, strip_units
+from ..units import pure_number, slope, strip_units
 from .jagged import flattened
 from .labels import as_labels, distinct, is_constant, label_name
 from .reading import LABELS, LENGTHS, SIGMAS, read_hit_columns
@@ -118,6 +118,8 @@ class Hits:
 
 def _without_units(given: dict[str, Any]) -> dict[str, Any]:
     """Quantities of astropy or pint as plain numbers."""
+    lengths = [given[name] for name in LENGTHS]
+    given["scattering"] = slope("scattering", given["scattering"], lengths, given["z"])
     for names in SAME_UNIT:
         # A threshold of NaN is none, in any unit.
         given |= strip_units(**{name: given[name] for name in names if given[name] is not np.nan})
@@ -125,8 +127,7 @@ def _without_units(given: dict[str, Any]) -> dict[str, Any]:
     for method in ("to_value", "m_as"):  # astropy's and pint's
         if convert := getattr(type(given["stereo"]), method, None):
             given["stereo"] = convert(given["stereo"], "degree")
-    for name in ("strip", "scattering"):
-        given[name] = pure_number(name, given[name])
+    given["strip"] = pure_number("strip", given["strip"])
     return given
 
 

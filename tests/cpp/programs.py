@@ -1,12 +1,10 @@
 """Compile and run the C programs of this folder."""
 
-import os
 import shutil
 import subprocess
 
 import numpy as np
-from common import ESTIMATORS, ROOT, call, spread
-from filelock import FileLock
+from common import ESTIMATORS, ROOT, built_once, call, spread
 
 import cogtables
 from cogtables import kernel
@@ -24,16 +22,14 @@ def run(*command):
 
 def sanitized(source, hdf5_flags, tmp_path_factory):
     """A program under the sanitizers. It is compiled once, however many workers run the tests."""
-    folder = tmp_path_factory.getbasetemp()
-    if "PYTEST_XDIST_WORKER" in os.environ:
-        folder = folder.parent
-    program = folder / source.removesuffix(".c")
+    name = source.removesuffix(".c")
     flags = ["-std=c11", "-Og", "-Wall", "-Wextra", "-Werror", "-DCOGTABLES_WARNINGS", INCLUDE]
     flags += ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    with FileLock(f"{program}.lock"):
-        if not program.exists():
-            run("cc", *flags, HERE / source, "-o", program, *hdf5_flags, "-lm")
-    return program
+
+    def compile_in(folder):
+        run("cc", *flags, HERE / source, "-o", folder / name, *hdf5_flags, "-lm")
+
+    return built_once(tmp_path_factory, name, compile_in)
 
 
 def open_tables(program, points, *paths):

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 import pytest
-from common import CHARTS, FIXTURES, ROOT
+from common import FIXTURES, ROOT
 from conftest import need
 from cpp.programs import HERE, INCLUDE, UNSAFE_MATH, assert_agrees, assert_example, open_tables, run
 
 import cogtables
+from cogtables import fit
 
 EXAMPLE = ROOT / "scripts/cpp/example.cpp"
 
@@ -60,19 +61,39 @@ def test_flags_that_reorder_sums_give_the_right_values(
     compiler, flags, hdf5_flags, gaussian, tmp_path
 ):
     program = tmp_path / "program"
-    run(
-        compiler,
-        *flags.split(),
-        INCLUDE,
-        HERE / "example_and_probe.cpp",
-        "-o",
-        program,
-        *hdf5_flags,
-    )
+    run(compiler, *flags.split(), INCLUDE, HERE / "together.cpp", "-o", program, *hdf5_flags)
     assert_example(run(program, gaussian.path), gaussian)
-    others = [FIXTURES / f"{chart}_v1.h5" for chart in CHARTS if chart != "gaussian"]
-    for table in [gaussian, *(cogtables.load(path, outside="nan") for path in others)]:
+    others = [cogtables.load(path, outside="nan") for path in FIXTURES.glob("*_v[0-9].h5")]
+    for table in [gaussian, *others]:
         assert_agrees(partial(open_tables, program), table, tmp_path)
+    assert_measures(program, gaussian, tmp_path)
+
+
+def assert_measures(program, table, folder):
+    """The step for Kalman filters is as in Python, also for unread, dead and bad strips."""
+    response = fit.Response.from_function(fit.NORMAL.share)
+    response.save(folder / "response.h5")
+    right, center, left, threshold, predicted, variance = np.transpose(
+        [
+            [20, 120, 10, 0, 0.1, np.inf],
+            [20, 120, 10, 0, 0.1, 0.01],
+            [60, 70, -3, 0, 0.4, 1e-3],
+            [20, 120, 10, 0, 3.0, 1e-3],
+            [30, 120, 0, 12, 0.3, 0.01],
+            [np.nan, 120, 10, 0, 0.1, 0.01],
+            [20, np.nan, 10, 0, 0.1, 0.01],
+        ]
+    )
+    sigmas = np.full((3, len(right)), 4)
+    rows = np.transpose([right, center, left, *sigmas, threshold, predicted, variance])
+    np.savetxt(folder / "hits.txt", rows)
+    output = run(program, "measure", table.path, folder / "response.h5", folder / "hits.txt")
+
+    hits = fit.Hits(right=right, center=center, left=left, sigma=4, threshold=threshold)
+    likelihood = fit.HitLikelihood(hits, response, table=table, outliers=0.01)
+    expected = [*likelihood.measurement(predicted, variance), *likelihood.log_grad(predicted)]
+    assert np.isfinite(expected).all(axis=0).tolist() == [True] * 6 + [False]
+    np.testing.assert_allclose(np.loadtxt(output.splitlines()).T, expected, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.slow
@@ -85,7 +106,7 @@ def test_flags_that_reorder_sums_give_the_right_values(
     ],
 )
 def test_flags_that_no_macro_reveals_are_refused_at_run_time(flags, hdf5_flags, gaussian, tmp_path):
-    """The table is refused; and if another source file has opened it, lookups give NaN."""
+    """The table is refused; and if another source file has opened it, lookups and hits are."""
     need(shutil.which("clang"), "Clang")
     run(
         "clang",
@@ -98,9 +119,10 @@ def test_flags_that_no_macro_reveals_are_refused_at_run_time(flags, hdf5_flags, 
         *hdf5_flags,
         "-lm",
     )
-    opened, looked_up = run(tmp_path / "program", gaussian.path).splitlines()
+    opened, looked_up, measured = run(tmp_path / "program", gaussian.path).splitlines()
     assert opened.startswith(f"{UNSAFE_MATH} ") and "-fno-fast-math" in opened
     assert np.isnan(float(looked_up))
+    assert measured == "refused"
 
 
 @pytest.mark.slow

@@ -37,7 +37,7 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_r
     if (!with || !hit || !with->table || !cog_has_layer(with->response, with->layer) ||
         (with->estimator != COG_XG2 && with->estimator != COG_XG3) ||
         !(with->outliers >= 0 && with->outliers <= 0.5) ||
-        !cog_takes_three_sigmas(&with->table->table))
+        !cog_takes_three_sigmas(&with->table->table) || !cog_arithmetic_is_sound())
         return COG_HIT_BAD_SETUP;
     *sensor = (cog_sensor){
         &with->table->table,     NULL,           NULL,     with->table->isa, with->estimator,

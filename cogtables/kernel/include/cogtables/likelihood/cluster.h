@@ -29,7 +29,7 @@ typedef enum {
     COG_HIT_NONPOSITIVE_SIGMA,
     COG_HIT_OUT_OF_RANGE, /* a value that no detector gives, or a prediction that cannot be */
     COG_HIT_OUTSIDE,      /* the table lacks the estimator, or its domain does not cover the hit */
-    COG_HIT_BAD_SETUP /* a null pointer, or an impossible layer, estimator or share of outliers */
+    COG_HIT_BAD_SETUP /* a null pointer, an impossible layer, estimator or share, unsafe flags */
 } cog_hit_status;
 
 /* The signals and σ that a table with one σ covers. */
