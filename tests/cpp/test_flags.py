@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from common import FIXTURES, ROOT
+from common import CHARTS, FIXTURES, ROOT
 from conftest import need
 from cpp.programs import HERE, INCLUDE, UNSAFE_MATH, assert_agrees, assert_example, open_tables, run
 
@@ -58,13 +58,13 @@ def test_flags_that_deny_nan_do_not_compile(compiler, flag, hdf5_flags):
     ],
 )
 def test_flags_that_reorder_sums_give_the_right_values(
-    compiler, flags, hdf5_flags, gaussian, tmp_path
+    compiler, flags, hdf5_flags, gaussian, mixture_table, tmp_path
 ):
     program = tmp_path / "program"
     run(compiler, *flags.split(), INCLUDE, HERE / "together.cpp", "-o", program, *hdf5_flags)
     assert_example(run(program, gaussian.path), gaussian)
-    others = [cogtables.load(path, outside="nan") for path in FIXTURES.glob("*_v[0-9].h5")]
-    for table in [gaussian, *others]:
+    others = [FIXTURES / f"{chart}_v1.h5" for chart in CHARTS if chart != "gaussian"]
+    for table in [gaussian, mixture_table, *(cogtables.load(p, outside="nan") for p in others)]:
         assert_agrees(partial(open_tables, program), table, tmp_path)
     assert_measures(program, gaussian, tmp_path)
 
