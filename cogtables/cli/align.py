@@ -38,6 +38,7 @@ def run(args: argparse.Namespace) -> None:
     from ..fit import align
 
     table = load(args.table)
+    table.require(args.estimator)
     inputs = [path for path in (source_path(args.hits), table.path, args.response) if path]
     check_writable(args.output, inputs)
     hits = read_hits(args.hits, args)

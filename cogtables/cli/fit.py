@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     from .. import fit
 
     table = load(args.table, threads=args.threads)
+    table.require(args.estimator)
     given = source_path(args.hits), table.path, args.response, args.layers
     inputs = [path for path in given if path]
     check_writable(args.output, inputs)

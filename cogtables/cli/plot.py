@@ -16,7 +16,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, require, suggest
+from ..errors import InputError, require
 from ..files.output import replacing
 from ..files.paths import source_path
 from ..table.search import find
@@ -89,8 +89,7 @@ def _response(figure: Any, args: argparse.Namespace) -> str:
 def _table(figure: Any, args: argparse.Namespace) -> str:
     table = load(args.source)
     estimator = args.estimator or table.estimators[0]
-    if estimator not in table.estimators:
-        raise InputError(f"{table.name} has no {estimator}: {suggest(estimator, table.estimators)}")
+    table.require(estimator)
     hit = _hit(table, args)
     values: Any = tuple(hit.values())
     left, right = figure.subplots(1, 2)

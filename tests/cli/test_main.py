@@ -8,6 +8,7 @@ import sys
 import warnings
 
 import pytest
+from common import FIXTURES
 
 from cogtables import __version__, cli
 from cogtables.cli import info, main
@@ -112,3 +113,14 @@ def test_json_is_strict(capsys):
     output = capsys.readouterr().out
     assert output.isascii()
     assert json.loads(output) == {"values": [None, None, 0.1], "text": "NaN\x9b"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["eval {} absent", "plot density {}", "fit absent --table {}", "align absent --table {}"],
+)
+def test_a_missing_estimator_is_said_in_one_way_and_at_once(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = [word.format(FIXTURES / "gaussian_v1.h5") for word in command.split()]
+    assert main([*words, "--estimator", "xg3"]) == 1
+    assert "'gaussian_v1' holds xg2, xg2r, but not xg3" in capsys.readouterr().err

@@ -158,7 +158,7 @@ def test_the_defaults_follow_a_narrow_domain(tmp_path, capsys):
         ("density gaussian --sigma 0", "sigma must be positive"),
         ("errors gaussian --sigma -1", "sigma must be positive"),
         ("density gaussian --a1 nan", "must be finite"),
-        ("density gaussian --estimator xg4", "has no xg4"),
+        ("density gaussian --estimator xg4", "unknown estimator 'xg4'"),
         ("density gaussian --layer 1", "applies to a response"),
         ("density gaussian -o table.h5", "ends in .png"),
         ("response absent.h5", "no such file"),
