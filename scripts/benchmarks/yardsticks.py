@@ -26,6 +26,19 @@ def in_telescope(detector: Detector, momentum: float | None = None, **changes: A
     return replace(detector, pitch=0.05, scattering=float(scattering), **changes)
 
 
+def with_outliers(hits: Hits, share: float) -> tuple[Hits, Any]:
+    """The hits with a share of them moved by up to five strips, and which those are."""
+    rng = np.random.default_rng(0)
+    moved = rng.random(len(hits)) < share
+    distance = hits.pitch * rng.uniform(-5, 5, len(hits))
+    return replace(hits, offset=hits.offset + moved * distance), moved
+
+
+def half_widths(parameters: Array, truth: Array) -> Array:
+    """Half the interval around the truth that holds 68% of each parameter's values."""
+    return np.nanquantile(abs(parameters - truth), 0.6827, axis=0)
+
+
 def kalman(hits: Hits, position: Array, error: Array, layers: int) -> Array:
     """The intercepts and slopes that a Kalman filter gives, here by least squares with kinks."""
     design, prior = _design(hits, layers)

@@ -12,6 +12,7 @@ from cogtables import kernel
 OK, UNREADABLE, NOT_A_TABLE, TOO_NEW, DAMAGED, NO_MEMORY, UNSAFE_MATH = range(7)
 HERE = ROOT / "tests/cpp"
 INCLUDE = f"-I{cogtables.get_include()}"
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
 
 def run(*command):
@@ -24,10 +25,9 @@ def sanitized(source, hdf5_flags, tmp_path_factory):
     """A program under the sanitizers. It is compiled once, however many workers run the tests."""
     name = source.removesuffix(".c")
     flags = ["-std=c11", "-Og", "-Wall", "-Wextra", "-Werror", "-DCOGTABLES_WARNINGS", INCLUDE]
-    flags += ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
     def compile_in(folder):
-        run("cc", *flags, HERE / source, "-o", folder / name, *hdf5_flags, "-lm")
+        run("cc", *flags, *SANITIZERS, HERE / source, "-o", folder / name, *hdf5_flags, "-lm")
 
     return built_once(tmp_path_factory, name, compile_in)
 

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from common import FIXTURES
 from iminuit import Minuit
+from iminuit.cost import NormalConstraint
+from scipy.special import softmax
+from scipy.stats import norm
 
 import cogtables
 from cogtables.errors import InputError, InputTypeError
@@ -22,6 +25,7 @@ from cogtables.fit import (
 )
 
 RESPONSE = Response.from_function(FLOATING.share)
+DIRECT = cogtables.direct()
 SCALED = replace(FLOATING, pitch=-0.08, offset=2.0, sigma_spread=0.2)
 
 
@@ -114,6 +118,15 @@ def test_a_general_table_is_used_inside_its_domain_and_left_smoothly(general_tab
 
 
 @pytest.mark.filterwarnings("error")
+def test_a_mixture_table_needs_no_stand_in(mixture_table):
+    detector = replace(FLOATING, noise=mixture_table.noise.center, sigma_spread=0.1)
+    hits, truth = simulate_tracks(detector, 2000, random_state=3)
+    tracks = fit_tracks(hits, RESPONSE, table=mixture_table)
+    assert (tracks.status == "ok").all() and not tracks.outside.any()
+    assert 0.63 < np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1]) < 0.73
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_general_table_fits_tracks_with_its_own_noise(general_table):
     hits, truth = simulate_tracks(
         replace(FLOATING, noise=general_table.noise.center), 2000, random_state=3
@@ -142,10 +155,72 @@ def test_minuit_finds_the_batch_fit(model):
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
 
 
+def test_a_cost_works_as_iminuits_own_do():
+    hits, _ = simulate_tracks(FLOATING, 1, random_state=4)
+    cost = TrackCost(HitLikelihood(hits, RESPONSE))
+    free = Minuit(cost, cost.start).migrad()
+    assert free.valid and free.parameters == ("intercept", "slope")
+    told = NormalConstraint("slope", free.values["slope"] + 0.01, 1e-4)
+    for both in (cost + told, told + cost):
+        held = Minuit(both, **free.values.to_dict()).migrad()
+        assert held.values["slope"] == pytest.approx(told.value[0], abs=1e-5)
+    with pytest.raises(InputError, match="no kinks"):
+        TrackCost(HitLikelihood(replace(hits, scattering=0.1), RESPONSE))
+
+
+@pytest.mark.parametrize(("right", "left"), [(30, 0), (0, 30), (0, 0), (30, np.nan), (np.nan, 0)])
+def test_unread_neighbours_count(right, left):
+    hit = Hits(left=left, center=100, right=right, sigma=4, sigma_left=5, threshold=14)
+    impact = np.linspace(-0.5, 0.5, 11)
+    shares, readings = RESPONSE(impact), np.array([right, 100, left])
+    read = readings > 0
+    signals = shares * readings[read].sum() / shares[read].sum(0)
+    expected = norm.logcdf((14 - signals) / [[4], [4], [5]])[readings == 0].sum(0)
+    if read.sum() == 2:
+        law, x = (DIRECT.xg2r, 30 / 130) if read[0] else (DIRECT.xg2l, -30 / 130)
+        expected += law.logpdf(x, *signals, 4, sigma3=5)
+    found = HitLikelihood(hit, RESPONSE, outliers=0).log(impact)
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("threshold", [0.0, 20.0])
+def test_a_measurement_moves_a_filter_as_the_likelihood_would(threshold):
+    detector = replace(NORMAL, pitch=-0.08, offset=2.0, threshold=threshold)
+    hits, impact = simulate_clusters(detector, 300, random_state=6)
+    likelihood = HitLikelihood(hits, Response.from_function(NORMAL.share), outliers=0)
+    rng = np.random.default_rng(7)
+    error = 0.08 * 10 ** rng.uniform(-1.3, 0.5, 300)
+    predicted = 2 - 0.08 * (hits.strip + impact) + error * rng.normal(size=300)
+    position, variance, _ = likelihood.measurement(predicted, error**2)
+    gain = error**2 / (error**2 + variance)
+
+    grid = 2 - 0.08 * (hits.strip + np.linspace(-1.5, 1.5, 1501)[:, None])
+    product = softmax(likelihood.log(grid) + norm.logpdf(grid, predicted, error), axis=0)
+    mean = (product * grid).sum(0)
+    width = np.sqrt((product * (grid - mean) ** 2).sum(0))
+    assert np.max(abs(predicted + gain * (position - predicted) - mean) / width) < 0.05
+    # No measurement can widen a prediction, as a likelihood with two peaks does.
+    ratio = np.sqrt(gain * variance) / np.minimum(width, error)
+    assert np.quantile(abs(ratio - 1), 0.9) < 0.02 and ratio.max() < 1.02
+
+
+def test_a_measurement_far_from_its_prediction_is_an_outlier():
+    likelihood = HitLikelihood(Hits(left=4, center=100, right=[30] * 3, sigma=4), RESPONSE)
+    own, error = likelihood.best()
+    _, variance, outlier = likelihood.measurement(own + [0, 3, np.nan], 0.01)  # noqa: RUF005
+    assert outlier[0] < 0.01 and outlier[1] > 0.999 and np.isnan(outlier[2])
+    assert variance[0] < 2 * error[0] ** 2 and 100 < variance[1] < np.inf
+    with pytest.raises(InputError, match="both"):
+        likelihood.measurement(own)
+    with pytest.raises(InputError, match="negative"):
+        likelihood.measurement(own, -1)
+
+
 def test_a_cost_refuses_a_track_that_cannot_be_fitted():
-    hits = Hits(left=4, center=[100, 90, np.nan], right=30, sigma=4, z=[0, 1, 2])
+    hits = Hits(left=4, center=[100, 90, np.inf], right=30, sigma=4, z=[0, 1, 2])
+    assert TrackCost(HitLikelihood(hits, RESPONSE)).ndata == 2
     with pytest.raises(InputError, match="not_finite"):
-        TrackCost(HitLikelihood(hits, RESPONSE))
+        TrackCost(HitLikelihood(hits, RESPONSE), "parabola")
     with pytest.raises(InputError, match="too_few_hits"):
         TrackCost(HitLikelihood(hits[:2], RESPONSE), "parabola")
 
@@ -157,7 +232,7 @@ def test_tables_of_any_chart_and_domain_serve_hits_of_any_size(any_table):
     tracks = fit_tracks(hits, RESPONSE, table=any_table)
     assert (tracks.status == "ok").all()
     assert np.mean(abs(tracks.parameters - truth) < 3 * tracks.errors) > 0.95
-    assert tracks.outside.any() == (any_table.chart != "gaussian")
+    assert tracks.outside.any() == (any_table.chart in ("general", "plain"))
 
 
 def test_a_table_that_shadows_the_shipped_one_does_not_stand_in(tmp_path, monkeypatch):
@@ -165,5 +240,5 @@ def test_a_table_that_shadows_the_shipped_one_does_not_stand_in(tmp_path, monkey
     expected = HitLikelihood(weak, RESPONSE, table=table).log(0.3)
     shutil.copy(table, tmp_path / "gaussian.h5")
     monkeypatch.setenv("COGTABLES_PATH", str(tmp_path))
-    cogtables.detector.density._stand_in.cache_clear()
+    cogtables.detector.tables._stand_in.cache_clear()
     assert HitLikelihood(weak, RESPONSE, table="gaussian").log(0.3) == expected

@@ -58,7 +58,7 @@ def test_layers_geometry_a_sigma_per_strip_and_a_parabola(frame):
 def test_names_stay_text_and_bad_tracks_stay_in(frame):
     names = {0: "007", 1: "7", 2: "run #2, b", 3: "=1+1"}
     frame["track"] = [names.get(track, f"t{track}") for track in frame.track]
-    frame.loc[0, "left"] = np.nan
+    frame.loc[:4, "z"] = np.nan
     frame.to_csv("hits.csv", index=False, na_rep="nan")
     tracks = fitted()[0]
     assert tracks.track[:4].tolist() == ["007", "7", "run #2, b", "'=1+1"]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import cogtables
 from cogtables.errors import InputError
 from cogtables.fit import (
     FLOATING,
@@ -59,7 +60,8 @@ def test_self_calibration_beats_least_squares_with_honest_errors(detector, gain,
 def test_a_scan_finds_no_higher_maximum(detector):
     hits, truth = simulate_tracks(detector, 200, random_state=3)
     response, steps = Response.from_function(detector.share), np.linspace(-0.5, 0.5, 61)
-    tracks, likelihood = fit_tracks(hits, response), HitLikelihood(hits, response)
+    tracks = fit_tracks(hits, response, estimate="maximum")
+    likelihood = HitLikelihood(hits, response)
     grid, design = np.reshape(np.meshgrid(steps, steps), (2, -1)).T, hits.z[:6] ** [[0], [1]]
     missed = 0
     for track, fitted in enumerate(tracks.parameters):
@@ -74,11 +76,11 @@ def test_tracks_along_the_strip_edges_are_found_where_strips_share_nothing():
     detector = Detector(Boxes(blur=0.03, crosstalk=(0, 0)), 5.0)
     hits = simulate_tracks(detector, 5000, random_state=1)[0]
     response = Response.from_function(detector.share)
-    fitted = fit_tracks(hits, response).parameters[hits.track]
+    fitted = fit_tracks(hits, response, estimate="maximum").parameters[hits.track]
     likelihood, edges = HitLikelihood(hits, response), np.linspace(-0.46, 0.46, 93)[:, None]
     found = likelihood.log(fitted[:, 0] + fitted[:, 1] * hits.z).reshape(-1, 6).sum(1)
     level = likelihood.log(hits.strip[::6].repeat(6) + edges).reshape(93, -1, 6).sum(2).max(0)
-    assert np.sum(level > found + 0.05) <= 1
+    assert np.max(level - found) < 0.25  # half of what one σ costs
 
 
 @pytest.mark.parametrize("detector", [FLOATING, NORMAL])
@@ -88,7 +90,8 @@ def test_a_hit_from_a_wrong_strip_is_set_aside(detector):
         Response.from_function(detector.share),
         np.arange(1500) * 6 + np.arange(1500) % 6,
     )
-    tracks = fit_tracks(changed(hits, "strip", rows, hits.strip[rows] + 5), response)
+    with pytest.warns(UserWarning, match="17% of the hits are outliers"):
+        tracks = fit_tracks(changed(hits, "strip", rows, hits.strip[rows] + 5), response)
     assert width(tracks, truth) < 2 * width(fit_tracks(hits, response), truth)
     assert np.mean((tracks.outliers == 1) & (tracks.status == "ok")) > 0.99
     np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
@@ -124,7 +127,8 @@ def test_layers_have_their_own_response_and_geometry():
     hits, truth = simulate_tracks(layers, 4000, z=[0, 30, 70, 100], random_state=6)
     tracks = fit_tracks(hits)
     np.testing.assert_allclose(coverage(tracks, truth), 0.68, atol=0.05)
-    assert width(tracks, truth) < 0.7 * width(fit_tracks(replace(hits, layer="")), truth)
+    with pytest.warns(UserWarning, match="do not trust"):
+        assert width(tracks, truth) < 0.7 * width(fit_tracks(replace(hits, layer="")), truth)
 
 
 def test_a_matrix_is_a_model():
@@ -145,7 +149,8 @@ def test_the_mean_beats_the_maximum_where_strips_share_little():
     response = Response.from_function(detector.share)
     mean = fit_tracks(hits, response, estimate="mean")
     assert width(mean, truth) < 0.9 * width(least_squares(hits), truth)
-    assert width(mean, truth) < 0.8 * width(fit_tracks(hits, response), truth)
+    assert width(mean, truth) < 0.8 * width(fit_tracks(hits, response, estimate="maximum"), truth)
+    np.testing.assert_array_equal(fit_tracks(hits, response).parameters, mean.parameters)
     np.testing.assert_allclose(coverage(mean, truth), 0.68, atol=0.05)
 
 
@@ -171,24 +176,34 @@ def test_least_squares_is_polyfit():
     np.testing.assert_allclose(tracks.parameters, np.polyfit(HITS.z[:6], positions, 2)[::-1].T)
 
 
-@pytest.mark.parametrize("fit", [lambda hits: fit_tracks(hits, RESPONSE), least_squares])
-def test_each_bad_track_says_why_and_the_others_are_fitted(fit):
-    hits = changed(changed(HITS, "left", 0, np.nan), "center", 6, -300)
-    hits = changed(changed(hits, "sigma_right", 12, 0), "pitch", 18, 0)
-    hits = changed(hits, "z", slice(24, 30), 0.3)[np.r_[:31, 36:40, 42:240]]
-    tracks, clean = fit(hits), fit(HITS)
-    assert tracks.status[:7].tolist() == [
-        "not_finite",
-        "nonpositive_charge",
-        "nonpositive_sigma",
-        "out_of_range",
-        "degenerate",
-        "too_few_hits",
-        "ok",
-    ]
-    assert np.isnan(tracks.parameters[:6]).all() and np.isnan(tracks.errors[:6]).all()
-    assert tracks.ndf[6] == 2
-    np.testing.assert_allclose(tracks.parameters[7:], clean.parameters[7:])
+BAD_HITS = [
+    ("left", np.inf, "not_finite"),
+    ("z", np.nan, "not_finite"),
+    ("center", -300, "nonpositive_charge"),
+    ("sigma_right", 0, "nonpositive_sigma"),
+    ("pitch", 0, "out_of_range"),
+    ("smear", -1, "out_of_range"),
+    ("center", np.nan, "too_few_hits"),
+]
+FITS = [lambda hits: fit_tracks(hits, RESPONSE), least_squares]
+
+
+@pytest.mark.filterwarnings("ignore:of .* hits, some cannot be used")
+@pytest.mark.parametrize("fit", FITS)
+@pytest.mark.parametrize(("name", "value", "status"), BAD_HITS)
+def test_a_bad_hit_costs_only_a_track_that_needs_it(fit, name, value, status):
+    hits = changed(HITS, name, [0, 6], value)[np.r_[:8, 12:240]]
+    tracks, without = fit(hits), fit(HITS[np.r_[1:6, 12:240]])
+    assert tracks.status.tolist() == ["ok", status] + ["ok"] * 38
+    assert tracks.ndf[:3].tolist() == [3, 0, 4]
+    assert np.isnan(tracks.parameters[1]).all() and np.isnan(tracks.errors[1]).all()
+    np.testing.assert_allclose(np.delete(tracks.parameters, 1, 0), without.parameters, atol=1e-6)
+
+
+@pytest.mark.parametrize("fit", FITS)
+def test_tracks_that_their_hits_do_not_fix_say_so(fit):
+    tracks = fit(changed(HITS, "z", slice(6), 0.3)[np.r_[:7, 12:240]])
+    assert tracks.status[:3].tolist() == ["degenerate", "too_few_hits", "ok"]
     assert len(fit(HITS[:0]).track) == 0
 
 
@@ -197,9 +212,10 @@ def test_three_hits_cannot_tell_which_one_is_wrong():
     assert tracks.status.tolist() == ["ambiguous"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(
-    st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer"})),
+    st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer", "run", "event", "stereo"})),
     st.floats(),
     st.sampled_from(["xg2", "xg3"]),
 )
@@ -212,10 +228,23 @@ def test_no_value_in_one_hit_harms_another_track(name, value, estimator):
 def test_working_memory_does_not_grow_with_the_tracks(monkeypatch):
     monkeypatch.setattr("cogtables.fit.tracks.HITS_AT_ONCE", 1200)
     peaks = []
+    monkeypatch.setattr("cogtables.fit.tracks.CHECKED_HITS", 1200)
     for size in (400, 4000):
         hits, _ = simulate_tracks(NORMAL, size, random_state=10)
         tracemalloc.start()
-        fit_tracks(hits, RESPONSE)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracks = fit_tracks(hits, RESPONSE)
+        kept, peak = tracemalloc.get_traced_memory()
+        peaks.append(peak - kept)
+        assert len(tracks.track) == size
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
+
+
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setattr("cogtables.fit.tracks.HITS_AT_ONCE", 30)
+    one, two = (
+        fit_tracks(HITS, RESPONSE, table=cogtables.load("gaussian", threads=n), residuals=True)
+        for n in (1, 2)
+    )
+    np.testing.assert_equal(one.columns(), two.columns())
+    np.testing.assert_equal(one.residuals.columns(), two.residuals.columns())

@@ -1,7 +1,8 @@
 /* Expectation propagation: choose which hits to start with, then refine them until none moves. */
 
-/* After so many sweeps, each takes half its change, which calms two hits that push each other. */
-enum { PLAIN_SWEEPS = 3, MAX_SWEEPS = 12 };
+/* After so many sweeps, each takes an ever smaller share of its change. That calms hits that push
+ * each other. */
+enum { PLAIN_SWEEPS = 3, MAX_SWEEPS = 40 };
 /* In longer tracks, two outliers cannot outvote the other hits. */
 enum { MAX_OUTVOTED = 16 };
 
@@ -76,7 +77,7 @@ static int propagate(track *t) {
     double change = INFINITY;
     start(t);
     for (int sweep = 0; sweep < MAX_SWEEPS && change > SETTLED; sweep++) {
-        double share = sweep < PLAIN_SWEEPS ? 1 : 0.5;
+        double share = sweep < PLAIN_SWEEPS ? 1 : 2.0 / (sweep + 1);
         pass(t, 1, REFINE, share);
         change = pass(t, 0, REFINE, share);
     }

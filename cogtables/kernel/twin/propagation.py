@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from .profile import Profile, outlier_density
 
-PLAIN_SWEEPS, MAX_SWEEPS, MAX_OUTVOTED = 3, 12, 16
+PLAIN_SWEEPS, MAX_SWEEPS, MAX_OUTVOTED = 3, 40, 16
 SETTLED, UNSETTLED = 0.05**2, 1.0
 OPEN = 1e5  # a variance beyond this comes from the vague prior, and counts as infinite
 
@@ -53,7 +53,7 @@ class Track:
         """Refine the hits, forward and backward, until none moves. Says whether they settled."""
         self._start()
         for sweep in range(MAX_SWEEPS):
-            share = 1.0 if sweep < PLAIN_SWEEPS else 0.5
+            share = 1.0 if sweep < PLAIN_SWEEPS else 2 / (sweep + 1)
             for i in self.profiles:
                 self._refine(i, share)
             change = max([self._refine(i, share) for i in reversed(self.profiles)], default=0.0)

@@ -1,0 +1,105 @@
+"""The fit warns of data that its errors do not describe, and names the cause."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from yardsticks import TELESCOPE, in_telescope
+
+from cogtables.errors import InputError
+from cogtables.fit import FLOATING, NORMAL, Detector, Hits, Response, fit_tracks, simulate_tracks
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+RESPONSE = Response.from_function(FLOATING.share)
+PLAIN = in_telescope(FLOATING)
+
+
+def simulated(layers=PLAIN, size=1000, seed=1, **told):
+    return replace(simulate_tracks(layers, size, z=TELESCOPE, random_state=seed)[0], **told)
+
+
+def joined(*parts):
+    return Hits(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in vars(parts[0])})
+
+
+def inclined():
+    """A third of the tracks cross a whole pitch inside the sensor, and a third half a pitch."""
+    parts = []
+    for i, crossed in enumerate([0, 0.5, 1]):
+        path = np.linspace(-crossed / 2, crossed / 2, 9)
+        detector = replace(PLAIN, share=lambda u, p=path: sum(NORMAL.share(u + s) for s in p) / 9)
+        hits = simulated(detector, seed=i)
+        parts.append(replace(hits, track=hits.track + 1000 * i, layer=i))
+    return joined(*parts)
+
+
+def paired():
+    """Each strip passes a tenth of its reading to the other one of its pair."""
+    hits = simulated(size=2000)
+    even = hits.strip % 2 == 0
+    passed = 0.1 * (hits.center - np.where(even, hits.right, hits.left))
+    right, left = hits.right + passed * even, hits.left + passed * ~even
+    return replace(hits, center=hits.center - passed, right=right, left=left)
+
+
+@pytest.mark.parametrize("size", [1, 5, 30, 300, 3000])
+@pytest.mark.parametrize("detector", [NORMAL, FLOATING])
+def test_sound_data_draws_no_warning(detector: Detector, size):
+    response = Response.from_function(detector.share)
+    for seed, momentum in enumerate([None, 1, 20]):
+        hits = simulated(in_telescope(detector, momentum, outliers=0.02), size, seed)
+        assert np.isfinite(fit_tracks(hits, response).parameters).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: simulated(in_telescope(FLOATING, 5), scattering=0), "multiple scattering.*align"),
+        (lambda: simulated(in_telescope(FLOATING, 20), scattering=0), "multiple scattering"),
+        (lambda: simulated(in_telescope(FLOATING, 5), scattering=5e-5), "too little scattering"),
+        (lambda: simulated(scattering=1e-3), "errors are too large"),
+        (lambda: simulated([PLAIN] * 5 + [replace(PLAIN, shift=0.01)]), "misaligned.*align"),
+        (lambda: simulated(replace(PLAIN, gain_spread=0.2)), "gains may vary"),
+        (lambda: joined(simulated(), simulated()), "repeat another row"),
+        (lambda: joined(simulated(), simulated(seed=2)), "run and event"),
+        (paired, "Odd and even strips"),
+    ],
+)
+def test_the_likely_cause_is_named(make, cause):
+    with pytest.warns(UserWarning, match=cause):
+        fit_tracks(make(), RESPONSE)
+
+
+def test_layer_labels_cure_inclined_tracks_and_paired_strips():
+    hits = inclined()
+    fit_tracks(hits)
+    with pytest.warns(UserWarning, match="different angles"):
+        fit_tracks(replace(hits, layer=""))
+    hits = paired()
+    fit_tracks(replace(hits, layer=hits.strip % 2))
+    with pytest.warns(UserWarning, match="Odd and even strips"):
+        fit_tracks(hits)
+
+
+def test_negative_signals_are_named():
+    hits = simulated(size=20)
+    negated = replace(hits, left=-hits.left, center=-hits.center, right=-hits.right)
+    with pytest.warns(UserWarning, match="signals negative"):
+        assert set(fit_tracks(negated, RESPONSE).status) == {"nonpositive_charge"}
+
+
+@pytest.mark.parametrize("label", ["run", "event"])
+def test_runs_and_events_tell_tracks_apart(label):
+    one, two = simulated(size=20, **{label: 7}), simulated(size=20, seed=2, **{label: 8})
+    tracks = fit_tracks(joined(one, two), RESPONSE)
+    assert tracks.columns()[label].tolist() == [7] * 20 + [8] * 20
+    np.testing.assert_allclose(tracks.parameters[20:], fit_tracks(two, RESPONSE).parameters)
+
+
+def test_labels_that_look_different_or_are_missing():
+    hits = simulated(size=3, track=["2"] * 3 + ["2.0"] * 3 + ["02"] * 6 + ["", "nan"] * 3)
+    with pytest.warns(UserWarning, match="6 of 18 hits have no track"):
+        tracks = fit_tracks(hits, RESPONSE)
+    assert tracks.track.tolist() == ["2", "02"] and tracks.ndf.tolist() == [4, 4]
+    with pytest.raises(InputError, match="each needs a label"):
+        simulated(size=1, track=[0, 0, 0, np.nan, 0, 0])
