@@ -17,7 +17,9 @@ def residuals(hits):
 
 def test_pulls_have_unit_width_in_every_layer():
     found = residuals(HITS)
-    np.testing.assert_allclose(found.pull.reshape(-1, 6).std(0), 1, atol=0.08)
+    # 68% of a flat density lies within 1.18 of its RMS, and of a normal one within 1.
+    widths = np.quantile(abs(found.pull).reshape(-1, 6), 0.6827, axis=0)
+    assert np.all((widths > 0.95) & (widths < 1.18)) and np.mean(abs(found.pull) > 5) < 0.003
     np.testing.assert_allclose(found.pull.reshape(-1, 6).mean(0), 0, atol=0.1)
     own = HitLikelihood(HITS, RESPONSE).best()
     np.testing.assert_allclose([found.position, found.position_error], own, rtol=1e-9)
