@@ -4,9 +4,6 @@ import argparse
 from typing import Any
 
 from ..errors import InputError
-from ..files.rows.writing import open_text as opened
-
-__all__ = ["add_csv_options", "add_input_options", "input_options", "opened"]
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +25,6 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--encoding", help="such as cp1251 (default: UTF-8, UTF-16 or Windows-1252, as found)"
     )
-
-
-add_csv_options = add_input_options
 
 
 def input_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -22,7 +22,7 @@ FLOATS = {
 
 
 def spelt(text):
-    return [bytes(row).replace(b"\0", b"").decode() for row in text]
+    return [bytes(cell).replace(b"\0", b"").decode() for cell in text.T]
 
 
 @pytest.mark.parametrize("kind", FLOATS)

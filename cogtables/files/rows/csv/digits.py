@@ -1,7 +1,7 @@
 """Whole arrays of numbers as text, letter for letter as `repr` gives it, but several times faster.
 
-The text of an array is a matrix of bytes with a row for each number. Zero bytes, anywhere in a
-row, are padding that the writer drops.
+The text of an array is a matrix of bytes with a column for each number, so that NumPy works along
+long rows. Zero bytes, anywhere in a column, are padding that the writer drops.
 """
 
 from fractions import Fraction
@@ -31,9 +31,9 @@ def float_text(values: Array) -> np.ndarray:
         # Most are 0 or NaN. They are told apart by their bits, since -0.0 equals 0.0.
         distinct, index = np.unique(values[rest].view(np.int64), return_inverse=True)
         spelt = matrix([repr(value).encode() for value in distinct.view(float).tolist()])
-        text = np.pad(text, [(0, 0), (0, max(0, spelt.shape[1] - text.shape[1]))])
-        text[rest] = 0
-        text[rest, : spelt.shape[1]] = spelt[index]
+        text = np.pad(text, [(0, max(0, len(spelt) - len(text))), (0, 0)])
+        text[:, rest] = 0
+        text[: len(spelt), rest] = spelt[:, index]
     return text
 
 
@@ -43,15 +43,15 @@ def integer_text(values: np.ndarray) -> np.ndarray:
     size = values.astype(np.uint64)
     size = np.where(negative, -size, size)
     width = len(str(size.max()))
+    digits = _digits(size, width)
     powers = 10 ** np.arange(1, width, dtype=np.uint64)
-    leading_zeros = width - 1 - np.searchsorted(powers, size, side="right")
-    digits = _digits(size, width) & ~_first(leading_zeros, width)
-    return np.hstack([_letter("-", negative), digits])
+    digits[:-1] *= size >= powers[::-1, None]  # no leading zeros
+    return np.vstack([_letter("-", negative), digits])
 
 
 def matrix(cells: list[bytes]) -> np.ndarray:
-    """Strings as the rows of a matrix."""
-    return np.array(cells, bytes).view(np.uint8).reshape(len(cells), -1)
+    """Strings as the columns of a matrix."""
+    return np.array(cells, bytes).view(np.uint8).reshape(len(cells), -1).T
 
 
 def _shortest(x: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -105,47 +105,45 @@ def _halves(a: Array) -> tuple[Array, Array]:
 def _laid_out(significand: np.ndarray, exponent: np.ndarray, negative: np.ndarray) -> np.ndarray:
     """The sign, any "0.00", the digits with their point, and any exponent."""
     digits = _digits(significand, DIGITS)
-    count = DIGITS - (digits[:, ::-1] != ord("0")).argmax(axis=1)
+    place = np.arange(1, DIGITS + 1, dtype=np.uint8)[:, None]
+    count = (place * (digits != ord("0"))).max(axis=0)
     positional = (exponent >= POSITIONAL.start) & (exponent < POSITIONAL.stop)
-    before_point = np.where(positional, np.maximum(exponent + 1, 0), 1)
+    before_point = np.where(positional, np.maximum(exponent + 1, 0), 1).astype(np.uint8)
     # 4.0 keeps a zero after its point, but 4e-07 has neither.
     count = np.where(positional, np.maximum(count, before_point + 1), count)
-    whole_part = _first(before_point, DIGITS)
+    whole_part = place <= before_point
     prefixes, suffixes = _affixes()
     parts = [
         _letter("-", negative),
-        prefixes.take(exponent - EXPONENTS.start, axis=0),
-        (digits & whole_part)[:, : before_point.max()],
+        _affix(prefixes, exponent, positional & (exponent < 0)),
+        (digits * whole_part)[: before_point.max()],
         _letter(".", (before_point > 0) & (count > before_point)),
-        (digits & ~whole_part & _first(count, DIGITS))[:, : count.max()],
+        (digits * (~whole_part & (place <= count)))[before_point.min() : count.max()],
+        _affix(suffixes, exponent, ~positional),
     ]
-    if not positional.all():
-        parts.append(suffixes.take(exponent - EXPONENTS.start, axis=0))
-    return np.hstack(parts)
+    return np.vstack(parts)
 
 
 def _digits(values: np.ndarray, width: int) -> np.ndarray:
-    """The last `width` digits of integers that are not negative, looked up four at a time."""
-    groups = np.empty((len(values), -(-width // 4)), np.uint32)
-    for group in reversed(range(groups.shape[1])):
+    """The last `width` digits of integers that are not negative."""
+    digits = np.empty((width, len(values)), np.uint8)
+    for last in range(width, 0, -4):
+        # Four digits fit 16 bits, in which division is several times faster.
         higher = values // 10_000
-        groups[:, group] = _four_digits().take((values - 10_000 * higher).astype(np.intp))
-        values = higher
-    return np.ascontiguousarray(groups.view(np.uint8)[:, -width:])
-
-
-def _first(counts: np.ndarray, width: int) -> np.ndarray:
-    """Masks that keep so many bytes at the start of each row."""
-    return (np.tri(width + 1, width, -1, np.uint8) * np.uint8(255)).take(counts, axis=0)
+        group, values = (values - 10_000 * higher).astype(np.uint16), higher
+        for place in reversed(range(max(0, last - 4), last)):
+            tens = group // 10
+            digits[place], group = group - 10 * tens, tens
+    return digits + np.uint8(ord("0"))
 
 
 def _letter(letter: str, present: np.ndarray) -> np.ndarray:
-    return (present * np.uint8(ord(letter)))[:, None]
+    return (present * np.uint8(ord(letter)))[None]
 
 
-@cache
-def _four_digits() -> np.ndarray:
-    return matrix([b"%04d" % n for n in range(10_000)]).view(np.uint32).ravel()
+def _affix(affixes: np.ndarray, exponent: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """The affix of each exponent, in no rows at all if none is `needed`."""
+    return affixes[: None if needed.any() else 0].take(exponent - EXPONENTS.start, axis=1)
 
 
 @cache

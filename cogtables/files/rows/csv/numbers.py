@@ -43,12 +43,9 @@ class CellError(Exception):
 
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number."""
-    cell = cell.strip().replace("−", "-").replace("–", "-")
-    if len(cell) > MAX_DIGITS:
+    if len(cell := cell.strip()) > MAX_DIGITS:
         return {}
-    # Normalising would turn 10² into 102.
-    if not re.search("[²³¹⁰-₉]", cell):
-        cell = unicodedata.normalize("NFKC", cell)
+    cell = _in_ascii(cell)
     if cell.isascii() and SPECIAL.fullmatch(cell):
         return dict.fromkeys(OTHER, float(cell))
     return {
@@ -56,6 +53,13 @@ def readings(cell: str) -> dict[str, float]:
         for mark, other in OTHER.items()
         if NUMBER[mark].fullmatch(cell)
     }
+
+
+def _in_ascii(cell: str) -> str:
+    """A cell with plain signs, digits and marks in place of typographic or full-width ones."""
+    cell = cell.replace("−", "-").replace("–", "-")
+    # Normalising would turn 10² into 102.
+    return cell if re.search("[²³¹⁰-₉]", cell) else unicodedata.normalize("NFKC", cell)
 
 
 def is_missing(cell: str) -> bool:
@@ -125,6 +129,7 @@ class Numbers:
             if self.stated not in found:
                 raise ValueError(f"{shown} is not a number with the decimal mark {self.stated!r}")
             return found[self.stated]
+        cell = _in_ascii(cell)
         if len(found) == 1 or not ("." in cell or "," in cell):
             return found.popitem()[1]
         if len(marks) == 1 and (mark := min(marks)) in cell:

@@ -9,8 +9,9 @@ from ...text import CONTROL, escaped
 from .digits import float_text, integer_text, matrix
 from .numbers import readings
 
-# Rows are formatted so many at a time, so that the work stays in the processor's cache.
-BLOCK_ROWS = 4096
+# Rows are formatted so many at a time, so that the work stays in the processor's cache. With a
+# power of two, the transposition would meet the same few cache lines over and over.
+BLOCK_ROWS = 8000
 # Every cell of a block takes the room of its column's longest, so a long text needs a short block.
 BLOCK_BYTES = 1 << 22
 
@@ -29,7 +30,7 @@ def csv_text(
     yield ",".join(map(_as_text, names)) + "\n"
     for columns in blocks:
         for start in range(0, len(columns[0]), BLOCK_ROWS):
-            yield _lines([_cells(column[start : start + BLOCK_ROWS]) for column in columns])
+            yield _lines([column[start : start + BLOCK_ROWS] for column in columns])
 
 
 def _cells(column: np.ndarray) -> np.ndarray | list[bytes]:
@@ -43,17 +44,17 @@ def _cells(column: np.ndarray) -> np.ndarray | list[bytes]:
     return list(map(str.encode, cells))
 
 
-def _lines(columns: Sequence[np.ndarray | list[bytes]]) -> str:
-    count = len(columns[0])
-    widest = max((max(map(len, each)) for each in columns if isinstance(each, list)), default=0)
+def _lines(columns: Sequence[np.ndarray]) -> str:
+    count, cells = len(columns[0]), list(map(_cells, columns))
+    widest = max((max(map(len, each)) for each in cells if isinstance(each, list)), default=0)
     if count > 1 and count * widest > BLOCK_BYTES:
         halves = slice(count // 2), slice(count // 2, None)
         return "".join(_lines([column[half] for column in columns]) for half in halves)
-    comma = np.full((count, 1), ord(","), np.uint8)
-    cells = [matrix(each) if isinstance(each, list) else each for each in columns]
-    text = np.hstack([part for column in cells for part in (column, comma)])
-    text[:, -1] = ord("\n")
-    return text.tobytes().translate(None, b"\0").decode()
+    comma = np.full((1, count), ord(","), np.uint8)
+    matrices = [matrix(each) if isinstance(each, list) else each for each in cells]
+    text = np.vstack([part for column in matrices for part in (column, comma)])
+    text[-1] = ord("\n")
+    return text.T.tobytes().translate(None, b"\0").decode()
 
 
 def _as_text(cell: str) -> str:
