@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import cogtables
 from cogtables.arrays import Array
 from cogtables.errors import OutsideDomainWarning
-from cogtables.files.csv import read_columns
+from cogtables.files.rows import read_columns
 from cogtables.fit import Hits, Response, calibrate
 
 COLUMNS = ["left", "center", "right", "sigma_left", "sigma_center", "sigma_right"]

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from cogtables.errors import FormatError, InputError, InputTypeError
 from cogtables.files import hdf5
-from cogtables.files.csv import read_columns
+from cogtables.files.rows import read_columns
 from cogtables.fit import (
     FLOATING,
     NORMAL,
