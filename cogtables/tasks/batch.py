@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import InputError, require, suggest
-from .client import KEEP_MEMORY, NO_DASHBOARD, Cluster, positive_count
+from .client import KEEP_MEMORY, NO_DASHBOARD, Cluster, hush_closed_connections, positive_count
 from .jobs import SYSTEMS, Jobs
 
 # dask-jobqueue still reads these, though they are not among its defaults.
@@ -43,6 +43,7 @@ def batch_cluster(system: str, workers: int | None) -> Iterator[Cluster]:
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot use Dask's settings for jobqueue.{system}: {error}") from error
     jobs = Jobs(cluster, system, math.ceil(workers / options["processes"]))
+    hush_closed_connections()
     closing = threading.Event()
     with (
         cluster,

@@ -104,9 +104,15 @@ def positive_count(name: str, value: Any) -> int:
     return int(value)
 
 
+def hush_closed_connections() -> None:
+    """Dask prints a traceback if a message is on its way when a scheduler ends."""
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+
+
 def connect(address: str) -> Any:
     """A client of the scheduler at an address, with the TLS settings of Dask's configuration."""
     distributed = require("distributed", "produce")
+    hush_closed_connections()
 
     async def knock() -> None:
         arguments = distributed.Security().get_connection_args("client")
@@ -136,8 +142,7 @@ def _local(workers: int) -> Iterator[Cluster]:
     """
     distributed = require("distributed", "produce")
     security = distributed.Security()
-    # As a cluster closes, this logger may print a harmless traceback after `silence_logs` ends.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+    hush_closed_connections()
     closing = threading.Event()
     with (
         distributed.LocalCluster(

@@ -41,6 +41,7 @@ def build(tmp_path, client):
     return build
 
 
+@pytest.mark.slow
 def test_a_finer_tolerance_is_met_with_more_nodes(build, tmp_path):
     sizes = []
     for tolerance in 1e-3, 1e-5:
@@ -88,6 +89,7 @@ def test_wrong_nodes_give_no_table(build, tmp_path, monkeypatch, factor, error, 
     assert not (tmp_path / "table.h5").exists()
 
 
+@pytest.mark.slow
 def test_the_example_of_a_literal_grid_builds(tmp_path):
     table = cogtables.build(ROOT / "grids/plain.toml", tmp_path / "plain.h5", workers=2)
     hit = 0.11, 13, 121, 9, 4.1

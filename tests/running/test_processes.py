@@ -175,8 +175,9 @@ def test_a_scheduler_that_dies_takes_one_line_to_say(recipe, tmp_path):
         wait_until(lambda: pieces(tmp_path))
         doomed.kill()
         lines = process.communicate(timeout=90)[1].splitlines()
-    (line,) = (line for line in lines if not line.startswith("waiting for workers"))
-    assert line.startswith(f"cogtables: error: lost the Dask scheduler at {address}")
+    *others, last = (line for line in lines if not line.startswith("waiting for workers"))
+    assert others == []
+    assert last.startswith(f"cogtables: error: lost the Dask scheduler at {address}")
     assert pieces(tmp_path)
 
 
