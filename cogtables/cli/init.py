@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files.output import replacing
+from ..files.paths import source_path
 
 # The recipe is ASCII, so that it survives any shell's redirection.
 RECIPE = """\
@@ -45,10 +46,10 @@ widths = [1.0, 2.5]  # in units of sigma
 """,
     "student": "dof = 6  # sigma is the scale of Student's t, not its standard deviation\n",
     "measured": """\
-# Pedestal residuals in a CSV, .npy or HDF5 file: a row an event, a column a strip.
+# Pedestal residuals as CSV, ROOT, Parquet, HDF5 or NumPy: a row an event, a column a strip.
 # In lookups, sigma is then the standard deviation of a strip's residuals.
 samples = {samples}  # relative to this recipe
-# dataset = "residuals"  # if an HDF5 file holds several
+# dataset = "residuals"  # the tree, branch or dataset, if the file holds several
 """,
 }
 
@@ -106,7 +107,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=PARAMETERS,
         help="the noise law (default: gaussian, or measured if --samples is given)",
     )
-    parser.add_argument("--samples", type=Path, help="the pedestal file of the measured law")
+    parser.add_argument(
+        "--samples",
+        type=Path,
+        help="the pedestal file of the measured law; FILE:NAME picks a tree, branch or dataset",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -114,7 +119,7 @@ def run(args: argparse.Namespace) -> None:
     law = args.law or ("measured" if args.samples else "gaussian")
     if args.samples and law != "measured":
         raise InputError(f"--samples goes with --law measured, not with --law {law}")
-    if args.samples and not args.samples.exists():
+    if args.samples and not os.path.exists(source_path(args.samples)):
         warnings.warn(f"{args.samples} does not exist yet: the build will need it", stacklevel=1)
     samples = args.samples or Path("pedestal.csv")
     if args.samples and output and not samples.is_absolute():

@@ -11,6 +11,7 @@ Example:
 """
 
 import argparse
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,11 @@ BEAM = 100.0  # its half-width in strips, which is wide enough to show a rotatio
 TURN = 0.03  # degrees of rotation for each strip of --misalign: about 0.5 mrad
 PEDESTAL_STRIPS = 32
 PEDESTAL_NOISE = Mixture([0.97, 0.03], [1, 2.5])  # a few samples in a hundred are noisier
+# The options that only hits have, and their defaults.
+FOR_HITS = {
+    "truth": None, "z": PLANES, "views": 1, "momentum": None, "misalign": 0.0, "threshold": 0.0,
+    "dead": 0.0, "outliers": 0.0, "gain_spread": 0.0,
+}  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,38 +52,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("for hits").add_argument
     add("--truth", metavar="FILE", help="write the true parameters of the tracks to this file")
-    add("--z", type=float, nargs="+", default=PLANES, help="default: 0 30 60 120 150 180")
-    add(
-        "--views",
-        type=int,
-        choices=[1, 2],
-        default=1,
-        help="2 gives each z a layer for x and for y",
-    )
-    add(
-        "--momentum", type=float, metavar="GEV", help="the particles scatter (default: they do not)"
-    )
-    add("--misalign", type=float, default=0, metavar="STRIPS", help="shift layers by up to this")
-    add("--threshold", type=float, default=0, help="readings below this are written as 0")
-    add("--dead", type=float, default=0, metavar="SHARE", help="of the strips, such as 0.02")
-    add("--outliers", type=float, default=0, metavar="SHARE", help="of the hits, moved by strips")
-    add("--gain-spread", type=float, default=0, metavar="RMS", help="such as 0.03")
+    add("--z", type=float, nargs="+", help="of the layers (default: 0 30 60 120 150 180)")
+    add("--views", type=int, choices=[1, 2], help="2 gives each z a layer for x and one for y")
+    add("--momentum", type=float, metavar="GEV", help="the particles scatter (default: they don't)")
+    add("--misalign", type=float, metavar="STRIPS", help="shift layers by up to this")
+    add("--threshold", type=float, help="readings below this are written as 0")
+    add("--dead", type=float, metavar="SHARE", help="of the strips, such as 0.02")
+    add("--outliers", type=float, metavar="SHARE", help="of the hits, moved by up to five strips")
+    add("--gain-spread", type=float, metavar="RMS", help="such as 0.03")
+    parser.set_defaults(**FOR_HITS)
 
 
 def run(args: argparse.Namespace) -> None:
     from .. import fit
 
-    check_writable(args.output, [])
+    changed = [name for name, default in FOR_HITS.items() if getattr(args, name) != default]
+    if changed and args.kind != "hits":
+        raise InputError(f"--{changed[0].replace('_', '-')} applies to hits, not to {args.kind}")
+    check_writable(args.output)
     if args.truth:
-        check_writable(args.truth, [])
+        check_writable(args.truth)
+        if os.path.realpath(args.truth) == os.path.realpath(args.output or "-"):
+            raise InputError("the hits and the truth need a file each")
     number("--size", args.size, 1, 1e9)
     number("--seed", args.seed, 0, np.inf)
+    for z in args.z:
+        number("--z", z, -1e9, 1e9)
+
     detector = fit.NORMAL if args.detector == "normal" else fit.FLOATING
-    settings = ", ".join(f"{k}={v}" for k, v in vars(args).items() if k not in ("run", "output"))
-    provenance = [f"cogtables {__version__} simulate: {settings}"]
     columns, truth = KINDS[args.kind](detector, np.random.default_rng(args.seed), args)
-    if args.truth and not truth:
-        raise InputError("--truth applies to hits")
+    settings = (f"{name}={getattr(args, name)}" for name in ("size", "detector", "seed", *changed))
+    provenance = [f"cogtables {__version__} simulate {args.kind}: {', '.join(settings)}"]
     write_columns(args.output, columns, provenance)
     if args.truth:
         write_columns(args.truth, truth, provenance)

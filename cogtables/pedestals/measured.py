@@ -32,12 +32,12 @@ BIN = 0.02
 class Measured(Mixture):
     """The normal mixture that describes pedestal `samples`, with a `report` on how well.
 
-    `samples` is an array, or the path of a CSV, .npy or HDF5 file, with a row for each event and a
+    `samples` is an array, or the path of a file in any format, with a row for each event and a
     column for each strip. Each strip is divided by its σ, the standard deviation of its column:
     pass that same σ in lookups. Dead strips are left out, and NaN is a missing sample. A strip's
     mean is kept as part of the noise, unless it is beyond σ/2 and so taken for a pedestal.
 
-    `dataset` chooses one in an HDF5 file. `decimal` and `encoding` settle an ambiguous CSV file.
+    `dataset` chooses a tree, branch or dataset. `decimal` and `encoding` settle an ambiguous CSV.
     """
 
     report: str

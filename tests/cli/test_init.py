@@ -56,3 +56,12 @@ def test_samples_need_the_measured_law(capsys):
 def test_the_example_of_measured_noise_is_valid():
     Path("r.toml").write_bytes((Path(__file__).parents[2] / "grids/measured.toml").read_bytes())
     assert "800 samples" in read_recipe("r.toml").provenance.noise_report
+
+
+def test_samples_may_be_one_dataset_of_a_file(capsys):
+    noise = np.random.default_rng(0).normal(size=(200, 4))
+    np.savez("run.npz", noise=noise, beam=noise[:100])
+    Path("recipes").mkdir()
+    assert main(["init", "recipes/r.toml", "--samples", "run.npz:beam"]) == 0
+    assert capsys.readouterr().err == ""
+    assert "400 samples" in read_recipe("recipes/r.toml").provenance.noise_report
