@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-NAMES = ["lookups", "fitting", "production", "files"]
+NAMES = ["lookups", "fitting", "alignment", "production", "files"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
