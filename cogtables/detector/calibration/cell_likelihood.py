@@ -64,7 +64,8 @@ class CellLikelihood:
         # The nodes resolve the noise of all but the strongest tenth of the clusters, and the knots.
         strong, typical = cells.quantile(cells.noise[1], [0.1, 0.5])
         count = int(np.clip(2.5 / strong, 100, 1500))
-        edges = sharing.unwarp(np.linspace(*sharing.warp(np.array([-REACH, REACH])), count + 1))
+        first, last = sharing.warp(np.array([-REACH, REACH]))
+        edges = sharing.unwarp(np.linspace(first, last, count + 1))
         self.impact = (edges[1:] + edges[:-1]) / 2
         self._log_widths = np.log(np.diff(edges), dtype=np.float32)
         self._basis, self._spectrum = sharing.basis(self.impact), spectrum
@@ -82,7 +83,7 @@ class CellLikelihood:
 
         # The search starts with noise of a third of the threshold or more. Otherwise it could not
         # feel its way from a wrong guess of the hidden signals.
-        f = np.clip(cells.quantile(cells.threshold / cells.noise[1], 0.7) / 3, 1, 10)
+        f = float(np.clip(cells.quantile(cells.threshold / cells.noise[1], 0.7) / 3, 1, 10))
         # The nodes cannot resolve less than 0.4σ. A stated σ is taken to be good to 10%.
         rows[NOISE_FACTOR] = *np.log([f, 0.4, 10]), 0.1
         # Φ of an unread strip has no tails, so with suppression the read strips must have none.
@@ -112,7 +113,7 @@ class CellLikelihood:
         return Evaluation(value, gradient, information, occupancy)
 
     def _integrate(
-        self, block: Block, signals: Array, jacobian: Array, parameters: Array
+        self, block: Block, signals: Any, jacobian: Any, parameters: Array
     ) -> tuple[Array, Array, Array]:
         """Each cell's log density, the gradient of that, and its probability at each node."""
         f, tails, odds, k = np.exp(parameters[COLLECTION.stop :]).tolist()

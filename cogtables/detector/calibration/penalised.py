@@ -20,6 +20,9 @@ FALLING = 1e5
 FIRST_STIFFNESS, SOFTENING = 1000.0, 0.5
 # The first guess is too far off for Newton's full step.
 FIRST_DAMPING = 64.0
+# A parameter with more information than this is damped in proportion. Otherwise a bump in the
+# spectrum, which the collected charge feels keenly, would bring all others to a halt.
+WELL_KNOWN = 1000.0
 # Chance alone moves the log likelihood by 0.5 for each parameter. Most fits take 10 to 25 steps.
 TOLERANCE, MAX_STEPS = 0.3, 60
 # No step changes a parameter, which is a logarithm, by more than this.
@@ -74,15 +77,16 @@ def _newton_step(
 ) -> tuple[Array, float]:
     """The parameters after a step, and the gain that it should bring."""
     moved = parameters
+    brake = damping * np.diag(1 + np.diag(now.information) / WELL_KNOWN)
     # The penalty depends on where g falls after the step. A few rounds settle that.
     for _ in range(4):
         matrix = penalty.matrix(moved)
         gradient = now.gradient - matrix @ parameters
         # A parameter that presses on its limit stays there.
         free = np.where(gradient > 0, parameters < ranges.high, parameters > ranges.low)
-        curvature = (now.information + matrix) * np.outer(free, free) + damping * IDENTITY
+        curvature = (now.information + matrix) * np.outer(free, free) + brake
         step = np.linalg.solve(curvature, gradient * free)
         moved = (parameters + step.clip(-MAX_CHANGE, MAX_CHANGE)).clip(ranges.low, ranges.high)
         if np.array_equal(matrix, penalty.matrix(moved)):
             break
-    return moved, gradient @ step / 2
+    return moved, float(gradient @ step / 2)

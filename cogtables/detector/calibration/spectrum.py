@@ -10,7 +10,7 @@ from .selection import sample
 
 # The table spans a factor of e⁴ to each side, in steps of a sixth of the least bandwidth.
 STEP, HALF = 0.005, 800
-LOG_CHARGES = STEP * np.arange(-HALF, HALF + 1)
+LOG_CHARGES: Array = STEP * np.arange(-HALF, HALF + 1.0)
 # No feature of the spectrum is taken as finer than 3%, which is about how much gains vary.
 MIN_BANDWIDTH = 0.03
 
@@ -36,7 +36,7 @@ class Spectrum:
         # The power −1/7 is the best for estimating a density's derivative.
         bandwidth = max(spread * len(u) ** (-1 / 7), MIN_BANDWIDTH)
         node = np.rint(u / STEP).clip(-HALF, HALF).astype(np.intp) + HALF
-        counts = np.bincount(node, minlength=len(LOG_CHARGES))
+        counts = np.bincount(node, minlength=len(LOG_CHARGES)).astype(float)
         density = np.convolve(counts, normal(LOG_CHARGES, bandwidth), "same")
         # Every charge stays possible: one more cluster is spread over the table.
         log_density = np.log((density + 1 / np.ptp(LOG_CHARGES)) / (len(u) + 1))
