@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, suggest
+from ..errors import suggest
 from ..estimators import ESTIMATORS
 from ..files.rows import check_writable
 from ..files.rows.names import Names
