@@ -26,6 +26,7 @@ from .verify import POINTS, Finding, Report, search
 # A stored bound is this many times the worst error found. The tail's is no smooth error that more
 # nodes would soon remove: it comes from narrow ridges, whose height the search finds reliably.
 SAFETY = {"logpdf": 2.0, "cdf": 2.0, "tail": 1.5}
+LEEWAY = 1.5  # on a tolerance that is advised: its grid is coarser, and may show a larger error
 SEED = 2020
 FINEST = 3e-7  # the rounding of float32 coefficients allows no less
 MAX_ROUNDS = 30
@@ -82,7 +83,8 @@ def _converge(recipe: Recipe, arrays: Arrays, grids: dict[str, Grid], runner: Ru
             failed = [finding for finding in report.findings if _bound(finding) > finding.bound]
             if not failed:
                 return _certified(content, recipe, report)
-            for finding in failed:
+            # The worst first, so that a refusal's advice covers the other estimators too.
+            for finding in sorted(failed, key=_bound, reverse=True):
                 for name, grid in _mended(content, grids, recipe.tolerance, finding).items():
                     counts = np.maximum(grid.shape, changed.get(name, grid).shape)
                     changed[name] = with_counts(grid, counts)
@@ -105,19 +107,29 @@ def _mended(
     worst = max((load.total for load in loads.values()), default=0.0)
     # An error far above its forecast does not come from the spacing of the nodes.
     if finding.error > 100 * worst * finding.bound:
-        where = ", ".join(f"{name}={value:.6g}" for name, value in finding.point.items())
-        raise BuildError(
-            f"verification failed, so no table was written: {finding.estimator} {finding.quantity} "
-            f"is off by {finding.error:.2g} at {where}, and the tolerance of {finding.bound:g} "
-            f"must hold {SAFETY[finding.quantity]:g} times that. "
-            f"{'Change the domain' if loads else 'List more nodes'}, or loosen the tolerance"
-        )
+        raise BuildError(_refusal(content, finding, refinable=bool(loads)))
     gain = _bound(finding) / finding.bound
     return {
         name: refined(grids[name], load, gain)
         for name, load in loads.items()
         if load.total > worst / 4
     }
+
+
+def _refusal(content: Content, finding: Finding, refinable: bool) -> str:
+    """Where a bound failed, in the recipe's own terms, and the tolerance that would pass."""
+    point, unit = finding.point, ""
+    if "sigma" not in CHARTS[content.chart].DOMAIN:  # the recipe has no unit of its own
+        point = {k: v if k == "x" else v / point["sigma"] for k, v in point.items()}
+        point, unit = {k: v for k, v in point.items() if not k.startswith("sigma") or v != 1}, "σ"
+    where = ", ".join(f"{k}={v:.6g}{'' if k == 'x' else unit}" for k, v in point.items())
+    return (
+        f"verification failed, so no table was written: {finding.estimator} {finding.quantity} "
+        f"is off by {finding.error:.2g} at {where}, and the tolerance of {finding.bound:g} "
+        f"must hold {SAFETY[finding.quantity]:g} times that. "
+        f"{'Change the domain' if refinable else 'List more nodes'}, or set "
+        f"{finding.quantity} = {LEEWAY * _bound(finding):.2g} in [tolerance]"
+    )
 
 
 def _check_size(recipe: Recipe, grids: dict[str, Grid], need: str) -> None:

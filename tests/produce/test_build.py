@@ -1,10 +1,12 @@
 """Refinement, verification, and what is and is not written."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
 import xarray
-from common import FIXTURES, ROOT, call, rewritten
+from common import FIXTURES, ROOT, assert_within_bounds, call, rewritten, spread
 from distributed import Client
 
 import cogtables
@@ -57,6 +59,16 @@ def test_a_finer_tolerance_is_met_with_more_nodes(build, tmp_path):
         _ = table.xg3
 
 
+@pytest.mark.slow
+def test_a_skewed_mixture_is_built_for_any_signals_and_a_sigma_for_each_strip(build):
+    law = 'law = "mixture"\nweights = [0.8, 0.2]\nwidths = [0.9, 1.6]\nmeans = [-0.3, 1.2]'
+    table = build(GAUSSIAN.format(1e-4, extra=f'chart = "mixture"\n[noise]\n{law}'))
+    assert max(table.xg2.bound.logpdf, table.xg2.bound.tail, table.xg2.bound.cdf) <= 1e-4
+    points, exact = spread(table, 500, "xg2", "cdf"), cogtables.direct(table.noise)
+    values = (call(exact, "xg2", quantity, points) for quantity in ("logpdf", "cdf"))
+    assert_within_bounds(table.with_outside("raise"), "xg2", points, *values)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -76,7 +88,7 @@ def test_an_unreachable_tolerance_leaves_the_old_table(build, tmp_path, text, me
 @pytest.mark.parametrize(
     ("factor", "error", "message"),
     [
-        (1.05, BuildError, "verification failed"),
+        (1.05, BuildError, r"verification failed.* at x=\S+\d, a1=\S+σ, a2=\S+σ, a3=\S+σ"),
         (np.nan, IntegrationError, r"at the node \[0.0, -1"),
     ],
 )
@@ -87,6 +99,13 @@ def test_wrong_nodes_give_no_table(build, tmp_path, monkeypatch, factor, error, 
     with pytest.raises(error, match=message):
         build(GAUSSIAN.format(1e-3, extra=""))
     assert not (tmp_path / "table.h5").exists()
+
+
+def test_a_refusal_gives_the_tolerance_that_passes(build):
+    with pytest.raises(BuildError, match=r"a2=[\d.]+, .*List more nodes") as refusal:
+        build(PLAIN + "[tolerance]\nlogpdf = 1e-5")
+    advice = re.search(r"set (logpdf = \S+) in \[tolerance\]", str(refusal.value))[1]
+    assert build(f"{PLAIN}[tolerance]\n{advice}").xg2r.bound.logpdf > 1e-5
 
 
 @pytest.mark.slow
