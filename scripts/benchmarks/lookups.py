@@ -6,6 +6,7 @@ import sys
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -21,25 +22,32 @@ from timing import Call, seconds, timed
 import cogtables
 from cogtables import kernel
 from cogtables.arrays import Array
+from cogtables.charts import CHARTS
 from cogtables.estimators import ESTIMATORS
 from cogtables.fit import FLOATING, NORMAL
+from cogtables.noise import as_noise
 from cogtables.produce.accuracy import errors
 from cogtables.table.table import look_up
 
 MILLION = 10**6
+WEAK = 0.15  # of the usual charge: the seed strip then has about 3σ
 SIZES = 1, 6, 1000, MILLION
 NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
 
 
-def hits(n: int, estimator: str = "xg2", noise: Any = None, *, strength: float = 1.0) -> Array:
-    """Simulated hits on both test detectors, in random order. Given `noise`, they have one σ and
-    are moved into the domain of the example recipes; otherwise each strip has a σ of its own."""
+def hits(
+    n: int, estimator: str = "xg2", noise: Any = None, *, strength: float = 1.0, boxed: bool = False
+) -> Array:
+    """Simulated hits on both test detectors, in random order, with a σ for each strip.
+
+    `boxed` ones have one σ, and are moved into the domain of the example of the general chart.
+    """
     rng = np.random.default_rng(n)
     floating, impact = rng.random(n) < 0.5, rng.uniform(-0.5, 0.5, n) + np.array([[-1], [0], [1]])
     charge = strength * (140 - 14 * np.log(rng.chisquare(1, n)))
     signals = charge * np.where(floating, FLOATING.share(impact), NORMAL.share(impact))
     sigmas = np.where(floating, 4, 6.5) * rng.uniform(0.9, 1.1, (3, n))
-    if noise:
+    if boxed:
         sigmas[:] = sigmas[1]
         signals[1] = np.maximum(signals[1], 8 * sigmas[1])
     draws = noise.center.rvs(rng, (3, n)) if noise else rng.standard_normal((3, n))
@@ -49,7 +57,8 @@ def hits(n: int, estimator: str = "xg2", noise: Any = None, *, strength: float =
 
 def hits_for(table: cogtables.Table, estimator: str) -> Array:
     if table.chart != "plain":
-        return hits(MILLION, estimator, table.noise if table.chart == "general" else None)
+        points = hits(MILLION, estimator, table.noise, boxed=table.chart == "general")
+        return CHARTS[table.chart].confine(table.content.arrays, estimator, "cdf", points)
     rng = np.random.default_rng(0)
     a1, a2, a3, sigma, _ = (rng.uniform(a, b, MILLION) for a, b in table.domain.values())
     x = getattr(table, estimator).rvs(a1, a2, a3, sigma, random_state=rng)
@@ -102,7 +111,7 @@ def every_lookup(paths: list[Any]) -> None:
                 notes[case] = " / ".join(f"{miss.max():.0e}" for miss in misses), megabytes
                 for n, q in product(SIZES[:3] if name == "numpy" else SIZES, quantities):
                     calls[case, n, q] = ours(table, q, points[:, :n], estimator)
-    times = dict(zip(calls, seconds(*calls.values()), strict=True))
+    times = dict(zip(calls, seconds(*calls.values(), cpu=True), strict=True))
 
     def cell(case: tuple[str, str, str], n: int) -> str:
         timed = [times[case, n, q] for q in quantities if (case, n, q) in times]
@@ -115,8 +124,8 @@ def every_lookup(paths: list[Any]) -> None:
 
 def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[str, float]:
     """Print and plot each method's time and error for xg2.logpdf, and return the times."""
-    strong, weak = hits(MILLION), hits(MILLION, strength=0.15)
-    one_sigma, mixed = hits(MILLION, noise=gaussian.noise), hits(MILLION, noise=mixture.noise)
+    strong, weak = hits(MILLION), hits(MILLION, strength=WEAK)
+    one_sigma, mixed = hits(MILLION, boxed=True), hits(MILLION, noise=mixture.noise)
     grids, grid_bytes = peers.uniform_grids(gaussian, one_sigma)
 
     def logpdf(source: Any) -> peers.Method:
@@ -145,13 +154,14 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
         few = np.ascontiguousarray(points[:, :5000])
         misses[name] = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
         # A million points, or as many as take about a quarter of a second.
-        n = min(MILLION, round(1250 / timed(partial(method, few))))
+        n = min(MILLION, round(1250 / timed(partial(method, few), cpu=True)))
         calls[name] = partial(method, np.ascontiguousarray(points[:, :n])), n
     calls[NORMAL_LOGPDF] = yardstick(norm.logpdf, strong), MILLION
     calls["streaming through memory"] = lambda: peers.stream(strong, np.empty(MILLION)), MILLION
 
     heading("method", "ns a point", "median error", "worst error", "stored MB", "bytes a point")
-    times = dict(zip(calls, seconds(*(call for call, _ in calls.values()), rounds=15), strict=True))
+    best = seconds(*(call for call, _ in calls.values()), cpu=True)
+    times = dict(zip(calls, best, strict=True))
     for name, (call, n) in calls.items():
         times[name] *= 1e9 / n
         is_ours = "cogtables" in name and "direct" not in name
@@ -194,9 +204,34 @@ def side_by_side(call: Call) -> None:
         call()
 
 
-def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
+def with_components(mixture: cogtables.Table, count: int) -> cogtables.Table:
+    """The table's splines, which serve any mixture, under a law with so many components.
+
+    Each is five times as rare as the one before, and the last is 2.5 times as wide as the first.
+    """
+    weights = 0.2 ** np.arange(count)
+    noise = as_noise(cogtables.Mixture(weights / weights.sum(), np.geomspace(1, 2.5, count)))
+    laws, _ = CHARTS["mixture"].layout((), noise, {"sigma_ratio": (3,), "min_sum": (5,)})
+    content = replace(mixture.content, noise=noise, arrays=mixture.content.arrays | laws)
+    return cogtables.Table(content)
+
+
+def by_components(mixture: cogtables.Table) -> None:
+    """Nanoseconds a point for logpdf / logpdf_grad / cdf."""
+    n, quantities = 20_000, ("logpdf", "logpdf_grad", "cdf")
+    heading("components", "xg2", "xg2r", "xg3")
+    for count in range(1, 7):
+        table, cells = with_components(mixture, count), []
+        for estimator in "xg2", "xg2r", "xg3":
+            points = hits(n, estimator, table.noise)
+            times = seconds(*(ours(table, q, points, estimator) for q in quantities), cpu=True)
+            cells.append(" / ".join(f"{t / n * 1e9:,.0f}" for t in times))
+        row(count, *cells)
+
+
+def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, float]) -> None:
     def ratio(one: Call, other: Call, rounds: int = 15) -> float:
-        first, second = seconds(one, other, rounds=rounds)
+        first, second = seconds(one, other, rounds=rounds, cpu=True)
         return first / second
 
     def report(case: str, value: float, sign: str, limit: float) -> None:
@@ -205,10 +240,15 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
     heading("case", "ratio", "target", "met")
     points = hits(MILLION)
     logpdf, normal = ours(table, "logpdf", points), yardstick(norm.logpdf, points)
-    for name, limit in ("avx512", 1.0), ("avx2", 1.5):
-        if name in kernel.available():
-            call = ours(on_kernel(name, "gaussian"), "logpdf", points)
-            report(f"logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", limit)
+    cases = [
+        ("strong hits", table, points, 0.75),
+        ("weak hits", table, hits(MILLION, strength=WEAK), 2.5),
+        ("two components", mixture, hits(MILLION, noise=mixture.noise), 5),
+    ]
+    for name in sorted({"avx2", "avx512"} & set(kernel.available())):
+        for case, source, chosen, limit in cases:
+            call = ours(on_kernel(name, source.path), "logpdf", chosen)
+            report(f"{case}: logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", limit)
     report(
         "numba closed form / logpdf",
         ratio(partial(peers.closed_form_numba, points), logpdf),
@@ -236,14 +276,16 @@ def targets(table: cogtables.Table, peer: dict[str, float]) -> None:
     report("time per hit, ten million / one million", ratio(many, logpdf, 5) / 10, "≤", 1.15)
     report("peak memory / the result's, ten million", peak_bytes(many) / 8e7, "≤", 1.01)
     first = "import cogtables; cogtables.load('gaussian').xg2.logpdf(0.1, 12, 126, 12, 4)"
-    value = ratio(started(first), started("import numpy, h5py"))
-    report("import, load and look up / import numpy, h5py", value, "≤", 1.5)
+    whole, bare = seconds(started(first), started("import numpy, h5py"), rounds=15)
+    report("import, load and look up / import numpy, h5py", whole / bare, "≤", 1.5)
 
 
 def main() -> None:
-    paths: list[Any] = ["gaussian", built("mixture"), built("plain")]
+    paths: list[Any] = ["gaussian", built("mixture"), built("student"), built("plain")]
     gaussian, mixture = (cogtables.load(path, outside="raise") for path in paths[:2])
     with np.errstate(all="ignore"):
-        targets(gaussian, against_peers(gaussian, mixture))
+        targets(gaussian, mixture, against_peers(gaussian, mixture))
+    print(f"\n{by_components.__doc__}")
+    by_components(mixture)
     print(f"\n{every_lookup.__doc__}")
     every_lookup(paths)

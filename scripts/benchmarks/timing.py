@@ -28,6 +28,7 @@ def in_turns(
     return np.min(times, axis=0).tolist()
 
 
-def seconds(*calls: Call, rounds: int = 7) -> list[float]:
+def seconds(*calls: Call, rounds: int = 7, cpu: bool = False) -> list[float]:
     """The same, with each call repeated often enough to fill 3 ms."""
-    return in_turns(calls, [math.ceil(0.003 / timed(call, 2)) for call in calls], rounds)
+    repeats = [math.ceil(0.003 / timed(call, 2)) for call in calls]
+    return in_turns(calls, repeats, rounds, cpu=cpu)
