@@ -22,10 +22,10 @@ from cogtables.pedestals.samples import read_samples
 # Right, seed and left, in units of the median σ.
 SIGNALS = [(2, 36, 2), (4, 34, 2), (18, 21, 1), (1, 10, 1)]
 RECIPE = """\
+chart = "mixture"
 estimators = ["xg2", "xg3"]
 noise = {{law = "measured", samples = {samples}}}
-domain = {{a1 = [0, 30], a2 = [8, 50], a3 = [0, 30]}}
-tolerance = {{logpdf = 2e-3, cdf = 1e-4}}
+tolerance = {{logpdf = 1e-4, cdf = 1e-5}}
 """
 
 
@@ -55,10 +55,7 @@ def compare(table: Any, name: str, signals: Array, noise: Array) -> tuple[Array,
     """The COG of the signals plus the noise, and its distance from what a table predicts."""
     sigma = noise.std(axis=1)
     x = ESTIMATORS[name](*(signals[:, None, None] + noise))
-    if table.chart == "gaussian":
-        widths = {"sigma": sigma[1], "sigma1": sigma[0], "sigma3": sigma[2]}
-    else:
-        widths = {"sigma": np.sqrt(np.mean(sigma**2, axis=0))}
+    widths = {"sigma": sigma[1], "sigma1": sigma[0], "sigma3": sigma[2]}
     return x, distance(getattr(table, name).cdf(x, *signals, **widths))
 
 

@@ -78,7 +78,7 @@ def test_bad_files_give_a_code_and_a_message(probe, tmp_path):
         return tmp_path / name
 
     with h5py.File(saved("newer"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     with h5py.File(saved("edited"), "r+") as file:
         file["splines/wedge"][3, 3] = 0.5
     with h5py.File(saved("linked"), "r+") as file:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..files.output import check_output
-    from ..files.progress import duration
+    from ..files.progress import duration, say
     from ..produce.build import build
     from ..produce.estimate import ACCURACY, estimate
     from ..produce.recipe import read_recipe
@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> None:
     for line in recipe.provenance.noise_report.splitlines():
         print(printable(line), flush=True)
     if args.dry_run:
+        if recipe.hint:
+            say(f"hint: {recipe.hint}")
         cost = estimate(recipe)
         print(f"nodes     about {cost.nodes:,}")
         print(f"CPU time  about {duration(cost.cpu_seconds)}")

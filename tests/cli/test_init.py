@@ -16,13 +16,19 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("law", "kind"),
-    [("gaussian", Gaussian), ("mixture", Mixture), ("student", Student), ("measured", Mixture)],
+    ("law", "kind", "chart"),
+    [
+        ("gaussian", Gaussian, "gaussian"),
+        ("mixture", Mixture, "mixture"),
+        ("student", Student, "general"),
+        ("measured", Mixture, "mixture"),
+    ],
 )
-def test_each_law_gives_a_valid_recipe(law, kind, capsys):
+def test_each_law_gives_a_valid_recipe(law, kind, chart, capsys):
     assert main(["init", "--law", law]) == main(["init", "r.toml", "--law", law]) == 0
     assert capsys.readouterr().out == Path("r.toml").read_text(encoding="ascii")
-    assert isinstance(read_recipe("r.toml").noise.center, kind)
+    recipe = read_recipe("r.toml")
+    assert isinstance(recipe.noise.center, kind) and recipe.chart == chart
 
 
 def test_the_default_recipe_builds_as_it_stands():

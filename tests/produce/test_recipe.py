@@ -60,6 +60,33 @@ def test_a_range_asks_for_the_general_chart(read):
     assert read("[domain]\nx = [0, 1]\n" + TOLERANCE).chart == "general"
 
 
+MIXED = '[noise]\nlaw = "mixture"\nweights = [0.9, 0.1]\nwidths = [1, 2]\n' + TOLERANCE
+
+
+def test_the_mixture_chart_must_be_named_and_is_hinted_at_where_it_would_serve(read):
+    unnamed, named = read(MIXED), read('chart = "Mixture"\n' + MIXED)
+    assert unnamed.chart == "general" and 'chart = "mixture"' in unnamed.hint
+    assert (named.chart, named.hint, named.tolerance.floor) == ("mixture", "", 0)
+    assert read('chart = "general"\n' + MIXED).hint == read(STUDENT).hint == ""
+
+
+@pytest.mark.parametrize(
+    ("chart", "rest", "message"),
+    [
+        ("mixture", STUDENT, 'mixture of normal laws: this noise takes chart = "general"'),
+        ("mixture", MIXED + '[noise.left]\nlaw = "student"\ndof = 4', 'takes chart = "general"'),
+        ("gaussian", MIXED, 'needs Gaussian noise: this noise takes chart = "mixture"'),
+        ("mixture", MIXED + "[domain]\na2 = [8, 50]", "takes no a2, so remove it"),
+        ("mixture", NODES, 'goes with chart = "plain"'),
+        ("mixtrue", MIXED, "did you mean 'mixture'"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_chart_that_does_not_suit_says_what_would(read, chart, rest, message):
+    with pytest.raises(InputError, match=message):
+        read(f'chart = "{chart}"\n{rest}')
+
+
 def test_nodes_give_the_plain_chart(read):
     recipe = read(NODES)
     assert (recipe.chart, recipe.tolerance.logpdf) == ("plain", math.inf)

@@ -1,5 +1,7 @@
 """The mixture chart against reference values, direct integration and the gaussian chart."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
@@ -16,13 +18,15 @@ from common import (
 )
 
 import cogtables
-from cogtables import Gaussian, Mixture, kernel
+from cogtables import Gaussian, Mixture, Noise, kernel
 from cogtables.errors import FormatError
+from cogtables.fit import FLOATING, Response, fit_tracks, simulate_tracks
 from cogtables.produce.recipe import read_recipe
 from cogtables.table import format
 
 FIXTURE = FIXTURES / "mixture_v2.h5"
 CHECKSUM = "c4e561989ddcea1ad32a0f4bfceb2d6eebe27e8416defc38a5c264204ef43117"
+RESPONSE = Response.from_function(FLOATING.share)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -77,6 +81,28 @@ def test_one_component_is_a_shifted_and_scaled_gaussian(gaussian, estimator, tmp
         call(gaussian, estimator, "logpdf", points),
     )
     assert log_error(found, expected).max() < 1e-9
+
+
+@pytest.mark.parametrize("estimator", ["xg2", "xg3"])
+def test_a_fit_needs_no_stand_in_and_has_true_errors(estimator, tmp_path):
+    law = Mixture([0.85, 0.15], [0.6, 2.2], [-0.15, 0.85])
+    table = mixture_of(law, tmp_path / "t.h5")
+    detector = replace(FLOATING, noise=law, sigma_spread=0.2)
+    hits, truth = simulate_tracks(detector, 1500, random_state=1)
+    tracks = fit_tracks(hits, RESPONSE, table=table, estimator=estimator)
+    assert np.mean(tracks.status == "ok") > 0.99 and not tracks.outside.any()
+    coverage = np.mean(abs(tracks.parameters - truth) < tracks.errors, axis=0)
+    assert coverage == pytest.approx([0.68, 0.68], abs=0.05)
+
+
+def test_a_fit_gives_each_strip_its_own_law_and_sigma(tmp_path):
+    """Laws of one component, with widths that the hits' σ make up for, are Gaussian noise."""
+    noise = Noise(right=Mixture([1], [2]), center=Gaussian(), left=Mixture([1], [0.5]))
+    hits, _ = simulate_tracks(replace(FLOATING, sigma_spread=0.2), 200, random_state=2)
+    scaled = replace(hits, sigma_right=hits.sigma_right / 2, sigma_left=hits.sigma_left * 2)
+    found = fit_tracks(scaled, RESPONSE, table=mixture_of(noise, tmp_path / "t.h5"))
+    expected = fit_tracks(hits, RESPONSE)
+    assert np.quantile(abs(found.parameters - expected.parameters) / expected.errors, 0.95) < 0.05
 
 
 def test_the_table_and_recipe_of_format_2_open_whole():
