@@ -2,7 +2,7 @@
 
 Usage: python scripts/real_strips.py FOLDER [-o real-strips.png]
 
-FOLDER holds clusters.csv: see docs/fitting.md for its source.
+FOLDER holds clusters.csv: see docs/response.md for its source.
 """
 
 import argparse

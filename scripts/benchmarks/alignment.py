@@ -1,7 +1,6 @@
 """Calibration, alignment and fit of a misaligned telescope, against a fit that knows the truth."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from report import heading, row, show, target
@@ -21,11 +20,11 @@ from cogtables.fit import (
     simulate_tracks,
 )
 
-TRACKS = 5000
+TRACKS = 10_000
 ROTATION, GAINS, BEAM = 4e-3, 0.03, 100  # radians; RMS; a half-width in strips
 DETECTORS = {"normal": NORMAL, "floating": FLOATING}
 # The momentum in GeV, which the hits do not give, and the largest shift in strips.
-CASES = [(2, 8), (5, 8), (5, 50), (20, 8), (120, 8)]
+CASES = [(2, 8), (5, 8), (5, 50), (20, 8)]
 
 
 def main() -> None:
@@ -100,14 +99,15 @@ def limit_of_view(hits: Hits, truth: Array, layers: list[Detector], view: int) -
     own = layers[view::2]
     scattering = layers[0].scattering
     hits = hits[view::2]
-    x, y = (truth[hits.track, 2 * each] + truth[hits.track, 2 * each + 1] * hits.z for each in (0, 1))
+    intercepts, slopes = truth[hits.track, ::2].T, truth[hits.track, 1::2].T
+    x, y = intercepts + slopes * hits.z
     angle = np.radians([layer.stereo + layer.rotation for layer in own])[hits.layer // 2]
     turned = x * np.cos(angle) + y * np.sin(angle) - (x, y)[view]
     offset = np.array([layer.shift for layer in own])[hits.layer // 2] - turned
     return limit(replace(hits, offset=offset, scattering=scattering), own[0], len(own))
 
 
-def half_width(miss: Array) -> Any:
+def half_width(miss: Array) -> Array:
     """For each column. A track that was not fitted counts as far off."""
     return np.quantile(np.nan_to_num(abs(miss), nan=1e9), 0.6827, axis=0)
 

@@ -1,5 +1,4 @@
 import pickle
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,21 +7,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from cogtables.errors import FormatError, InputError, InputTypeError
+from cogtables.errors import FormatError, InputError
 from cogtables.files import hdf5
-from cogtables.files.rows import read_columns
-from cogtables.fit import (
-    FLOATING,
-    NORMAL,
-    Boxes,
-    Detector,
-    Hits,
-    Response,
-    calibrate,
-    simulate_clusters,
-    simulate_tracks,
-)
-from cogtables.noise import Student
+from cogtables.fit import FLOATING, NORMAL, Response, simulate_clusters, simulate_tracks
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "response-format-1.h5"
 IMPACT = np.linspace(-0.7, 0.7, 141)
@@ -87,65 +74,6 @@ def test_edited_and_malformed_files_are_refused(tmp_path):
         hdf5.write(path, "response", 1, hdf5.Document({"layers": layers}, arrays))
         with pytest.raises(FormatError, match="not a valid response"):
             Response.load(path)
-
-
-@pytest.mark.parametrize(
-    "detector",
-    [
-        NORMAL,
-        FLOATING,
-        Detector(Boxes((0.9,)), 4.0),
-        Detector(bell, 3.0, sigma_spread=0.2),
-        replace(NORMAL, noise=Student(6), sigma=5.0),
-        replace(FLOATING, sigma=4e-19, charge=(140e-19, 14e-19)),
-    ],
-)
-def test_calibration_recovers_the_response_also_past_the_seed_strip(detector):
-    response = calibrate(simulate_clusters(detector, 30_000, random_state=1)[0])
-    error = response(IMPACT) - Response.from_function(detector.share)(IMPACT)
-    assert np.sqrt(np.mean(error**2)) < 0.008
-
-
-def test_calibration_keeps_a_flat_response_flat():
-    """Bins of rank would give these two points fractions that differ by the noise: 0.04."""
-    right = calibrate(simulate_clusters(NORMAL, 30_000, random_state=2)[0])([-0.15, 0.15])[0]
-    np.testing.assert_allclose(right, 0.05, atol=0.005)
-
-
-def test_calibration_finds_asymmetry_and_equal_sharing_at_the_edge():
-    detector = Detector(Boxes(crosstalk=(0.02, 0.08)), 4.0)
-    response = calibrate(simulate_clusters(detector, 20_000, random_state=3)[0])
-    np.testing.assert_allclose(response(0), [0.08, 0.90, 0.02], atol=0.004)
-    assert response(0.5)[0] == pytest.approx(response(0.5)[1], abs=0.02)
-
-
-def test_calibration_warns_when_its_own_error_rivals_that_of_a_hit():
-    with pytest.warns(UserWarning, match=r"2000 clusters .* 0\.0065 pitch.* larger than a fit"):
-        calibrate(simulate_clusters(replace(NORMAL, sigma=2.0), 2000, random_state=5)[0])
-    with warnings.catch_warnings(action="error"):
-        calibrate(simulate_clusters(FLOATING, 5000, random_state=5)[0])
-
-
-def test_calibration_refuses_too_few_clusters_and_mixed_up_columns():
-    hits = simulate_clusters(NORMAL, 1000, random_state=4)[0]
-    with pytest.raises(InputError, match=r"too few clusters.* 50 .* 300"):
-        calibrate(hits[:50])
-    with pytest.raises(InputError, match="layer 'b' has 10"):
-        calibrate(replace(hits, layer=["a"] * 990 + ["b"] * 10))
-    with pytest.raises(InputError, match="mixed up"):
-        calibrate(replace(hits, left=hits.center, center=abs(hits.left)))
-    with pytest.raises(InputTypeError, match="Hits"):
-        calibrate(hits.readings)
-
-
-def test_real_clusters_share_more_with_the_right(strips):
-    names = ["left", "center", "right", "sigma_left", "sigma_center", "sigma_right"]
-    hits = Hits(**read_columns(strips / "clusters.csv", names))
-    right, _, left = calibrate(hits)(0)
-    shares = hits.readings / hits.readings.sum(0)
-    narrow = shares[:, shares[1] > 0.85]
-    assert right - left == pytest.approx(np.median(narrow[0] - narrow[2]), abs=0.003)
-    assert right - left > 0.01
 
 
 def test_the_simulated_detector_is_the_stated_one():

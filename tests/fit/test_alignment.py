@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -220,6 +221,13 @@ def test_a_given_scattering_is_scaled_and_a_given_smear_is_added_to():
     found = align(replace(hits, scattering=hits.scattering * 2, smear=smear[hits.layer]), RESPONSE)
     assert_allclose(found.scattering, KINK * thickness, rtol=0.1)
     assert_allclose(found.smear, np.hypot(smear, 0.004), rtol=0.15)
+
+
+def test_a_scattering_that_is_too_small_to_measure_gets_a_bound():
+    small = KINK / 20
+    note = align(telescope(views=(0,), scattering=small)[0], RESPONSE).notes[-1]
+    assert small < float(re.search(r"from 0 to (\S+) fits", note)[1]) < KINK / 2
+    assert "scattering" not in " ".join(align(telescope(views=(0,))[0], RESPONSE).notes)
 
 
 def test_a_scattering_or_smear_for_each_track_is_kept():

@@ -26,7 +26,7 @@ def narrow_beam(clusters: Hits) -> str:
     readings = np.where(unread(some), 0.0, some.readings)
     if not is_constant(clusters.strip):
         strip = _from_busiest_strip(some)
-        busiest_two = max(np.mean(abs(strip - side) < 1) for side in (-0.5, 0.5))
+        busiest_two = np.mean((strip == 0) | (strip == 1))
         if busiest_two > TWO_STRIPS and not _fills_one_strip(some, strip, readings):
             return f"the beam is too narrow: two strips hold {busiest_two:.0%} of it. {ADVICE}"
 
@@ -46,14 +46,16 @@ def narrow_beam(clusters: Hits) -> str:
 
 
 def _from_busiest_strip(clusters: Hits) -> Array:
-    """Each seed's distance from the most frequent one of its plane, in strips."""
+    """Each seed's distance from the busiest strip of its plane, toward the busier neighbour."""
     strip = np.rint(clusters.strip + (clusters.offset - clusters.offset[0]) / clusters.pitch)
     planes, plane = np.unique(clusters.z + 1j * clusters.stereo, return_inverse=True)
     if len(planes) > len(clusters) / 50:  # z varies within a plane
         plane[:] = 0
     for each in range(plane.max() + 1):
         strips, counts = np.unique(strip[plane == each], return_counts=True)
-        strip[plane == each] -= strips[counts.argmax()]
+        distance = strip[plane == each] - strips[counts.argmax()]
+        to_the_left = np.sum(distance == -1) > np.sum(distance == 1)
+        strip[plane == each] = -distance if to_the_left else distance
     return strip
 
 

@@ -58,10 +58,12 @@ def usable(hits: Hits, layer: str) -> Hits:
     if (count := good.sum()) < MIN_CLUSTERS:
         live = " and no dead neighbour" if (dead & (hits.center > 0)).any() else ""
         pool = ", or one name to layers that are alike" if layer else ""
+        cure = f"Give more{pool}, or a response made from others"
+        if np.sum(charge <= least) > len(hits) / 2:
+            cure = "Is sigma too large? Readings that are all 0 or 1 need one of about 0.2"
         raise InputError(
             f"too few clusters to calibrate a response: {where} {count} with a charge above 3σ"
-            f"{live}, and {MIN_CLUSTERS} are needed. "
-            f"Give more{pool}, or a response made from others"
+            f"{live}, and {MIN_CLUSTERS} are needed. {cure}"
         )
     if (lower := np.sum(good & (hits.center < readings.max(0)))) > count / 3:
         raise InputError(

@@ -208,6 +208,12 @@ def _notes(sample: Sample, estimate: Estimate, equations: Equations) -> tuple[st
         scale = np.sqrt(np.diag(matrix))
         if np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] < 1e-3:
             notes.append("these layers cannot tell scattering from smear: each is given half")
+        elif estimate.theta2 < 2 * (error := np.sqrt(np.linalg.inv(matrix)[-1, -1])):
+            most = np.sqrt(estimate.theta2 + 2 * error) / sample.half_length
+            notes.append(
+                f"the scattering is too small to measure: anything from 0 to {most:.2g} fits. It "
+                "adds to the slopes' errors, so if you know it, put it in the layers"
+            )
     return tuple(notes)
 
 
