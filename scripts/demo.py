@@ -47,21 +47,30 @@ def draw_densities(table: cogtables.Table, path: Path) -> None:
     print(f"densities over simulated histograms: {path}")
 
 
+def weighted_least_squares(z: np.ndarray, position: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """The strongest ordinary fit: each hit's own position, weighted by its own error."""
+    design = (np.column_stack([np.ones_like(z), z]) / error[:, None]).reshape(TRACKS, -1, 2)
+    return (np.linalg.pinv(design) @ (position / error).reshape(TRACKS, -1, 1))[..., 0]
+
+
 def fit_tracks(table: cogtables.Table, path: Path) -> None:
     print(f"\n68% half-width of the slope error of {TRACKS:,} tracks, calibrated from their hits")
     figure = Figure((9, 3.2), 90, layout="constrained")
     detectors = {"floating": fit.FLOATING, "normal": fit.NORMAL}
     for axes, (name, detector) in zip(figure.subplots(1, 2), detectors.items(), strict=True):
         hits, truth = fit.simulate_tracks(detector, TRACKS, random_state=1)
-        fits = {
-            "least squares, COG": fit.least_squares(hits, "cog"),
-            "least squares, η": fit.least_squares(hits, "eta"),
-            "likelihood": fit.fit_tracks(hits, table=table, progress=True),
+        response = fit.calibrate(hits)
+        likelihood = fit.HitLikelihood(hits, response, table=table)
+        parameters = {
+            "least squares, COG": fit.least_squares(hits, "cog").parameters,
+            "least squares, η": fit.least_squares(hits, "eta").parameters,
+            "least squares, own errors": weighted_least_squares(hits.z, *likelihood.best()),
+            "likelihood": fit.fit_tracks(hits, response, table=table, progress=True).parameters,
         }
-        errors = {label: tracks.parameters[:, 1] - truth[:, 1] for label, tracks in fits.items()}
+        errors = {label: found[:, 1] - truth[:, 1] for label, found in parameters.items()}
         edges = np.linspace(-3, 3, 81) * np.nanstd(errors["least squares, COG"])
         for label, error in errors.items():
-            print(f"  {name:8}  {label:18}  {np.nanquantile(abs(error), 0.68):.4f}")
+            print(f"  {name:8}  {label:25}  {np.nanquantile(abs(error), 0.68):.4f}")
             axes.stairs(np.histogram(error, edges)[0], edges, label=label)
         axes.set(title=f"{name} detector", xlabel="slope error", ylabel="tracks")
     axes.legend(frameon=False, fontsize="small")

@@ -32,13 +32,34 @@ def follow(page, folder):
 def test_examples_run(page, tmp_path):
     done = follow(page, tmp_path)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    # A folder of pictures with the page's name holds those that its own code draws.
+    pictures = (page.parent / "images" / page.stem).glob("*")
+    assert [each.name for each in pictures if not (tmp_path / each.name).exists()] == []
+
+
+def prose(page):
+    return manual.BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 @every_page
-def test_links_lead_to_files(page):
-    prose = re.sub(r"`[^`]*`", "", manual.BLOCK.sub("", page.read_text(encoding="utf-8")))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    broken = []
+    links = re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)", re.sub("`[^`]*`", "", prose(page)))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append((name, anchor))
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.+?\]\(docs/(.+?)\)", prose(PAGES[0]), re.MULTILINE)
+    assert sorted(listed) == [page.name for page in PAGES[1:]]
 
 
 @pytest.mark.parametrize("failure", ["python\nassert n == 3", "sh\nfalse | cat\ntrue"])
