@@ -2,6 +2,8 @@
 
 import ast
 import importlib.util
+import pkgutil
+import re
 
 import pytest
 from common import CHARTS, FIXTURES, ROOT
@@ -66,7 +68,9 @@ def test_imports_flow_one_way():
     assert upward == []
 
 
-def test_every_public_name_is_in_the_manual():
-    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    names = [*cogtables.__all__, *cogtables.fit.__all__]
-    assert [name for name in names if name not in manual and name != "__version__"] == []
+def test_the_architecture_page_has_every_part_in_the_order_of_imports():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    table = page.partition("| part of `cogtables/`")[2].partition("\n\n")[0]
+    cells = "".join(re.findall(r"^\| (.+?) \|", table, re.MULTILINE))
+    assert re.findall(r"`(\w+)/?`", cells) == LAYERS
+    assert {part.name for part in pkgutil.iter_modules(cogtables.__path__)} == {*LAYERS, "__main__"}
