@@ -1,5 +1,6 @@
 """Calibration, alignment and fit of a misaligned telescope, against a fit that knows the truth."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +14,16 @@ from cogtables.fit import (
     NORMAL,
     Detector,
     Hits,
+    Response,
     Tracks,
     align,
     calibrate,
     fit_tracks,
+    simulate_clusters,
     simulate_tracks,
 )
 
-TRACKS = 10_000
+TRACKS = 5000
 ROTATION, GAINS, BEAM = 4e-3, 0.03, 100  # radians; RMS; a half-width in strips
 DETECTORS = {"normal": NORMAL, "floating": FLOATING}
 # The momentum in GeV, which the hits do not give, and the largest shift in strips.
@@ -44,6 +47,7 @@ def main() -> None:
         target("largest coverage", np.max(coverages), "≤", 0.75),
     ]
     show(["alignment", "measured", "target", "met"], targets)
+    calibration()
     speed()
 
 
@@ -110,6 +114,28 @@ def limit_of_view(hits: Hits, truth: Array, layers: list[Detector], view: int) -
 def half_width(miss: Array) -> Array:
     """For each column. A track that was not fitted counts as far off."""
     return np.quantile(np.nan_to_num(abs(miss), nan=1e9), 0.6827, axis=0)
+
+
+def calibration() -> None:
+    """What a learnt response costs, on the same ideal tracks: the worst of a few calibrations."""
+    sizes = (1000, 10_000, 100_000)
+    heading("detector", "unread strips", *(f"{size} clusters" for size in sizes))
+    for name, whole in DETECTORS.items():
+        suppressed = replace(whole, threshold=4 * whole.sigma, dead=0.02)
+        for unread, detector in {"none": whole, "below 4σ, and 2% dead": suppressed}.items():
+            hits, truth = simulate_tracks(detector, TRACKS, random_state=0)
+            true = fit_tracks(hits, Response.from_function(detector.share))
+            best, cells = half_width(true.parameters - truth)[1], []
+            for size in sizes:
+                with warnings.catch_warnings(action="ignore"):
+                    fits = [fit_tracks(hits, learnt(detector, size, seed)) for seed in range(5)]
+                worst = max(half_width(fit.parameters - truth)[1] for fit in fits)
+                cells.append(f"{worst / best:.2f}")
+            row(name, unread, *cells)
+
+
+def learnt(detector: Detector, size: int, seed: int) -> Response:
+    return calibrate(simulate_clusters(detector, size, random_state=seed)[0])
 
 
 def speed() -> None:

@@ -142,10 +142,13 @@ def test_a_beam_narrower_than_a_strip_draws_a_warning(detector, centre, width):
         calibrate(in_beam(detector, centre, width))
 
 
-@pytest.mark.parametrize(("centre", "part"), [(0.2, "edges"), (0.5, "centre")])
-def test_without_strip_numbers_the_readings_show_a_narrow_beam(centre, part):
+@pytest.mark.parametrize(
+    ("centre", "width", "part"),
+    [(0.15, 0.03, "edges"), (0.5, 0.05, "centre"), (0.25, 0.07, "left side")],
+)
+def test_without_strip_numbers_the_readings_show_a_narrow_beam(centre, width, part):
     with pytest.warns(UserWarning, match=f"narrower than a strip.* from its {part}"):
-        calibrate(replace(in_beam(FLOATING, centre, 0.05), strip=0))
+        calibrate(replace(in_beam(FLOATING, centre, width), strip=0))
 
 
 @DETECTORS
@@ -153,6 +156,14 @@ def test_a_beam_as_wide_as_a_strip_draws_no_warning(detector):
     with warnings.catch_warnings(action="error"):
         response = calibrate(in_beam(detector, 0.3, 1))
     np.testing.assert_allclose(response(0), Response.from_function(detector.share)(0), atol=0.02)
+
+
+@pytest.mark.parametrize("crosstalk", [(0, 0.15), (0.2, 0.02)])
+def test_uneven_crosstalk_is_no_narrow_beam(crosstalk):
+    detector = Detector(Boxes(crosstalk=crosstalk), 6.0)
+    with warnings.catch_warnings(action="error"):
+        response = calibrate(replace(in_beam(detector, 0, 5), strip=0))
+    np.testing.assert_allclose(response(0)[::-2], crosstalk, atol=0.015)
 
 
 def test_binary_readings_draw_a_warning_or_are_refused():

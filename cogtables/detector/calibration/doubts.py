@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...table.table import Table
 from ..hits import Hits, unread
 from ..labels import is_constant
 from ..likelihood import HitLikelihood
@@ -13,6 +14,8 @@ from .selection import MAX_CLUSTERS, sample
 
 # A normal beam that puts 90% on two strips is under 0.45 pitch wide, and uneven by over 4%.
 TWO_STRIPS = 0.9
+# The ratio of the clusters on a strip's two sides that no uneven crosstalk explains.
+LOPSIDED = 30
 # Errors that are 8% too small still cover the truth 64.5% of the time, for 68.3%.
 MAX_EXCESS = 0.08
 # These many hits fix their mean and median error to a few per cent.
@@ -37,12 +40,16 @@ def narrow_beam(clusters: Hits) -> str:
     # Strips that share no charge show no edge. Noise gives such a difference in 0.3% of clusters.
     shared = np.mean(difference > 3 * np.hypot(some.sigma_right, some.sigma_left))
     # Sound strips have a tenth as many clusters at the edge as share charge at all, or more.
-    if (shared > 0.1 and at_edge < shared / 200) or at_centre < 0.002:
+    no_edge = shared > 0.1 and at_edge < shared / 200
+    # One strip's right edge is the next one's left, so the two are about equally busy.
+    to_right, to_left = (np.sum(side * (right - left) > 0.3 * height) for side in (1, -1))
+    if no_edge or at_centre < 0.002:
         part = "centre" if at_centre < at_edge else "edges"
-        return (
-            f"the beam seems narrower than a strip: hardly any cluster is from its {part}. {ADVICE}"
-        )
-    return ""
+    elif max(to_right, to_left) > LOPSIDED * (min(to_right, to_left) + 2):
+        part = "left side" if to_left < to_right else "right side"
+    else:
+        return ""
+    return f"the beam seems narrower than a strip: hardly any cluster is from its {part}. {ADVICE}"
 
 
 def _from_busiest_strip(clusters: Hits) -> Array:
@@ -80,7 +87,7 @@ def binary_readings(clusters: Hits) -> str:
     )
 
 
-def rough_response(clusters: Hits, response: Response, gap: float) -> str:
+def rough_response(clusters: Hits, response: Response, gap: float, table: Table) -> str:
     """Whether the response's own error matters. `gap` is the distance between layers.
 
     N impact points are even only to 1/√(12·N) pitch, and the response's ε is no better.
@@ -88,7 +95,7 @@ def rough_response(clusters: Hits, response: Response, gap: float) -> str:
     own_error = 1 / np.sqrt(12 * len(clusters))
     some = replace(clusters[sample(np.arange(len(clusters)), PROBED_HITS)], layer="")
     pitch = abs(some.pitch)
-    hit_error = HitLikelihood(replace(some, smear=0.0), response).best()[1] / pitch
+    hit_error = HitLikelihood(replace(some, smear=0.0), response, table=table).best()[1] / pitch
     # A kink moves a hit by scattering·gap/2 from the line through its neighbours.
     error = np.hypot(hit_error, np.hypot(some.smear, some.scattering * gap / 2) / pitch)
     excess = 1 / np.mean(error / np.hypot(error, own_error)) - 1

@@ -10,6 +10,7 @@ import warnings
 import numpy as np
 
 from ...arrays import Array
+from ...table.table import load
 from ..hits import Hits, check_hits
 from ..response import NODES, Response
 from ..suppression import with_thresholds
@@ -30,14 +31,15 @@ def calibrate(hits: Hits) -> Response:
     """
     check_hits(hits)
     hits = with_thresholds(hits)
-    fractions, used, gap = {}, 0, layer_gap(hits)
+    fractions, used = {}, 0
+    gap, table = layer_gap(hits), load("gaussian")
     narrow, binary, rough = {}, {}, {}
     for layer, rows in rows_by_layer(hits).items():
         clusters = usable(hits if len(rows) == len(hits) else hits[rows], layer)
         fractions[layer] = _fit(clusters)
         used += len(clusters)
         narrow[layer], binary[layer] = narrow_beam(clusters), binary_readings(clusters)
-        rough[layer] = rough_response(clusters, Response(fractions[layer][None]), gap)
+        rough[layer] = rough_response(clusters, Response(fractions[layer][None]), gap, table)
     for doubts in (narrow, binary, rough):
         _warn(doubts)
     description = f"calibrated from {used} of {len(hits)} clusters"
