@@ -1,186 +1,140 @@
-"""Track fits: resolution, coverage, the global maximum, outliers, speed and memory."""
+"""Track fits: time, in values of `scipy.stats.norm.logpdf`, and memory."""
 
-import time
+import os
+import subprocess
+import sys
+import tempfile
 import tracemalloc
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 from iminuit import Minuit
-from report import built, show, target
-from scipy.ndimage import maximum_filter
-from threadpoolctl import threadpool_limits
-from timing import in_turns, timed
+from report import OUT, ROOT, built, heading, row, show, target
+from scipy.stats import norm
+from timing import Call, in_turns
+from yardsticks import TELESCOPE, in_telescope, with_outliers
 
 import cogtables
-from cogtables.arrays import Array
-from cogtables.fit import (
-    FLOATING,
-    NORMAL,
-    Boxes,
-    Detector,
-    HitLikelihood,
-    Hits,
-    Response,
-    TrackCost,
-    Tracks,
-    calibrate,
-    fit_tracks,
-    least_squares,
-    simulate_tracks,
-)
+from cogtables import fit
+from cogtables.files.rows import write_columns
 
-TRACKS, SCANNED, LAYERS = 20_000, 1000, 6
-GAINS = {"floating": 1.7, "normal": 2.1}
-DETECTORS = {
-    "floating": FLOATING,
-    "normal": NORMAL,
-    "crosstalk 2% and 9%": Detector(Boxes((0.5,), 0.12, (0.02, 0.09)), 4.0),
-    "box of half-width 0.9": Detector(Boxes((0.9,)), 4.0),
-    "blur 0.03, no crosstalk": Detector(Boxes((0.5,), 0.03, (0, 0)), 5.0),
-    "normal, σ = 1": replace(NORMAL, sigma=1.0),
-    "normal, σ = 0.5": replace(NORMAL, sigma=0.5),
-    "floating, σ = 13": replace(FLOATING, sigma=13.0),
-    "boxes 0.3 and 0.6, σ ± 25%": Detector(Boxes((0.3, 0.6), 0.08), 5.0, sigma_spread=0.25),
-}
+TRACKS, LAYERS, VALUES, ROUNDS = 20_000, 6, 1_000_000, 5
+BOTH = {"floating": fit.FLOATING, "normal": fit.NORMAL}
+RESPONSE = fit.Response.from_function(fit.NORMAL.share)
+PEER = "cf93413"  # the last commit whose fit ran in NumPy
 
 
 def main() -> None:
-    tables = [cogtables.load(built(name)) for name in ("mixture", "student")]
-    with threadpool_limits(1):
-        targets = resolution() + speed()
-        other_tables(tables)
+    targets = tracks_and_steps() + growth() + command()
+    other_ways()
     show(["track fits", "measured", "target", "met"], targets)
 
 
-def resolution() -> list[list[str]]:
-    rows, targets = [], []
-    for name, detector in DETECTORS.items():
-        hits, truth = simulate_tracks(detector, TRACKS, random_state=1)
-        response = calibrate(hits)
-        fits = {
-            "COG": least_squares(hits, "cog"),
-            "η": least_squares(hits, "eta"),
-            "likelihood": fit_tracks(hits, response),
-            "true response": fit_tracks(hits, Response.from_function(detector.share)),
-            "mean": fit_tracks(hits, response, estimate="mean"),
-        }
-        cog, eta, fitted, ideal, _ = widths = [width(fit, truth) for fit in fits.values()]
-        covered = coverage(fits["likelihood"], truth)
-        rows.append([name, *(f"{each:.4f}" for each in widths), f"{covered:.1%}"])
-        if name in GAINS:
-            found = global_maxima(hits, response, fits["likelihood"], truth)
-            growth = outlier_growth(hits, fits["likelihood"], truth)
-            targets += [
-                target(
-                    f"{name}: gain over least squares", min(cog, eta) / fitted, "≥", GAINS[name]
-                ),
-                target(f"{name}: width over the true response's", fitted / ideal, "≤", 1.05),
-                target(f"{name}: coverage", covered, "≥", 0.63),
-                target(f"{name}: coverage", covered, "≤", 0.73),
-                target(f"{name}: share that a scan cannot better", found, "≥", 0.995),
-                target(f"{name}: growth of the width by an outlier", growth, "≤", 2),
-            ]
-    show(["68% half-width of the slope error", *fits, "coverage"], rows)
-    return targets
+def in_values(call: Call, count: int) -> tuple[float, str]:
+    """The time of one of the call's `count` items, in values of the peer, and both as text."""
+    x, mean, sigma = np.random.default_rng(0).uniform(1, 2, (3, VALUES))
+    own, peer = in_turns([call, partial(norm.logpdf, x, mean, sigma)], (1, 5), ROUNDS, cpu=True)
+    values = own / count / (peer / VALUES)
+    return values, f"{values:.0f} ({own / count * 1e6:.1f} µs)"
 
 
-def global_maxima(hits: Hits, response: Response, tracks: Tracks, truth: Array) -> float:
-    """The share of tracks whose log likelihood a dense scan does not raise by 0.001."""
-    likelihood, design = HitLikelihood(hits, response), hits.z[:LAYERS] ** [[0], [1]]
-
-    def scan(track: HitLikelihood, centre: Array, reach: float, size: int) -> tuple[Array, Array]:
-        steps = np.linspace(-reach, reach, size)
-        grid = centre + np.stack(np.meshgrid(steps, steps), -1)
-        return grid, track.log(grid @ design).sum(-1)
-
-    found = 0
-    for i in range(SCANNED):
-        track, highest = likelihood[LAYERS * i : LAYERS * (i + 1)], -np.inf
-        grid, heights = scan(track, truth[i], 0.8, 101)
-        hills = (heights == maximum_filter(heights, 3)) & (heights > heights.max() - 2)
-        for centre in grid[hills][np.argsort(-heights[hills])[:5]]:
-            for reach in (0.03, 0.005):
-                near, values = scan(track, centre, reach, 15)
-                centre, highest = near.reshape(-1, 2)[values.argmax()], max(highest, values.max())
-        found += highest < track.log(tracks.parameters[i] @ design).sum() + 1e-3
-    return found / SCANNED
+def simulated(detector: fit.Detector, momentum: float | None, size: int = TRACKS) -> fit.Hits:
+    layer = in_telescope(detector, momentum)
+    hits, _ = fit.simulate_tracks(layer, size, z=TELESCOPE, random_state=1)
+    return with_outliers(hits, 0.005)[0]
 
 
-def outlier_growth(hits: Hits, tracks: Tracks, truth: Array) -> float:
-    """Move one hit of every tenth track by five strips, and calibrate and fit again."""
-    rng, chosen, strip = np.random.default_rng(2), np.arange(0, TRACKS, 10), hits.strip.copy()
-    rows = chosen * LAYERS + rng.integers(LAYERS, size=len(chosen))
-    strip[rows] += rng.choice([-5, 5], len(chosen))
-    return width(fit_tracks(replace(hits, strip=strip)), truth, chosen) / width(
-        tracks, truth, chosen
-    )
-
-
-def speed() -> list[list[str]]:
-    response = Response.from_function(NORMAL.share)
-    many = simulate_tracks(NORMAL, 10 * TRACKS, random_state=3)[0]
-    few, likelihood = many[: TRACKS * LAYERS], HitLikelihood(many[: 200 * LAYERS], response)
-
-    def minuit_loop() -> None:
-        for start in range(0, 200 * LAYERS, LAYERS):
-            cost = TrackCost(likelihood[start : start + LAYERS])
-            Minuit(cost, *cost.start).migrad()
-
-    # Ten short fits against one long one: timings of equal length meet busy spells alike.
-    fits = [partial(fit_tracks, hits, response) for hits in (few, many)]
-    short, long = in_turns(fits, repeats=(10, 1), rounds=3, cpu=True)
-    rate, long_rate = TRACKS / short, 10 * TRACKS / long
-    minuit_rate = 200 / timed(minuit_loop, cpu=True)
-    calibrating = timed(partial(calibrate, few), cpu=True)
-    small, large = (working_memory(hits, response) for hits in (few, many))
-    rows = [
-        [f"batch fit of {TRACKS} tracks", f"{rate:.0f} tracks/s", f"{small / 1e6:.0f} MB"],
-        [
-            f"batch fit of {10 * TRACKS} tracks",
-            f"{long_rate:.0f} tracks/s",
-            f"{large / 1e6:.0f} MB",
-        ],
-        ["a loop of iminuit fits", f"{minuit_rate:.0f} tracks/s", ""],
-        [f"calibration from {len(few)} hits", f"{calibrating:.1f} s", ""],
-    ]
-    show(["normal detector, one core", "speed", "working memory"], rows)
+def tracks_and_steps() -> list[list[str]]:
+    heading("values of norm.logpdf", "a track", "at 20 GeV", "at 5 GeV", "one hit's step")
+    tracks, steps = [], []
+    for name, detector in BOTH.items():
+        response = fit.Response.from_function(detector.share)
+        samples = [simulated(detector, momentum) for momentum in (None, 20, 5)]
+        times = [in_values(partial(fit.fit_tracks, hits, response), TRACKS) for hits in samples]
+        likelihood = fit.HitLikelihood(samples[0], response)
+        position, error = likelihood.best()
+        step = in_values(partial(likelihood.measurement, position, error**2), len(position))
+        row(name, *(text for _, text in [*times, step]))
+        tracks += [values for values, _ in times]
+        steps.append(step[0])
     return [
-        target("six-hit tracks a second", rate, "≥", 5000),
-        target("speed over a loop of iminuit fits", rate / minuit_rate, "≥", 20),
-        target("time per track at ten times the tracks", rate / long_rate, "≤", 1.25),
-        target("working memory at ten times the tracks", large / small, "≤", 1.25),
+        target("a six-hit track, in values", max(tracks), "≤", 1000),
+        target("one hit's step, in values", max(steps), "≤", 100),
     ]
 
 
-def other_tables(tables: list[cogtables.Table]) -> None:
-    rows = []
-    for table in tables:
-        for name in GAINS:
-            detector = replace(DETECTORS[name], noise=table.noise.center)
-            hits, truth = simulate_tracks(detector, TRACKS, random_state=4)
-            response, start = calibrate(hits), time.process_time()
-            own = fit_tracks(hits, response, table=table)
-            row = [f"{table.name}, {name}", f"{TRACKS / (time.process_time() - start):.0f}"]
-            for fit in (own, fit_tracks(hits, response)):
-                row.append(f"{width(fit, truth):.4f}, {coverage(fit, truth):.1%}")
-            rows.append([*row, f"{own.outside.sum() / len(hits):.2%}"])
-    show(["noise, detector", "tracks/s", "width, coverage", "by gaussian", "hits outside"], rows)
+def growth() -> list[list[str]]:
+    many = simulated(fit.NORMAL, None, 10 * TRACKS)
+    few = many[: TRACKS * LAYERS]
+    long = fit.simulate_tracks(fit.NORMAL, TRACKS // 10, z=np.arange(60.0), random_state=1)[0]
+    fits = [partial(fit.fit_tracks, hits, RESPONSE) for hits in (few, many, with_outliers(long, 0.005)[0])]
+    # Timings of equal length meet busy spells alike.
+    usual, tenfold, longer = in_turns(fits, (10, 1, 10), 2, cpu=True)
+    shared = partial(fits[1], table=cogtables.load("gaussian", threads=2))
+    one, two = in_turns([fits[1], shared], (1, 1), 3)
+    small, large = map(working_memory, fits[:2])
+    print(f"\nWorking memory: {small / 1e6:.0f} MB, and {large / 1e6:.0f} MB at ten times the tracks.")
+    return [
+        target("time a hit, with 60 hits over 6", longer / usual, "≤", 2),
+        target("time a track at ten times the tracks", tenfold / usual / 10, "≤", 1.25),
+        target("working memory at ten times the tracks", large / small, "≤", 1.25),
+        target("speed of two threads", one / two, "≥", 1.7),
+    ]
 
 
-def width(tracks: Tracks, truth: Array, chosen: Any = slice(None)) -> float:
-    return float(np.quantile(abs(tracks.parameters - truth)[chosen, 1], 0.6827))
+def command() -> list[list[str]]:
+    """`cogtables fit` from CSV to CSV, with its start and its calibration."""
+    hits, _ = fit.simulate_tracks(fit.NORMAL, 10 * TRACKS, random_state=1)
+    names = "track", "z", "strip", "left", "center", "right"
+    columns = {name: getattr(hits, name) for name in names} | {"sigma": hits.sigma_center}
+    with tempfile.TemporaryDirectory() as folder:
+        write_columns(Path(folder, "hits.csv"), columns)
+        line = [sys.executable, "-m", "cogtables", "fit", "hits.csv", "-o", "tracks.csv"]
+        run = partial(subprocess.run, line, cwd=folder, check=True, capture_output=True)
+        earlier = partial(run, env=os.environ | {"PYTHONPATH": str(installed_peer())})
+        own, peer = in_turns([run, earlier], (1, 1), 2)
+    print(f"\n{10 * TRACKS} tracks from CSV to CSV: {own:.1f} s, and {peer:.1f} s at {PEER}.")
+    return [target(f"speed of the command over {PEER}", peer / own, "≥", 4)]
 
 
-def coverage(tracks: Tracks, truth: Array) -> float:
-    return float(np.mean(abs(tracks.parameters - truth)[:, 1] < tracks.errors[:, 1]))
+def installed_peer() -> Path:
+    if not (folder := OUT / PEER).exists():
+        source = f"git+{ROOT.as_uri()}@{PEER}"
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+        subprocess.run([*pip, "--target", str(folder), source], check=True)
+    return folder
 
 
-def working_memory(hits: Hits, response: Response) -> int:
-    """The peak of what a fit allocates, less its result."""
+def other_ways() -> None:
+    heading("the normal detector", "values of norm.logpdf a track")
+    hits = simulated(fit.NORMAL, None, TRACKS // 4)
+    plain = partial(fit.fit_tracks, hits, RESPONSE)
+    ways = {
+        'estimate="mean"': partial(plain, estimate="mean"),
+        'estimate="maximum"': partial(plain, estimate="maximum"),
+        "residuals=True": partial(plain, residuals=True),
+    }
+    for table in (cogtables.load(built(name)) for name in ("mixture", "student")):
+        noisy = simulated(replace(fit.NORMAL, noise=table.noise.center), None, TRACKS // 4)
+        ways[f"the {table.name} table"] = partial(fit.fit_tracks, noisy, RESPONSE, table=table)
+    for name, call in ways.items():
+        row(name, in_values(call, TRACKS // 4)[1])
+    likelihood = fit.HitLikelihood(hits[: 100 * LAYERS], RESPONSE)
+    row("a loop of iminuit fits", in_values(partial(minuit_loop, likelihood), 100)[1])
+
+
+def minuit_loop(likelihood: fit.HitLikelihood) -> None:
+    for start in range(0, len(likelihood.hits), LAYERS):
+        cost = fit.TrackCost(likelihood[start : start + LAYERS])
+        Minuit(cost, cost.start).migrad()
+
+
+def working_memory(call: Call) -> int:
+    """The peak of what a call allocates, less its result."""
     tracemalloc.start()
-    result = fit_tracks(hits, response)
+    result = call()
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     del result
