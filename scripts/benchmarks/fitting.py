@@ -69,13 +69,18 @@ def growth() -> list[list[str]]:
     many = simulated(fit.NORMAL, None, 10 * TRACKS)
     few = many[: TRACKS * LAYERS]
     long = fit.simulate_tracks(fit.NORMAL, TRACKS // 10, z=np.arange(60.0), random_state=1)[0]
-    fits = [partial(fit.fit_tracks, hits, RESPONSE) for hits in (few, many, with_outliers(long, 0.005)[0])]
+    fits = [
+        partial(fit.fit_tracks, hits, RESPONSE)
+        for hits in (few, many, with_outliers(long, 0.005)[0])
+    ]
     # Timings of equal length meet busy spells alike.
     usual, tenfold, longer = in_turns(fits, (10, 1, 10), 2, cpu=True)
     shared = partial(fits[1], table=cogtables.load("gaussian", threads=2))
     one, two = in_turns([fits[1], shared], (1, 1), 3)
     small, large = map(working_memory, fits[:2])
-    print(f"\nWorking memory: {small / 1e6:.0f} MB, and {large / 1e6:.0f} MB at ten times the tracks.")
+    print(
+        f"\nWorking memory: {small / 1e6:.0f} MB, and {large / 1e6:.0f} MB at ten times the tracks."
+    )
     return [
         target("time a hit, with 60 hits over 6", longer / usual, "≤", 2),
         target("time a track at ten times the tracks", tenfold / usual / 10, "≤", 1.25),
