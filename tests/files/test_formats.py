@@ -210,6 +210,15 @@ def test_a_tree_is_chosen_by_name(tmp_path):
         check_writable(path, [f"{path}:hits"])
 
 
+def test_where_no_tree_has_the_columns_the_error_says_so(tmp_path):
+    renamed = {f"hit_{name}": values for name, values in HITS.items()}
+    ttree(path := tmp_path / "hits", renamed, runs={"n": [1, 2]})
+    with pytest.raises(InputError, match=r"several trees.*None has all of z, strip.*--column"):
+        read_hits(path)
+    with pytest.raises(InputError, match=r"hits:hits: .*give --column track=hit_track"):
+        read_hits(path, columns={"z": "hit_z"})
+
+
 def test_track_numbers_that_restart_in_each_entry_get_their_event(tmp_path):
     ttree(path := tmp_path / "hits", BY_EVENT | {"track": BY_EVENT["track"] % 3})
     assert read_hits(path)["event"].tolist() == [0] * 12 + [2] * 42 + [3] * 18

@@ -144,13 +144,7 @@ def _chosen(
 ) -> tuple[str, Tree]:
     """The tree that is named, or else the only one with the `required` columns."""
     if name is None:
-        wanted = [theirs.get(each, each) for each in required]
-        fitting = [
-            key
-            for key, tree in trees.items()
-            if all(map(Names(file, 0, tuple(tree.shapes), nested=True).has, wanted))
-        ]
-        name = choose(file, "tree", [key or "/" for key in fitting or trees], f"as {file}:NAME")
+        name = _most_fitting(file, trees, [theirs.get(each, each) for each in required])
     name = name.strip("/")
     group, _, column = name.rpartition("/")
     if name in trees:
@@ -160,6 +154,19 @@ def _chosen(
     if group in trees and _is_matrix(trees[group], column):
         return name, numbered(trees[group], column)
     raise error_at(file, None, f"has no tree {name!r}: {suggest(name, (n or '/' for n in trees))}")
+
+
+def _most_fitting(file: str, trees: dict[str, Tree], wanted: Sequence[str]) -> str:
+    """The one tree with the most of these columns. If it lacks some, reading it will say which."""
+    counts = {
+        key or "/": sum(map(Names(file, 0, tuple(tree.shapes), nested=True).has, wanted))
+        for key, tree in trees.items()
+    }
+    most = max(counts.values(), default=0)
+    remedy = f"as {file}:NAME"
+    if most < len(wanted):
+        remedy += f". None has all of {', '.join(wanted)}, so name its columns with --column"
+    return choose(file, "tree", [key for key in counts if counts[key] == most], remedy)
 
 
 def _is_matrix(tree: Tree, column: str) -> bool:
