@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from alignment import measure, misaligned
-from yardsticks import in_telescope
+from alignment import measure, misaligned, misses
+from yardsticks import TELESCOPE, in_telescope
 
 from cogtables.cli import main
 from cogtables.files.rows import read_columns, write_columns
-from cogtables.fit import FLOATING, NORMAL, Layers, align, fit_tracks
+from cogtables.fit import FLOATING, NORMAL, Layers, align, fit_tracks, simulate_tracks
 
 # In µm: half the central 68% interval of each layer's η position, less a line through the others.
 LEAST_SQUARES = {
@@ -39,6 +39,20 @@ def align_then_fit(path):
 def test_a_misaligned_telescope_comes_near_the_limit(detector, momentum, shift):
     ratio, coverage, _ = measure(in_telescope(detector, momentum), shift, size=3000)
     assert np.all(ratio < 1.15)
+    np.testing.assert_allclose(coverage, 0.68, atol=0.07)
+
+
+@pytest.mark.parametrize(("detector", "gains"), [(NORMAL, 0.03), (FLOATING, 0.03), (FLOATING, 0)])
+def test_errors_cover_where_each_view_has_only_three_layers(detector, gains):
+    """They cannot tell scattering from smear. Equal shares would cover 87% and 56%."""
+    layers = [
+        in_telescope(detector, 5, stereo=stereo, shift=shift, gain_spread=gains)
+        for stereo, shift in zip([0, 90] * 3, [0.3, -0.1, -0.4, 0.2, 0.1, 0.4], strict=True)
+    ]
+    hits, truth = simulate_tracks(layers, 3000, z=TELESCOPE, random_state=1)
+    hits = replace(hits, scattering=0, layer="")
+    tracks = fit_tracks(hits, layers=align(hits))
+    coverage = np.mean(abs(misses(tracks, truth)) < tracks.errors, axis=0)
     np.testing.assert_allclose(coverage, 0.68, atol=0.07)
 
 

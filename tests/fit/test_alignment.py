@@ -98,13 +98,14 @@ def test_sixty_layers_where_most_tracks_have_a_far_hit():
 
 
 @pytest.mark.parametrize("views", [(0,), (0, 90)])
-def test_three_layers_share_the_excess_between_scattering_and_smear(views):
+def test_three_layers_fix_the_sum_of_scattering_and_smear(views):
     hits, truth, layers = telescope(2000, Z[:3], views, smear=0.02)
     found = align(moved(hits, 0.03, 20, 200), RESPONSE)
     assert misplacement(found, truth, layers) < 0.04
     # The only residual is y₀ − 2·y₁ + y₂, and each row at the middle plane scatters.
     parts = 6 * found.smear[0] ** 2, len(views) * (30 * found.scattering[0]) ** 2
-    assert_allclose(parts, (6 * 0.02**2 + len(views) * (30 * KINK) ** 2) / 2, rtol=0.1)
+    assert_allclose(sum(parts), 6 * 0.02**2 + len(views) * (30 * KINK) ** 2, rtol=0.1)
+    assert_allclose(found.smear, 0.008 * PITCH, rtol=0.1)
     assert "cannot tell scattering from smear" in found.notes[-1]
 
 

@@ -21,6 +21,7 @@ from .equations import Equations, Estimate, sum_equations
 from .sample import Sample, draw_sample
 from .steps import (
     LIKELY_CAUSES,
+    USUAL_SMEAR,
     free_rotations,
     free_variances,
     geometry_step,
@@ -78,6 +79,9 @@ def align(
         estimate = replace(estimate, apart=(*estimate.apart, layer))
         estimate, equations, settled = _refine(sample, estimate, beam, rotations)
     _check(sample, estimate, equations, settled)
+    # Only now, since the checks find unrelated hits by their smear.
+    equations = sum_equations(sample, estimate, CUT, beam)
+    estimate, _ = variance_step(sample, estimate, equations, usual_smear=True)
     return _as_layers(sample, estimate, _notes(sample, estimate, equations))
 
 
@@ -207,7 +211,10 @@ def _notes(sample: Sample, estimate: Estimate, equations: Equations) -> tuple[st
         matrix = basis.T @ equations.variance_matrix @ basis
         scale = np.sqrt(np.diag(matrix))
         if np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] < 1e-3:
-            notes.append("these layers cannot tell scattering from smear: each is given half")
+            notes.append(
+                "these layers cannot tell scattering from smear: unless the tracks show otherwise, "
+                f"the smear is taken as at most {USUAL_SMEAR} pitch"
+            )
         elif estimate.theta2 < 2 * (error := np.sqrt(np.linalg.inv(matrix)[-1, -1])):
             most = np.sqrt(estimate.theta2 + 2 * error) / sample.half_length
             notes.append(

@@ -20,6 +20,8 @@ from .sample import Sample
 SHIFT_PITCHES = 100.0
 LEAST_ROTATION, FIRST_ROTATION = 1e-3, 2e-2  # radians; between these, the layers' own RMS
 GIVEN_SCATTERING = 0.25  # of θ²: Highland's formula is good to some 12% of θ
+USUAL_SMEAR = 0.008  # pitches: that of gains which vary by 3%
+PRIOR_ROUNDS = 30  # of reweighting; most cases settle within ten
 # Layers whose angles differ by less than this, in degrees, say too little to count as two views.
 ONE_VIEW = 1.0
 # Holding a twist as large as the other rotations, α, adds under 1% to σ up to this α²·B/σ.
@@ -103,9 +105,12 @@ def _common_rotations(sample: Sample) -> Array:
 
 
 def variance_step(
-    sample: Sample, estimate: Estimate, equations: Equations
+    sample: Sample, estimate: Estimate, equations: Equations, usual_smear: bool = False
 ) -> tuple[Estimate, float]:
-    """A step of Fisher's scoring for θ² and a smear² for each pitch, none of them negative."""
+    """A step of Fisher's scoring for θ² and a smear² for each pitch, none of them negative.
+
+    With `usual_smear`, an unknown scattering takes all that is not clearly an unusual smear.
+    """
     basis = free_variances(sample, estimate, equations)
     if not basis.size:
         return replace(estimate, smear2=0 * estimate.smear2), 0.0
@@ -122,11 +127,18 @@ def variance_step(
     if sample.scattering_given and basis[-1].any():
         precision[-1] = GIVEN_SCATTERING**-2
         target[-1] += precision[-1]
-    matrix += np.diag(precision)
+    free = _solve_nonnegative(matrix + np.diag(precision), target)
 
-    scale = np.sqrt(np.diag(matrix))
-    root = np.linalg.cholesky(matrix / scale / scale[:, None])
-    new = held + basis @ (nnls(root.T, np.linalg.solve(root, target / scale))[0] / scale)
+    if usual_smear and basis[-1].any() and not sample.scattering_given:
+        # Each smear² gets a Cauchy prior, whose centre and width are the usual value. That is a
+        # normal prior which widens with the distance, so three σ of evidence overcome it.
+        usual = (USUAL_SMEAR * sample.pitch[basis[:-1, :-1].argmax(0)]) ** 2
+        for _ in range(PRIOR_ROUNDS):
+            precision[:-1] = 2 / (usual**2 + (free[:-1] - usual) ** 2)
+            pulled = target + np.append(precision[:-1] * usual, 0)
+            free = _solve_nonnegative(matrix + np.diag(precision), pulled)
+
+    new = held + basis @ free
     gain = (new - old) @ equations.variance_matrix @ (new - old)
     return replace(estimate, smear2=new[:-1], theta2=new[-1]), gain
 
@@ -144,6 +156,13 @@ def free_variances(sample: Sample, estimate: Estimate, equations: Equations) -> 
     if sample.scattering_free and equations.variance_matrix[-1, -1] > 0:
         columns.append(np.arange(count + 1) == count)
     return np.array(columns, float).reshape(-1, count + 1).T
+
+
+def _solve_nonnegative(matrix: Array, vector: Array) -> Array:
+    """The x ≥ 0 with the least xᵀ·matrix·x/2 − vectorᵀ·x."""
+    scale = np.sqrt(np.diag(matrix))
+    root = np.linalg.cholesky(matrix / scale / scale[:, None])
+    return nnls(root.T, np.linalg.solve(root, vector / scale))[0] / scale
 
 
 def _shift_width(sample: Sample) -> float:
