@@ -3,6 +3,7 @@
 Points are an array of seven rows: x, a1, a2, a3, σ1, σ2, σ3, all finite and with every σ positive.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -90,7 +91,7 @@ def _with_far_peak(density_at: Callable[..., Integral], x: Array, strips: list[S
     falls as a power −n, the peak holds a multiple of |x|^(n − 2), so it follows from a larger x.
     """
     reached = 1e20 / FARTHEST  # for signals up to 1e20 σ
-    inner, outer = strips[1].law.logpdf(np.array([FARTHEST / np.e, FARTHEST]))
+    inner, outer = strips[1].law.logpdf(np.array([FARTHEST / math.e, FARTHEST]))
     power = inner - outer - 2
     tiny = (x != 0) & (abs(x) < reached / 1e10)  # the rest is then scaled down by 1e10 or more
     if not (tiny.any() and power < 1e6):  # a normal tail is steeper than any power

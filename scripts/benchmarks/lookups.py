@@ -30,7 +30,7 @@ from cogtables.produce.accuracy import errors
 from cogtables.table.table import look_up
 
 MILLION = 10**6
-WEAK = 0.15  # of the usual charge: the seed strip then has about 3σ
+WEAK = 0.15  # of the usual charge: a cluster then has some 4σ in all
 SIZES = 1, 6, 1000, MILLION
 NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
 
@@ -209,8 +209,8 @@ def with_components(mixture: cogtables.Table, count: int) -> cogtables.Table:
 
     Each is five times as rare as the one before, and the last is 2.5 times as wide as the first.
     """
-    weights = 0.2 ** np.arange(count)
-    noise = as_noise(cogtables.Mixture(weights / weights.sum(), np.geomspace(1, 2.5, count)))
+    weights, widths = 0.2 ** np.arange(count), np.geomspace(1, 2.5, count)
+    noise = as_noise(cogtables.Mixture(list(weights / weights.sum()), list(widths)))
     laws, _ = CHARTS["mixture"].layout((), noise, {"sigma_ratio": (3,), "min_sum": (5,)})
     content = replace(mixture.content, noise=noise, arrays=mixture.content.arrays | laws)
     return cogtables.Table(content)
