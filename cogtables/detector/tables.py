@@ -4,7 +4,8 @@ Trial tracks leave any bounded domain, and integrating there would take a thousa
 So the shipped Gaussian table stands in, at the width of the table's own noise law.
 """
 
-from functools import cache
+from functools import cache, lru_cache
+from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..files.output import PathLike
 from ..kernel.sensor import Arrays, Box, Sensor
 from ..noise import Gaussian, Law, Mixture
 from ..noise.law import number
-from ..table.search import shipped
+from ..table.search import find, shipped
 from ..table.table import Table, load
 from .response import Response
 
@@ -27,11 +28,19 @@ def fitting_table(table: Table | PathLike, estimator: str) -> Table:
     if not isinstance(table, Table):
         if hasattr(table, "xg2"):
             raise InputTypeError("a fit needs a table: direct integration is too slow for it")
-        table = load(table)
+        path = find(table)
+        file = path.stat()
+        table = _loaded(path, (file.st_ino, file.st_size, file.st_mtime_ns, file.st_ctime_ns))
     if estimator not in ESTIMATORS:
         raise InputError(f"cannot fit with {estimator!r}: {suggest(estimator, ESTIMATORS)}")
     table.require(estimator)
     return table
+
+
+@lru_cache(maxsize=2)
+def _loaded(path: Path, version: tuple[int, ...]) -> Table:
+    """Reading a table takes as long as fitting 2,000 tracks. A file that changes is read again."""
+    return load(path)
 
 
 def make_sensor(table: Table, estimator: str, response: Response, outliers: float) -> Sensor:

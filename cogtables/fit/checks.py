@@ -74,17 +74,24 @@ def _skipped(counts: Any, total: int) -> Iterator[str]:
 
 def _repeated(hits: Hits, sample: Sample) -> str:
     """Tracks with two hits in one layer: the same hit twice, or two tracks under one label."""
-    place = np.array([sample.track, hits.z, hits.stereo, distinct(hits.layer)[1]])
-    hit = np.vstack([place, hits.offset, hits.strip, np.nan_to_num(hits.readings)])
+    # Each track's hits come in the order of z, so only those beside an equal z need sorting.
+    beside = (np.diff(sample.track) == 0) & (np.diff(hits.z) == 0)
+    rows = np.flatnonzero(np.append(beside, False) | np.append(False, beside))
+    if not len(rows):
+        return ""
+    some = hits[rows]
+    place = np.array([sample.track[rows], some.z, some.stereo, distinct(some.layer)[1]])
+    hit = np.vstack([place, some.offset, some.strip, np.nan_to_num(some.readings)])
     order = np.lexsort(hit[::-1])
     same = hit[:, order[1:]] == hit[:, order[:-1]]
-    same &= np.isfinite(sample.residuals.position[order[1:]])
+    later = rows[order[1:]]
+    same &= np.isfinite(sample.residuals.position[later])
     if copies := same.all(0).sum():
         return (
             f"{copies / len(hits):.2%} of the rows repeat another row, and a hit that counts twice "
             "makes its track's errors too small. Remove the copies"
         )
-    doubled = np.isin(sample.track, sample.track[order[1:][same[: len(place)].all(0)]])
+    doubled = np.isin(sample.track, sample.track[later[same[: len(place)].all(0)]])
     aside = sample.residuals.outlier[doubled] > 0.5
     # Overlapping sensors also give two hits, but those agree.
     if aside.sum() >= FEWEST / 2 and aside.mean() > 0.25:

@@ -10,7 +10,7 @@ from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
 from ..errors import InputError, require
 from ..kernel import fitter
-from ..kernel.sensor import STATUSES
+from ..kernel.sensor import NEAREST_MAXIMUM, STATUSES
 from .course import TrackModel, make_batch
 
 
@@ -36,7 +36,9 @@ class TrackCost:
             batch = make_batch(hits, rows, np.array([0, len(hits)]), track_model)
             given = likelihood.rows.copy()
             given["center"][~batch.used] = np.nan
-            (fitted,), _ = fitter.fit(likelihood.sensor, given, batch.course, [1], afresh=False)
+            (fitted,), _ = fitter.fit(
+                likelihood.sensor, given, batch.course, [NEAREST_MAXIMUM], False
+            )
             status[0] = STATUSES[int(fitted["status"])]
             batch.explain(status, hits)
         if not (len(hits) and np.isfinite(fitted["parameters"]).all()):

@@ -18,7 +18,7 @@ from ..errors import InputTypeError, require_known
 from ..files.output import PathLike
 from ..files.progress import Progress
 from ..kernel import fitter
-from ..kernel.sensor import STATUSES, Sensor
+from ..kernel.sensor import HIGHEST_MAXIMUM, MEAN, NEAREST_MAXIMUM, STATUSES, Sensor
 from ..kernel.threads import share
 from ..table.table import Table
 from .checks import CHECKED_HITS, Sample, complaints
@@ -26,9 +26,7 @@ from .course import Batch, TrackModel, make_batch
 from .grouping import HITS_AT_ONCE, Groups, group
 from .results import Residuals, Tracks, blank_tracks
 
-# Rounds of trials for a higher maximum. One finds nearly all that narrow the result. Sixteen cost
-# three times the whole fit, and leave few that are higher by 0.05.
-ROUNDS = {"auto": 1, "maximum": 16, "mean": 0}
+ESTIMATES = {"auto": NEAREST_MAXIMUM, "maximum": HIGHEST_MAXIMUM, "mean": MEAN}
 # Where the fractions stay within FLAT of those at the strip's centre over this share of a strip,
 # most likelihoods have no summit to speak of.
 FLAT, MOSTLY_FLAT = 0.02, 0.75
@@ -51,13 +49,13 @@ def fit_tracks(
 
     `model` is "line", "parabola", or a matrix with a row for each hit and a column for each
     parameter. Without a `response`, one is calibrated from the hits. `layers` come from `align`.
-    `estimate` is the likelihood's "maximum" or its "mean". "auto" takes the maximum on an ideal
-    tracker, where it is the narrower, and else the mean. `residuals` adds a row for each hit.
+    `estimate` is the likelihood's "maximum" or its "mean". "auto" takes the maximum next to the
+    mean on an ideal tracker, and else the mean. `residuals` adds a row for each hit.
 
     It warns if the residuals do not match the errors. The table's `threads` share the work.
     """
     track_model = TrackModel.of(hits, model)
-    require_known("estimate", estimate, ROUNDS)
+    require_known("estimate", estimate, ESTIMATES)
     table = fitting_table(table, estimator)
     if not isinstance(response, Response | None):
         raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
@@ -120,7 +118,7 @@ class _Job:
             self.sensor,
             hit_rows(hits, self.response, batch.used),
             batch.course,
-            rounds=self._rounds(hits, batch),
+            kinds=self._kinds(hits, batch),
             afresh=self.tracks.residuals is not None,
         )
         self._store(part, fitted, batch, hits)
@@ -144,14 +142,14 @@ class _Job:
         skipped = (batch.faults & ~np.isnan(hits.center)).sum(1)
         return Sample(rows[: len(track)].copy(), track, residuals_of(slice(len(track))), skipped)
 
-    def _rounds(self, hits: Hits, batch: Batch) -> Any:
-        """How hard to look for each track's maximum. With 0 rounds it gets the mean."""
-        rounds = np.full(len(batch.course.edges) - 1, ROUNDS[self.estimate])
+    def _kinds(self, hits: Hits, batch: Batch) -> Any:
+        """Each track's estimate."""
+        kinds = np.full(len(batch.course.edges) - 1, ESTIMATES[self.estimate])
         if self.estimate == "auto":
             lacks_strips = unread(hits)[::2].any(0) & batch.used
             blurred = (hits.scattering > 0) | (hits.smear > 0) | lacks_strips
-            rounds[batch.count(blurred) > 0] = 0
-        return rounds
+            kinds[batch.count(blurred) > 0] = MEAN
+        return kinds
 
     def _store(self, part: slice, fitted: Any, batch: Batch, hits: Hits) -> None:
         tracks, terms = self.tracks, len(self.model.names)

@@ -41,25 +41,24 @@ def step(sensor: Sensor, hits: Any, predicted: Array, variance: Array) -> Any:
     return steps
 
 
-def fit(sensor: Sensor, hits: Any, course: Course, rounds: Any, afresh: bool) -> tuple[Any, Any]:
+def fit(sensor: Sensor, hits: Any, course: Course, kinds: Any, afresh: bool) -> tuple[Any, Any]:
     """Rows of `track_row` and of `RESIDUAL_ROW`. The course is used up.
 
-    A track whose `rounds` is 0 gets the mean. Any other goes on to the maximum, and looks for a
-    higher one with so many rounds of trials. `afresh` fits each track again without each of its
-    hits, so that no hit has any part in its own prediction.
+    `kinds` has each track's estimate, such as `MEAN`. `afresh` fits each track again without each
+    of its hits, so that no hit has any part in its own prediction.
     """
     _, views, d = course.kinks.shape
-    rounds = np.asarray(rounds, np.uint8)
-    tracks = np.full(len(rounds), np.nan, track_row(d))
+    kinds = np.asarray(kinds, np.uint8)
+    tracks = np.full(len(kinds), np.nan, track_row(d))
     tracks["outliers"] = tracks["outside"] = 0
     residuals = np.empty(len(hits), RESIDUAL_ROW)
     if sensor.kernel == "numpy":
         from .twin.tracks import fit_all
 
-        fit_all(sensor, hits, course, rounds, afresh, tracks, residuals)
+        fit_all(sensor, hits, course, kinds, afresh, tracks, residuals)
     else:
         places = np.column_stack([course.origin, course.smear])
-        given = places, course.design, course.kinks, course.edges.astype(np.int64), rounds
+        given = places, course.design, course.kinks, course.edges.astype(np.int64), kinds
         arrays = hits, *map(np.ascontiguousarray, given), tracks, residuals
         _binding.fit(_packed(sensor), d, course.pinned, views, afresh, *arrays)
     return tracks, residuals

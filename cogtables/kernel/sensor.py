@@ -13,6 +13,7 @@ from ..arrays import Array
 from . import Lookup, chosen, lookups
 
 READINGS = ("right", "center", "left", "sigma_right", "sigma_center", "sigma_left", "threshold")
+MEAN, NEAREST_MAXIMUM, HIGHEST_MAXIMUM = range(3)
 STATUSES = ("ok", "ambiguous", "not_converged", "too_few_hits", "degenerate", "out_of_range")
 REACH = 1.5  # a response's nodes span ± this many pitches
 

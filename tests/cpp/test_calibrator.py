@@ -83,7 +83,9 @@ def test_a_bad_hit_gives_a_status(calibrator, gaussian):
 def test_the_kalman_example_matches_fit_tracks(hdf5_flags, gaussian, tmp_path, flags, tracks):
     program, saved, hits = (tmp_path / name for name in ("kalman", "response.h5", "hits.csv"))
     source = ROOT / "scripts/cpp/kalman.cpp"
-    run("c++", "-std=c++17", "-Wall", "-Werror", *flags, INCLUDE, source, "-o", program, *hdf5_flags)
+    run(
+        "c++", "-std=c++17", "-Wall", "-Werror", *flags, INCLUDE, source, "-o", program, *hdf5_flags
+    )
     for detector in (fit.NORMAL, fit.FLOATING):
         response = fit.Response.from_function(detector.share)
         response.save(saved)

@@ -53,6 +53,24 @@ def test_it_is_the_density_of_the_cog_plus_the_outlier_term(estimator):
     assert_gradient(likelihood, position + np.linspace(-0.12, 0.12, 31)[:, None], 8e-7)
 
 
+@pytest.mark.parametrize("charge", [15, 40, 80, 150, 1e4])
+def test_the_short_way_for_strong_hits_is_the_tables_density(charge):
+    """`log` may take it, and `log_grad` never does."""
+    detector = replace(NORMAL, charge=lambda _, size: np.full(size, charge), sigma_spread=0.3)
+    hits = replace(simulate_clusters(detector, 2000, random_state=8)[0], strip=0)
+    likelihood = HitLikelihood(hits, Response.from_function(NORMAL.share), outliers=0)
+    for impact in np.linspace(-1.2, 1.2, 13):
+        np.testing.assert_allclose(likelihood.log(impact), likelihood.log_grad(impact)[0], atol=3e-7)
+
+
+def test_a_table_that_changes_is_read_again(tmp_path):
+    hit, found = Hits(left=4, center=100, right=30, sigma=4), []
+    for name in ("gaussian_v1.h5", "general_v1.h5"):
+        shutil.copy(FIXTURES / name, tmp_path / "mine.h5")
+        found.append(HitLikelihood(hit, RESPONSE, table=tmp_path / "mine.h5").log(0.2))
+    assert found[1] == HitLikelihood(hit, RESPONSE, table=FIXTURES / name).log(0.2) != found[0]
+
+
 def test_a_weak_hit_does_not_attract_distant_tracks():
     likelihood = HitLikelihood(Hits(left=1, center=9, right=7, sigma=4), RESPONSE)
     value, slope = likelihood.log_grad([-np.inf, -40, -1.6, 1.6, 5, 1e300])

@@ -49,7 +49,9 @@ def test_tracks(case, estimate, tolerance, monkeypatch):
     detector, layout, options = CASES[case]
     options = {"estimate": estimate} | options
     hits, _ = fit.simulate_tracks(detector, 25, random_state=1, **layout)
-    twin, *compiled = on_every_kernel(monkeypatch, lambda: fit.fit_tracks(hits, RESPONSE, **options))
+    twin, *compiled = on_every_kernel(
+        monkeypatch, lambda: fit.fit_tracks(hits, RESPONSE, **options)
+    )
     assert np.sum(twin.status == "ok") >= 20
     for tracks in compiled:
         assert tracks.status.tolist() == twin.status.tolist()

@@ -108,17 +108,17 @@ static size_t longest_track(const int64_t *edges, size_t tracks, size_t hits) {
 }
 
 static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
-    enum { HITS, PLACES, DESIGN, KINKS, EDGES, ROUNDS, TRACKS, RESIDUALS, VIEWS };
+    enum { HITS, PLACES, DESIGN, KINKS, EDGES, KINDS, TRACKS, RESIDUALS, VIEWS };
     cog_sensor sensor;
     Py_buffer v[VIEWS];
     Py_ssize_t d, pinned, views;
     int afresh;
     if (!PyArg_ParseTuple(args, "O&nnnpy*y*w*w*y*y*w*w*", take_sensor, &sensor, &d, &pinned, &views,
                           &afresh, &v[HITS], &v[PLACES], &v[DESIGN], &v[KINKS], &v[EDGES],
-                          &v[ROUNDS], &v[TRACKS], &v[RESIDUALS]))
+                          &v[KINDS], &v[TRACKS], &v[RESIDUALS]))
         return NULL;
     const int64_t *edges = v[EDGES].buf;
-    size_t n = v[HITS].len / sizeof(hit_row), tracks = v[ROUNDS].len;
+    size_t n = v[HITS].len / sizeof(hit_row), tracks = v[KINDS].len;
     size_t matrix = d * (d + 1) * sizeof(double), row = sizeof(track_row) + matrix;
     int fits = 0 <= pinned && pinned < d && holds(&v[EDGES], tracks + 1, sizeof *edges) &&
                holds(&v[PLACES], n, sizeof(place_row)) &&
@@ -140,9 +140,10 @@ static PyObject *fit(PyObject *Py_UNUSED(module), PyObject *args) {
             t.count = edges[k + 1] - first;
             t.design = (double *)v[DESIGN].buf + first * d;
             t.kinks = (double *)v[KINKS].buf + first * views * d;
-            out->status = fit_track(&t, (hit_row *)v[HITS].buf + first,
-                                    (place_row *)v[PLACES].buf + first, ((uint8_t *)v[ROUNDS].buf)[k],
-                                    afresh, out, (residual_row *)v[RESIDUALS].buf + first);
+            out->status =
+                fit_track(&t, (hit_row *)v[HITS].buf + first, (place_row *)v[PLACES].buf + first,
+                          ((uint8_t *)v[KINDS].buf)[k], afresh, out,
+                          (residual_row *)v[RESIDUALS].buf + first);
         }
         PyEval_RestoreThread(state);
     }

@@ -7,7 +7,8 @@
 #include "propagation.h"
 #include "restart.h"
 
-/* kernel/fitter.py has these in the same order. */
+/* kernel/sensor.py has these in the same order. */
+typedef enum { MEAN, NEAREST_MAXIMUM, HIGHEST_MAXIMUM } estimate_kind;
 typedef enum { OK, AMBIGUOUS, NOT_CONVERGED, TOO_FEW_HITS, UNDETERMINED, OUT_OF_RANGE } status;
 
 typedef struct {
@@ -81,14 +82,14 @@ static int arrive(track *t, int maximum, double *parameters, double *chi2, doubl
     return ended;
 }
 
-/* Climb from other starts, and keep the highest maximum. A hurried search trusts a concave look. */
-static void climb_again(track *t, int rounds, const double *mean, track_row *out) {
+/* Climb from other starts, and keep the highest maximum. */
+static void climb_again(track *t, const double *mean, track_row *out) {
     size_t d = t->d;
     double(*covariance)[d] = (void *)(out->parameters + d), other[d], chi2, outside;
     layer *first = t->layers, *end = first + t->count;
-    if (d > MAX_RESTARTED || t->pinned || (rounds == 1 && is_concave(t))) return;
+    if (d > MAX_RESTARTED || t->pinned) return;
 
-    for (int round = 0; round < rounds; round++) {
+    for (int round = 0; round < ROUNDS_OF_TRIALS; round++) {
         memcpy(other, out->parameters, sizeof other);
         if (!find_restart(t, round, other, mean, covariance)) continue;
         for (layer *at = first; at < end; at++) at->best = at->now;
@@ -102,9 +103,8 @@ static void climb_again(track *t, int rounds, const double *mean, track_row *out
     }
 }
 
-/* The parameters φ with their covariance, and χ²: at the mean if there are no `rounds` of trials,
- * and else at the maximum. Returns 0 if the steps did not end. */
-static int estimate(track *t, int rounds, track_row *out) {
+/* The parameters φ with their covariance, and χ². Returns 0 if the steps did not end. */
+static int estimate(track *t, estimate_kind kind, track_row *out) {
     size_t d = t->d;
     double(*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
     double mean[d];
@@ -112,10 +112,8 @@ static int estimate(track *t, int rounds, track_row *out) {
         memcpy(covariance[k], total[k], sizeof covariance[k]);
         out->parameters[k] = mean[k] = total[k][d];
     }
-    for (layer *at = t->layers; at < t->layers + t->count; at++)
-        at->error = sqrt(at->fitted.variance);
-    int ended = arrive(t, rounds > 0, out->parameters, &out->chi2, &out->outside);
-    if (rounds) climb_again(t, rounds, mean, out);
+    int ended = arrive(t, kind != MEAN, out->parameters, &out->chi2, &out->outside);
+    if (kind == HIGHEST_MAXIMUM) climb_again(t, mean, out);
     out->chi2 = cog_larger(out->chi2, 0); /* a summit between the nodes is known only roughly */
 
     /* The errors are those about the estimate, which need not be the mean. */
@@ -139,7 +137,7 @@ static void predict_afresh(track *t, residual_row *out) {
 }
 
 /* `out` comes filled with NaN, but for its counts. The design and the kinks are used up. */
-static status fit_track(track *t, const hit_row *hits, const place_row *places, int rounds,
+static status fit_track(track *t, const hit_row *hits, const place_row *places, estimate_kind kind,
                         int afresh, track_row *out, residual_row *residuals) {
     size_t d = t->d, used = take_hits(t, hits, places, residuals);
     double r[d][d + 1];
@@ -158,7 +156,7 @@ static status fit_track(track *t, const hit_row *hits, const place_row *places, 
     int ambiguous = out->outliers > 0 && is_ambiguous(t, used - (size_t)out->outliers);
 
     if (!solve(t)) return OUT_OF_RANGE;
-    converged &= estimate(t, rounds, out);
+    converged &= estimate(t, kind, out);
     change_back(d, r, out->parameters, out->parameters + d);
     if (afresh) predict_afresh(t, residuals);
     return ambiguous ? AMBIGUOUS : converged ? OK : NOT_CONVERGED;

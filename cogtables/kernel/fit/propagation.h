@@ -1,14 +1,14 @@
 /* Expectation propagation: choose which hits to start with, then refine them until none moves. */
 
-/* After so many sweeps, each takes an ever smaller share of its change. That calms hits that push
+/* After so many passes, each takes an ever smaller share of its change. That calms hits that push
  * each other. */
-enum { PLAIN_SWEEPS = 3, MAX_SWEEPS = 40 };
+enum { PLAIN_PASSES = 6, MAX_PASSES = 80 };
 /* In longer tracks, two outliers cannot outvote the other hits. */
 enum { MAX_OUTVOTED = 16 };
 
-/* Squared changes, in units of the error. A sweep after one of SETTLED would move far less. A track
+/* Squared changes, in units of the error. A pass after one of SETTLED would move far less. A track
  * that still changes by UNSETTLED at the end has no one answer. */
-#define SETTLED (0.05 * 0.05)
+#define SETTLED (0.1 * 0.1)
 #define UNSETTLED 1.0
 
 /* Give each hit that is not set aside its own mean and variance, and predict all. */
@@ -76,10 +76,9 @@ static void start(track *t) {
 static int propagate(track *t) {
     double change = INFINITY;
     start(t);
-    for (int sweep = 0; sweep < MAX_SWEEPS && change > SETTLED; sweep++) {
-        double share = sweep < PLAIN_SWEEPS ? 1 : 2.0 / (sweep + 1);
-        pass(t, 1, REFINE, share);
-        change = pass(t, 0, REFINE, share);
+    for (int passes = 0; passes < MAX_PASSES && (passes < 2 || change > SETTLED); passes++) {
+        double share = passes < PLAIN_PASSES ? 1 : 4.0 / (passes + 2);
+        change = pass(t, passes % 2 == 0, REFINE, share);
     }
     return change < UNSETTLED;
 }

@@ -2,8 +2,9 @@
  * nearer one. So look at even trials around the mean for the start of a second climb. The trials
  * take the hits' likelihoods from their profiles, which costs no lookup. */
 
-/* With more parameters than MAX_RESTARTED, so few trials would find nothing. */
-enum { TRIALS = 64, MAX_RESTARTED = 4 };
+/* So many rounds of trials leave few maxima that are higher by 0.05. With more parameters than
+ * MAX_RESTARTED, they would find nothing. */
+enum { ROUNDS_OF_TRIALS = 64, TRIALS = 64, MAX_RESTARTED = 4 };
 
 #define NEXT_ROUND (TRIALS + 0.382) /* puts a round's trials between those of the last one */
 
@@ -11,42 +12,24 @@ enum { TRIALS = 64, MAX_RESTARTED = 4 };
 #define MAX_DROP 2.5    /* a trial lies up to this far below the maximum that is next to it */
 #define ROUGHNESS 0.04  /* the error of a log likelihood that is interpolated from the profiles */
 
-/* Whether each hit's log likelihood is concave as far as the trials reach. Then so is their sum. */
-static int is_concave(const track *t) {
-    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
-        if (!at->used) continue;
-        const cog_profile *p = &at->profile;
-        const double *w = p->weight;
-        double centre = (at->now.position - at->origin - p->first) / p->step;
-        double reach = TRIAL_REACH * at->error / p->step + 1;
-        int low = (int)cog_within(ceil(centre - reach), 1, COG_MAX_NODES);
-        int high = (int)cog_within(centre + reach, 0, (double)(p->nodes - 2));
-        for (int j = low; j <= high; j++)
-            if (w[j - 1] * w[j + 1] > (1 + ROUGHNESS) * w[j] * w[j]) return 0;
-    }
-    return 1;
-}
-
 /* The track's likelihood over its hits' summits, at n shifts of its parameters from `now`. */
 static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], double *product) {
-    for (size_t k = 0; k < n; k++) product[k] = 1;
+    size_t padded = (n + COG_PADDING - 1) / COG_PADDING * COG_PADDING;
+    for (size_t k = 0; k < padded; k++) product[k] = 1;
     for (size_t i = 0; i < t->count; i++) {
         const layer *at = &t->layers[i];
         const cog_profile *p = &at->profile;
         if (!at->used) continue;
-        double node[TRIALS], per_step = 1 / p->step, last = (double)(p->nodes - 1);
-        for (size_t k = 0; k < n; k++) node[k] = (at->now.position - at->origin - p->first) * per_step;
-        for (size_t j = 0; j < t->d; j++)
-            for (size_t k = 0; k < n; k++) node[k] += t->design[i * t->d + j] * per_step * shift[j][k];
-
-        double summit = p->summit + cog_floor(t->sensor);
-        double scale = p->height / summit, floor = cog_floor(t->sensor) / summit;
-        for (size_t k = 0; k < n; k++) {
-            double place = cog_within(node[k], 0, last - 1e-9);
-            int below = (int)place;
-            double weight = p->weight[below] + (place - below) * (p->weight[below + 1] - p->weight[below]);
-            product[k] *= scale * weight + floor;
+        double node[TRIALS], per_step = 1 / p->step;
+        double now = (at->now.position - at->origin - p->first) * per_step;
+        for (size_t k = 0; k < padded; k++) node[k] = now;
+        for (size_t j = 0; j < t->d; j++) {
+            double lever = t->design[i * t->d + j] * per_step;
+            for (size_t k = 0; k < n; k++) node[k] += lever * shift[j][k];
         }
+        double floor = cog_floor(t->sensor), per_summit = 1 / (p->summit + floor);
+        COG_DISPATCH(t->sensor->isa, multiply, p->nodes, p->weight, p->height * per_summit,
+                     floor * per_summit, n, node, product);
     }
 }
 
@@ -81,9 +64,10 @@ static void make_trials(size_t d, int round, const double *parameters, const dou
 static int find_restart(track *t, int round, double *parameters, const double *mean,
                         double covariance[t->d][t->d]) {
     size_t d = t->d, near = 0, which[TRIALS];
-    double shift[d][TRIALS], half[d][TRIALS], top, value[TRIALS], halfway[TRIALS];
+    double shift[d][TRIALS], half[d][TRIALS], value[TRIALS], halfway[TRIALS];
     for (size_t j = 0; j < d; j++) half[j][0] = 0;
-    interpolate(t, 1, half, &top);
+    interpolate(t, 1, half, value);
+    double top = value[0];
     make_trials(d, round, parameters, mean, covariance, shift);
     interpolate(t, TRIALS, shift, value);
     for (size_t k = 0; k < TRIALS; k++) {
@@ -105,7 +89,8 @@ static int find_restart(track *t, int round, double *parameters, const double *m
     for (size_t j = 0; j < d; j++) parameters[j] += shift[j][best];
     for (size_t i = 0; i < t->count; i++) {
         t->layers[i].goal = t->layers[i].now;
-        for (size_t j = 0; j < d; j++) t->layers[i].goal.position += t->design[i * d + j] * shift[j][best];
+        for (size_t j = 0; j < d; j++)
+            t->layers[i].goal.position += t->design[i * d + j] * shift[j][best];
     }
     return 1;
 }

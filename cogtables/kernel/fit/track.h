@@ -28,7 +28,6 @@ typedef struct {
     normal others;        /* the prediction of the other hits */
     double checked;       /* its variance while no hit is left out */
     normal fitted;        /* the position from all hits */
-    double error;         /* of that position, as expectation propagation left it */
     place now, goal, trial, best;
     cog_cluster cluster;
     cog_profile profile;

@@ -89,7 +89,9 @@ def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
     for name, rows in c.cases(sensor.estimator).items():
         if rows.any():
             x = ESTIMATORS[name](*c.y[:, rows])
-            density, outside[rows] = _log_table(sensor, name, x, c.signals[:, rows], c.sigma[:, rows])
+            density, outside[rows] = _log_table(
+                sensor, name, x, c.signals[:, rows], c.sigma[:, rows]
+            )
             value[rows] += density
     for strip, name in (0, "right"), (2, "left"):
         rows = c.suppressed[strip, :, 0]
@@ -132,7 +134,9 @@ def _log_table(
     value = _look_up(own.get(estimator), x, signals, raised)
     weight = np.where(np.isnan(value), 0, _weight(sensor.box, x, signals, sigma[1]))
     if (weight < 1).any():
-        normal = _raise_quieter(sensor.stand_in, estimator, sigma * np.reshape(sensor.widths, (3, 1, 1)))
+        normal = _raise_quieter(
+            sensor.stand_in, estimator, sigma * np.reshape(sensor.widths, (3, 1, 1))
+        )
         other = _look_up(stand_in[estimator], x, signals, normal)
         value = other + np.where(weight > 0, weight * (value - other), 0)
     return value, ((weight < 1) | (raised > sigma).any(0)).any(1)

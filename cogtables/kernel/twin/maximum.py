@@ -5,32 +5,37 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ..sensor import Sensor
+from ..sensor import HIGHEST_MAXIMUM, MEAN, Sensor
 from .likelihood import floor, log_density
 from .propagation import Track
 
 MAX_NEWTON_STEPS, LEAST_GAIN, SURE_GAIN, SURE_LENGTH = 60, 2e-5, 3e-3, 0.1
 DIFFERENCE, LEAST_BEND, SAME_CHI2 = 0.05, 1e-3, 1e-3
-TRIALS, TRIAL_REACH, MAX_DROP, ROUGHNESS = 64, 2.7, 2.5, 0.04
+ROUNDS, TRIALS, TRIAL_REACH, MAX_DROP, ROUGHNESS = 64, 64, 2.7, 2.5, 0.04
 NEXT_ROUND = TRIALS + 0.382
-GOLDEN_STEPS = [[], [0.6180339887], [0.7548776662, 0.569840291], [0.8191725134, 0.6710436067, 0.5497004779]]
+GOLDEN_STEPS = [
+    [],
+    [0.6180339887],
+    [0.7548776662, 0.569840291],
+    [0.8191725134, 0.6710436067, 0.5497004779],
+]
 
 
 def estimate(
-    sensor: Sensor, hits: Any, track: Track, rounds: int, out: Any, pinned: int
+    sensor: Sensor, hits: Any, track: Track, kind: int, out: Any, pinned: int
 ) -> tuple[Array, bool]:
     """The mean of w or its maximum, and whether the steps ended. χ² and `outside` go to `out`."""
     surface, terms = Surface(sensor, hits, track), len(out["parameters"])
-    w, height, outside, ended = surface.climb(surface.mean, MAX_NEWTON_STEPS if rounds else 0)
-    if terms <= len(GOLDEN_STEPS) and not pinned and not (rounds == 1 and surface.is_concave(w)):
-        for turn in range(rounds):
+    w, height, outside, ended = surface.climb(surface.mean, 0 if kind == MEAN else MAX_NEWTON_STEPS)
+    if kind == HIGHEST_MAXIMUM and terms <= len(GOLDEN_STEPS) and not pinned:
+        for turn in range(ROUNDS):
             for start in surface.restarts(w, terms, turn)[:1]:
                 other = surface.climb(start, MAX_NEWTON_STEPS)
                 if other[3] and 2 * (other[1] - height) > SAME_CHI2:
                     w, height, outside, _ = other
     out["chi2"] = max(2 * (sum(each.peak for each in surface.profiles) - height), 0)
     out["outside"] = np.sum(outside & (track.outlier[list(track.profiles)] <= 0.5))
-    return w, ended or not rounds
+    return w, ended or kind == MEAN
 
 
 class Surface:
@@ -46,7 +51,6 @@ class Surface:
         self.mean = np.append(w, (smear * force)[used])
         self.design = np.hstack([track.design[used], np.diag(smear[used])])
         self.prior = np.append(track.prior, np.ones(len(used)))
-        self.errors = np.sqrt((track.design @ self.covariance * track.design).sum(1))[used]
 
     def evaluate(self, w: Array) -> tuple[float, Array, Array, Any]:
         """The log likelihood of the track, and each hit's slope, bend, and use of a stand-in."""
@@ -91,21 +95,14 @@ class Surface:
         factor = np.linalg.cholesky(self.covariance[:terms, :terms])
         trials = np.tile(w, (TRIALS, 1))
         trials[:, :terms] = self.mean[:terms] + TRIAL_REACH * (2 * turns - 1) @ factor.T
-        drop, halfway = (self._rough(w[None]) - self._rough(each) for each in (trials, (trials + w) / 2))
+        drop, halfway = (
+            self._rough(w[None]) - self._rough(each) for each in (trials, (trials + w) / 2)
+        )
         apart = (drop < MAX_DROP) & ((drop < -ROUGHNESS) | (halfway > drop / 2 + ROUGHNESS))
         return trials[apart][np.argsort(drop[apart], kind="stable")]
 
     def _curvature(self, bend: Array) -> Array:
         return np.diag(self.prior) + self.design.T * bend @ self.design
-
-    def is_concave(self, w: Array) -> bool:
-        impacts = self.design @ w - self.origin
-        for own, impact, error in zip(self.profiles, impacts, self.errors, strict=True):
-            near = abs(own.nodes[1:-1] - impact) <= TRIAL_REACH * error + own.step
-            weights = own.weights
-            if (near & (weights[:-2] * weights[2:] > (1 + ROUGHNESS) * weights[1:-1] ** 2)).any():
-                return False
-        return True
 
     def _rough(self, trials: Array) -> Array:
         """The hits' log likelihood at each trial, from their profiles."""

@@ -13,8 +13,8 @@ import numpy as np
 from ...arrays import Array
 from .profile import Profile, outlier_density
 
-PLAIN_SWEEPS, MAX_SWEEPS, MAX_OUTVOTED = 3, 40, 16
-SETTLED, UNSETTLED = 0.05**2, 1.0
+PLAIN_PASSES, MAX_PASSES, MAX_OUTVOTED = 6, 80, 16
+SETTLED, UNSETTLED = 0.1**2, 1.0
 OPEN = 1e5  # a variance beyond this comes from the vague prior, and counts as infinite
 
 
@@ -52,12 +52,11 @@ class Track:
     def propagate(self) -> bool:
         """Refine the hits, forward and backward, until none moves. Says whether they settled."""
         self._start()
-        for sweep in range(MAX_SWEEPS):
-            share = 1.0 if sweep < PLAIN_SWEEPS else 2 / (sweep + 1)
-            for i in self.profiles:
-                self._refine(i, share)
-            change = max([self._refine(i, share) for i in reversed(self.profiles)], default=0.0)
-            if change <= SETTLED:
+        for passes in range(MAX_PASSES):
+            share = 1.0 if passes < PLAIN_PASSES else 4 / (passes + 2)
+            order = sorted(self.profiles, reverse=passes % 2 == 1)
+            change = max([self._refine(i, share) for i in order], default=0.0)
+            if passes and change <= SETTLED:
                 break
         return change < UNSETTLED
 

@@ -18,7 +18,7 @@ DEGENERATE, UNCHECKED = 1e-12, 1e4
 
 
 def fit_all(
-    sensor: Sensor, hits: Any, course: Course, rounds: Any, afresh: bool, out: Any, residuals: Any
+    sensor: Sensor, hits: Any, course: Course, kinds: Any, afresh: bool, out: Any, residuals: Any
 ) -> None:
     residuals[:] = np.nan
     found = profiles(sensor, hits)
@@ -35,7 +35,7 @@ def fit_all(
         else:
             track, reference, back = made
             status = _propagate(track, afresh, out[t], residuals[rows], len(back))
-            climbed, ended = estimate(sensor, hits[rows], track, rounds[t], out[t], course.pinned)
+            climbed, ended = estimate(sensor, hits[rows], track, kinds[t], out[t], course.pinned)
             status = "not_converged" if status == "ok" and not ended else status
             _report(track, climbed, reference, back, out[t])
         out["status"][t] = STATUSES.index(status)

@@ -39,9 +39,15 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_r
         !(with->outliers >= 0 && with->outliers <= 0.5) ||
         !cog_takes_three_sigmas(&with->table->table) || !cog_arithmetic_is_sound())
         return COG_HIT_BAD_SETUP;
-    *sensor = (cog_sensor){
-        &with->table->table,     NULL,           NULL,     with->table->isa, with->estimator,
-        with->response->sharing, with->outliers, {1, 1, 1}, cog_spread(&with->table->table)};
+    *sensor = (cog_sensor){&with->table->table,
+                           NULL,
+                           NULL,
+                           with->table->isa,
+                           with->estimator,
+                           with->response->sharing,
+                           with->outliers,
+                           {1, 1, 1},
+                           cog_spread(&with->table->table)};
     return cog_make_cluster(cluster, sensor, (size_t)with->layer, hit);
 }
 

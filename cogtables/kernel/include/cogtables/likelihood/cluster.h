@@ -58,7 +58,7 @@ typedef struct {
     int suppressed[COG_STRIPS];
     cog_estimator estimator;
     double x, charge, threshold;
-    double higher; /* the size of the higher neighbour's reading */
+    double higher;             /* the size of the higher neighbour's reading */
     double low, high;          /* the impact points between which a particle can make this seed */
     double sigma[COG_STRIPS];  /* what the table is asked with */
     double normal[COG_STRIPS]; /* what the stand-in is asked with */
@@ -72,7 +72,9 @@ static inline double cog_within(double a, double low, double high) {
 }
 
 /* Only a table that sums normal components takes a σ for each strip. */
-static inline int cog_takes_three_sigmas(const cog_table *table) { return table->laws[0].count > 0; }
+static inline int cog_takes_three_sigmas(const cog_table *table) {
+    return table->laws[0].count > 0;
+}
 
 /* A neighbour that is too quiet for a Gaussian table is taken as noisier, never the reverse. */
 static inline int cog_raise_quieter(const cog_table *table, double sigma[COG_STRIPS]) {

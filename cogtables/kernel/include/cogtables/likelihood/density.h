@@ -15,6 +15,10 @@ static inline size_t cog_look_up(const cog_cluster *c, const cog_table *table, c
     cog_hits hits = {{&c->x, 0},     {s->a[0], 1},   {s->a[1], 1},  {s->a[2], 1},
                      {&sigma[0], 0}, {&sigma[1], 0}, {&sigma[2], 0}};
     cog_isa isa = c->sensor->isa;
+    int is_gaussian = table->chart == COG_GAUSSIAN && table->bounds[COG_XG2];
+    if (!slope && is_gaussian && c->estimator == COG_XG2 && cog_arithmetic_is_sound() &&
+        COG_DISPATCH(isa, strong_density, c, sigma, n, s, value))
+        return 0;
     if (!slope) return cog_run(table, isa, c->estimator, COG_LOGPDF, n, &hits, value, n);
     double out[2 + COG_STRIPS][COG_MAX_NODES]; /* the value, and its slopes in x and the signals */
     size_t missed = cog_run(table, isa, c->estimator, COG_LOGPDF_GRAD, n, &hits,
@@ -95,7 +99,8 @@ static inline void cog_add_suppressed(const cog_cluster *c, int strip, size_t n,
                                       const cog_signals *s, double *value, double *slope) {
     cog_component normal = {1, c->sensor->width[strip], 0};
     cog_law law = c->sensor->box ? (cog_law){&normal, 1} : c->sensor->table->laws[strip];
-    double sum[COG_MAX_NODES], sum_slope[COG_MAX_NODES], term[COG_MAX_NODES], term_slope[COG_MAX_NODES];
+    double sum[COG_MAX_NODES], sum_slope[COG_MAX_NODES], term[COG_MAX_NODES],
+        term_slope[COG_MAX_NODES];
     const cog_component *first = law.components;
     double sigma = c->sigma[strip];
     cog_log_below(c, n, s->a[strip], sigma * first->mean, sigma * first->width, sum, sum_slope);

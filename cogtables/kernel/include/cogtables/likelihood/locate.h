@@ -23,10 +23,8 @@ static inline void cog_fill_nodes(cog_row_of_nodes row, double *impact) {
 
 /* The cells in which the log density is within COG_DEPTH of its highest, as a row with their nodes.
  * The peak may lie between two nodes, so one more is kept at each end. */
-static inline cog_row_of_nodes cog_trim(cog_row_of_nodes row, const double *value) {
-    double top = -INFINITY;
+static inline cog_row_of_nodes cog_trim(cog_row_of_nodes row, const double *value, double top) {
     size_t low = 0, high = row.nodes - 1;
-    for (size_t j = 0; j < row.nodes; j++) top = cog_larger(value[j], top);
     while (low < high && value[low] < top - COG_DEPTH) low++;
     while (low < high && value[high] < top - COG_DEPTH) high--;
     low -= low > 0;
@@ -45,7 +43,8 @@ static inline cog_row_of_nodes cog_divide(cog_row_of_nodes row, size_t nodes) {
  * must not exceed a limit: the threshold, or the reading of the other neighbour. All are in σ. */
 static inline cog_misfit cog_make_misfit(const cog_cluster *c) {
     cog_misfit m = {{0, 0, 0}, {0, 0, 0}, {0, 0, 0}, c->low, c->high};
-    int uses[COG_STRIPS] = {c->read[COG_RIGHT], c->read[COG_RIGHT] || c->read[COG_LEFT], c->read[COG_LEFT]};
+    int uses[COG_STRIPS] = {c->read[COG_RIGHT], c->read[COG_RIGHT] || c->read[COG_LEFT],
+                            c->read[COG_LEFT]};
     double sigma[COG_STRIPS], unit = 1 / (c->sigma[COG_CENTER] * c->sensor->spread), variance = 0;
     for (int i = 0; i < COG_STRIPS; i++) {
         sigma[i] = c->sigma[i] / c->sigma[COG_CENTER];
@@ -77,7 +76,7 @@ static inline cog_row_of_nodes cog_locate_density(const cog_cluster *c) {
         cog_fill_nodes(row, impact);
         COG_DISPATCH(c->sensor->isa, find_signals, c, row.nodes, impact, 0, &signals);
         COG_DISPATCH(c->sensor->isa, rough_density, &misfit, row.nodes, impact, &signals, value);
-        row = cog_trim(row, value);
+        row = cog_trim(row, value, COG_DISPATCH(c->sensor->isa, highest, row.nodes, value));
     }
     return row;
 }

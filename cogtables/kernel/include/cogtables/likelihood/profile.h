@@ -25,34 +25,13 @@ typedef struct {
 } cog_profile;
 
 /* The summit of the parabola through the highest of the values and its neighbours, over it. */
-static inline double cog_overshoot(const double *value, size_t highest, size_t n) {
+static inline double cog_overshoot(const double *value, double top, size_t n) {
+    size_t highest = 0;
+    while (value[highest] < top) highest++;
     if (highest == 0 || highest == n - 1) return 0;
     double slope = (value[highest + 1] - value[highest - 1]) / 2;
     double bend = 2 * value[highest] - value[highest + 1] - value[highest - 1];
     return bend > 0 ? cog_smaller(slope * slope / (2 * bend), 1) : 0;
-}
-
-/* Take these nodes, and find their log densities and weights. Returns 0 if one is NaN. */
-static inline int cog_scan(const cog_cluster *c, cog_row_of_nodes row, cog_profile *p, double *value,
-                           size_t *highest) {
-    double impact[COG_MAX_NODES], top = -INFINITY;
-    p->nodes = row.nodes, p->first = row.first, p->step = row.step;
-    cog_fill_nodes(row, impact);
-    cog_log_density(c, p->nodes, impact, value, NULL);
-    for (size_t j = 0; j < p->nodes; j++) {
-        if (isnan(value[j])) return 0;
-        *highest = value[j] > top ? j : *highest;
-        top = cog_larger(value[j], top);
-    }
-    COG_DISPATCH(c->sensor->isa, exponentials, p->nodes, value, top, p->weight);
-    return isfinite(top);
-}
-
-static inline int cog_is_resolved(const cog_profile *p) {
-    double jump = 0;
-    for (size_t j = 1; j < p->nodes; j++)
-        jump = cog_larger(jump, fabs(p->weight[j] - p->weight[j - 1]));
-    return jump <= COG_RESOLVED;
 }
 
 /* The next multiple of the widest vector above so many cells. */
@@ -75,20 +54,24 @@ static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, d
 }
 
 static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster *c) {
-    double value[COG_MAX_NODES];
-    size_t highest = 0;
+    double impact[COG_MAX_NODES], value[COG_MAX_NODES], top = NAN;
+    cog_isa isa = c->sensor->isa;
     cog_row_of_nodes row = cog_locate_density(c);
-    size_t nodes = cog_nodes_for(cog_smaller(cog_length(row) / COG_FIRST_STEP, COG_MAX_FIRST_NODES - 1));
-    for (int zoom = 0; zoom <= COG_MAX_ZOOMS && nodes <= COG_MAX_NODES; zoom++) {
-        row = cog_divide(row, nodes);
-        if (!cog_scan(c, row, p, value, &highest)) return COG_HIT_OUTSIDE;
-        if (cog_is_resolved(p)) break;
-        row = cog_trim(row, value);
-        nodes = cog_nodes_for(2 * (double)(row.nodes - 1)); /* at least halve the step */
+    double cells = cog_smaller(cog_length(row) / COG_FIRST_STEP, COG_MAX_FIRST_NODES - 1);
+    for (int zoom = 0; zoom <= COG_MAX_ZOOMS && cog_nodes_for(cells) <= COG_MAX_NODES; zoom++) {
+        row = cog_divide(row, cog_nodes_for(cells));
+        p->nodes = row.nodes, p->first = row.first, p->step = row.step;
+        cog_fill_nodes(row, impact);
+        cog_log_density(c, row.nodes, impact, value, NULL);
+        top = COG_DISPATCH(isa, highest, row.nodes, value);
+        if (!isfinite(top)) return COG_HIT_OUTSIDE;
+        if (COG_DISPATCH(isa, exponentials, row.nodes, value, top, COG_RESOLVED, p->weight)) break;
+        row = cog_trim(row, value, top);
+        cells = 2 * (double)(row.nodes - 1); /* at least halve the step */
     }
-    p->height = (1 - c->sensor->outliers) * exp(value[highest]);
-    p->summit = p->height * exp(cog_overshoot(value, highest, p->nodes));
-    cog_weigh(p, c->sensor->isa, 0, 0, &p->area, &p->mean, &p->variance);
+    p->height = (1 - c->sensor->outliers) * exp(top);
+    p->summit = p->height * exp(cog_overshoot(value, top, p->nodes));
+    cog_weigh(p, isa, 0, 0, &p->area, &p->mean, &p->variance);
     return COG_HIT_OK;
 }
 

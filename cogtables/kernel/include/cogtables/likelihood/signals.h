@@ -2,16 +2,15 @@
 
 /* Four neighbouring coefficients of one strip's spline, around each lane's node. At the ends of the
  * spline the last one repeats. */
-COG_INLINE void COG_NAME(coefficients)(const double *b, ptrdiff_t last, const ptrdiff_t *node, int inner,
-                                 vec four[4]) {
-#pragma GCC unroll 4
+COG_INLINE void COG_NAME(coefficients)(const double *b, double last, vec node, vec four[4]) {
+    if (!cog_lanes((node < 1.0) | (node > last - 2))) {
+        COG_NAME(fetch_pairs)(b, node - 1.0, four);
+        COG_NAME(fetch_pairs)(b + 2, node - 1.0, four + 2);
+        return;
+    }
     for (int k = 0; k < 4; k++) {
-        vec v = {0};
-#pragma GCC unroll 8
-        for (int lane = 0; lane < COG_LANES; lane++) {
-            ptrdiff_t at = node[lane] + k - 1;
-            v[lane] = b[inner ? at : at < 0 ? 0 : at > last ? last : at];
-        }
+        vec at = cog_clip(node + (k - 1.0), 0, last), v = {0};
+        for (int lane = 0; lane < COG_LANES; lane++) v[lane] = b[(size_t)at[lane]];
         four[k] = v;
     }
 }
@@ -20,12 +19,9 @@ COG_INLINE void COG_NAME(coefficients)(const double *b, ptrdiff_t last, const pt
  * their derivatives. The seed has what the neighbours leave. */
 COG_INLINE void COG_NAME(fractions)(const double *b, size_t nodes, vec impact, vec r[COG_STRIPS],
                                     vec rise[COG_STRIPS]) {
-    ptrdiff_t last = (ptrdiff_t)nodes - 1, node[COG_LANES];
-    double per_pitch = (double)last / (2 * COG_RESPONSE_REACH);
-    vec place = cog_clip((impact + COG_RESPONSE_REACH) * per_pitch, 0, (double)last);
-    vec below = (place - 0.5 + COG_ROUND) - COG_ROUND, f = place - below, g = 1.0 - f;
-    for (int lane = 0; lane < COG_LANES; lane++) node[lane] = (ptrdiff_t)below[lane];
-    int inner = !cog_lanes((below < 1.0) | (below > (double)(last - 2)));
+    double last = (double)(nodes - 1), per_pitch = last / (2 * COG_RESPONSE_REACH);
+    vec place = cog_clip((impact + COG_RESPONSE_REACH) * per_pitch, 0, last);
+    vec below = COG_NAME(whole_below)(place), f = place - below, g = 1.0 - f;
 
     vec weight[4] = {g * g * g * (1.0 / 6), f * f * (0.5 * f - 1.0) + 2.0 / 3,
                      g * g * (0.5 * g - 1.0) + 2.0 / 3, f * f * f * (1.0 / 6)};
@@ -34,8 +30,7 @@ COG_INLINE void COG_NAME(fractions)(const double *b, size_t nodes, vec impact, v
 #pragma GCC unroll 2
     for (size_t i = COG_RIGHT; i <= COG_LEFT; i += COG_LEFT) {
         vec four[4];
-        if (inner) COG_NAME(coefficients)(b + i * nodes, last, node, 1, four);
-        else COG_NAME(coefficients)(b + i * nodes, last, node, 0, four);
+        COG_NAME(coefficients)(b + i * nodes, last, below, four);
         r[i] = cog_dot(weight, four);
         rise[i] = rate * cog_dot(slope, four);
     }

@@ -1,4 +1,5 @@
-/* sums.h and signals.h for each instruction set of the kernel, and the choice among them. */
+/* sums.h, signals.h and strong.h for each instruction set of the kernel, and the choice among them.
+ */
 #ifndef COGTABLES_LIKELIHOOD_VECTORS_H
 #define COGTABLES_LIKELIHOOD_VECTORS_H
 
@@ -9,7 +10,8 @@ enum { COG_MAX_NODES = 96, COG_PADDING = 8 };
 
 #define COG_RESPONSE_REACH 1.5   /* a response's nodes span ± this */
 #define COG_FADE 0.1             /* the length over which the density fades beyond its reach */
-#define COG_LEAST_FRACTION 1e-12 /* keeps the charge finite where no strip that was read has any */
+#define COG_LEAST_FRACTION 1e-12 /* keeps the charge finite where no strip that was read has any   \
+                                  */
 
 /* The noiseless signals at each point, and their derivatives by ε. */
 typedef struct {
@@ -28,6 +30,7 @@ typedef struct {
 #define COG_TARGET
 #include "sums.h"
 #include "signals.h"
+#include "strong.h"
 #undef COG_LANES
 #undef COG_TARGET
 
@@ -36,6 +39,7 @@ typedef struct {
 #define COG_TARGET __attribute__((target("avx2,fma")))
 #include "sums.h"
 #include "signals.h"
+#include "strong.h"
 #undef COG_LANES
 #undef COG_TARGET
 
@@ -43,6 +47,7 @@ typedef struct {
 #define COG_TARGET __attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl")))
 #include "sums.h"
 #include "signals.h"
+#include "strong.h"
 #undef COG_LANES
 #undef COG_TARGET
 
