@@ -1,4 +1,4 @@
-/* Vectors of COG_LANES doubles. This is the only file that knows the instruction sets.
+/* Vectors of COG_LANES doubles. Of the lookups, only this file knows the instruction sets.
  * A comparison gives a mask: all ones in the lanes where it holds. */
 
 typedef double cog_vec __attribute__((vector_size(8 * COG_LANES)));
