@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..files.output import PathLike
 from ..files.rows import read_columns
@@ -42,6 +44,9 @@ def read_hit_columns(
         columns=columns,
         **options,
     )
+    for name in (*LENGTHS, "scattering", "stereo", "z", "strip"):
+        if len(found.get(name, ())) and np.isnan(found[name]).all():
+            raise InputError(f"{path}: the column {name} holds no number, so no hit can be used")
     if not (missing := [name for name in SIGMAS if name not in found]):
         found.pop("sigma", None)
     elif "sigma" not in found:

@@ -30,3 +30,9 @@ def test_units_in_the_header_do_not_hide_the_geometry(run, tmp_path):
 
 def test_exchanged_neighbours_draw_a_warning(run):
     assert "left and right exchanged" in run(left="right", right="left")
+
+
+def test_an_empty_column_is_named(tmp_path, capsys):
+    pd.DataFrame(vars(HITS)).assign(smear=np.nan).to_csv(tmp_path / "hits.csv")
+    assert main(["fit", str(tmp_path / "hits.csv")]) == 1
+    assert "the column smear holds no number" in capsys.readouterr().err

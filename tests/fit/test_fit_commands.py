@@ -55,6 +55,24 @@ def test_layers_geometry_a_sigma_per_strip_and_a_parabola(frame):
     assert 0.58 < np.mean(abs(tracks.quadratic - truth[:, 2]) < tracks.quadratic_error) < 0.75
 
 
+def test_residuals_of_suppressed_hits_with_empty_cells_and_two_runs(frame, capsys):
+    detector = replace(FLOATING, threshold=12.0, dead=0.02, efficiency=0.95, scattering=0.02)
+    hits, _ = simulate_tracks(detector, 600, random_state=4)
+    hits = replace(hits, run=hits.track // 300, track=hits.track % 300)
+    hits = hits[np.random.default_rng(5).permutation(len(hits))]
+    pd.DataFrame(vars(hits)).drop(columns="threshold").to_csv("hits.csv")
+    tracks, comments = fitted("--residuals", "residuals.csv")
+    assert "threshold of 12" in comments and "threshold of 12" in capsys.readouterr().err
+    assert len(tracks) == 600 and list(tracks)[:2] == ["run", "track"]
+
+    fitted("--residuals", "residuals.csv", "--threshold", "12")
+    assert "zero-suppressed" not in capsys.readouterr().err
+    found = pd.read_csv("residuals.csv", comment="#")
+    assert found.track.tolist() == hits.track.tolist() and found.z.tolist() == hits.z.tolist()
+    for name, column in fit_tracks(hits, residuals=True).residuals.columns().items():
+        np.testing.assert_allclose(found[name], column, atol=1e-6)
+
+
 def test_names_stay_text_and_bad_tracks_stay_in(frame):
     names = {0: "007", 1: "7", 2: "run #2, b", 3: "=1+1"}
     frame["track"] = [names.get(track, f"t{track}") for track in frame.track]
