@@ -26,7 +26,8 @@ SAMPLE_SECONDS = 0.3  # for each timing
 # By a grid's number of axes: how many times its true error exceeds the coarsest grid's forecast.
 # With more axes, there are more narrow ridges that pass between its nodes.
 OPTIMISM = {2: 1.7, 3: 1.7, 4: 3.5}
-ALL_ROUNDS = 3.0  # the work of all rounds of refinement, over that of the last
+# Likewise: the work of all rounds of refinement, over that of the grid that is forecast.
+ALL_ROUNDS = {2: 1.6, 3: 1.6, 4: 3.0}
 SEARCHES = 2  # verifications of a table that is refined: the first one tends to fail
 SEARCH_OVERHEAD = 1.7  # a search's whole work, with suspects and climbs, over its random points'
 START_SECONDS = 3.0  # to start a builder and a worker
@@ -50,14 +51,19 @@ def estimate(recipe: PathLike | Recipe) -> Estimate:
         content = Content(recipe.chart, recipe.noise, arrays)
         finer: dict[str, Grid] = {}
         for name, grid in coarse.items():
-            tighter = _tightened(recipe.tolerance, OPTIMISM[np.clip(len(grid.axes), 2, 4)])
+            tighter = _tightened(recipe.tolerance, OPTIMISM[_axes(grid)])
             finer |= as_forecast(content, {name: grid}, tighter, limit=math.inf)
         grids |= finer
         seconds = START_SECONDS + _search_seconds(recipe, content) * (SEARCHES if finer else 1)
         for name, grid in grids.items():
-            seconds += _grid_seconds(recipe, grid) * (ALL_ROUNDS if name in finer else 1)
+            rounds = ALL_ROUNDS[_axes(grid)] if name in finer else 1
+            seconds += _grid_seconds(recipe, grid) * rounds
     nodes = sum(math.prod(grid.shape) for grid in grids.values())
     return Estimate(nodes, seconds, sum(map(size_in_bytes, grids.values())))
+
+
+def _axes(grid: Grid) -> int:
+    return min(max(len(grid.axes), 2), 4)
 
 
 def _here(label: str, function: Callable, tasks: list[tuple]) -> Iterator[tuple[int, Any]]:
