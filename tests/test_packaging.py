@@ -146,6 +146,7 @@ def test_an_experiment_builds_a_table_and_ships_it_as_the_manual_says(from_wheel
     from_wheel.run("python", "-m", "pip", "uninstall", "--yes", "myexperiment-tables")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
 def test_from_a_git_url(tmp_path):
     # The wheel's test has compiled the kernel with optimisation, which takes most of the time.

@@ -24,7 +24,9 @@ def run(*command):
 def sanitized(source, hdf5_flags, tmp_path_factory):
     """A program under the sanitizers. It is compiled once, however many workers run the tests."""
     name = source.removesuffix(".c")
-    flags = ["-std=c11", "-Og", "-Wall", "-Wextra", "-Werror", "-DCOGTABLES_WARNINGS", INCLUDE]
+    # The kernel compiles twice as fast at -O0, but only -Og leaves it out where it is not called.
+    level = "-Og" if name == "response" else "-O0"
+    flags = ["-std=c11", level, "-Wall", "-Wextra", "-Werror", "-DCOGTABLES_WARNINGS", INCLUDE]
 
     def compile_in(folder):
         run("cc", *flags, *SANITIZERS, HERE / source, "-o", folder / name, *hdf5_flags, "-lm")

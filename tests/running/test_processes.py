@@ -228,6 +228,8 @@ def test_a_dry_run_names_the_size_limit(tmp_path, monkeypatch, capsys, size, odd
 def test_a_dry_run_has_the_size_of_a_starting_recipe_within_two(client, tmp_path, capsys, law):
     assert main(["init", "--law", law]) == 0
     text = re.sub("estimators = .*", 'estimators = ["xg2"]', capsys.readouterr().out)
+    if law == "mixture":  # as it stands, it takes minutes to build
+        text = re.sub(r"(?m)^(logpdf|cdf) = \S+", r"\1 = 1e-5", text)
     (recipe := tmp_path / "init.toml").write_text(text)
     size = cogtables.build(recipe, tmp_path / "t.h5", client=client).path.stat().st_size
     assert 1 / 2 < estimate(recipe).size_bytes / size < 2
