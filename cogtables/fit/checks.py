@@ -17,6 +17,9 @@ FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
 SHARES = (1.0, 0.25, 0.05)
 # Sound pulls are 0.8 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
 WIDEST, NARROWEST = 1.1, 0.65
+# A learnt smear is one number for all hits, and real sensors have rare kinds of cluster that need more,
+# as from δ-rays. In two test beams, the most precise 5% of the pulls were 1.3 wide.
+WIDEST_WITH_SMEAR = {1.0: 1.2, 0.25: 1.3, 0.05: 1.5}
 CHANCE = 4.0  # standard errors that a finding must have to spare
 FEWEST = 10  # findings of fewer hits than this could be chance
 MANY_OUTLIERS = 0.05  # of the hits: test beams have 1% to 3%
@@ -53,7 +56,7 @@ def complaints(hits: Hits, sample: Sample, outliers: float, aligned: bool) -> It
     hits, residuals = hits[sample.rows], sample.residuals
     if repeated := _repeated(hits, sample):
         yield repeated
-    elif symptom := _too_wide(residuals, outliers):
+    elif symptom := _too_wide(residuals, outliers, hits.smear.any() and aligned):
         cause = _misplaced(hits, residuals) or _by_parity(hits, residuals)
         yield f"{symptom}, so do not trust these errors. {cause or _other_causes(hits, aligned)}"
     elif symptom := _too_narrow(residuals):
@@ -113,7 +116,7 @@ def _widths(residuals: Residuals) -> Iterator[tuple[float, float, float]]:
             yield np.sqrt(np.mean(pulls[:count] ** 2)), CHANCE / np.sqrt(2 * count), share
 
 
-def _too_wide(residuals: Residuals, expected: float) -> str:
+def _too_wide(residuals: Residuals, expected: float, learnt_smear: bool) -> str:
     aside = residuals.outlier[np.isfinite(residuals.outlier)] > 0.5
     if not expected:  # then no hit is set aside, however far
         aside = abs(residuals.pull[np.isfinite(residuals.pull)]) >= FAR
@@ -121,7 +124,7 @@ def _too_wide(residuals: Residuals, expected: float) -> str:
     if aside.sum() > max(allowed + np.sqrt(CHANCE * allowed), FEWEST):
         return f"{aside.mean():.0%} of the hits are outliers"
     for width, margin, share in _widths(residuals):
-        if width > WIDEST + margin:
+        if width > (WIDEST_WITH_SMEAR[share] if learnt_smear else WIDEST) + margin:
             which = "the" if share == 1 else f"the most precise {share:.0%} of the"
             return f"{which} residuals are {width:.2f} times as wide as their errors"
     return ""

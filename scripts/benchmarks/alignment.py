@@ -108,7 +108,8 @@ def limit_of_view(hits: Hits, truth: Array, layers: list[Detector], view: int) -
     angle = np.radians([layer.stereo + layer.rotation for layer in own])[hits.layer // 2]
     turned = x * np.cos(angle) + y * np.sin(angle) - (x, y)[view]
     offset = np.array([layer.shift for layer in own])[hits.layer // 2] - turned
-    return limit(replace(hits, offset=offset, scattering=scattering), own[0], len(own))
+    placed = replace(hits, offset=offset, scattering=scattering)
+    return limit(placed, own[0], len(own), spectrum=True)
 
 
 def half_width(miss: Array) -> Array:

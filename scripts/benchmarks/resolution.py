@@ -88,23 +88,24 @@ def fading() -> None:
             hits, truth = simulate_tracks(layer, TRACKS, z=TELESCOPE, random_state=2)
             response = calibrate(hits)
             fitted = half_widths(fit_tracks(hits, response).parameters, truth)
-            gains.append(pair(half_widths(weighted(hits, response), truth) / fitted, ".2f"))
+            gains.append(pair(half_widths(weighted(hits, response), truth) / fitted))
         row(name, *gains)
 
 
 def against_the_limit(name: str) -> list[list[str]]:
     targets = []
-    heading(f"{name}: position, slope", "over the limit", "coverage", "fitted")
+    heading(f"{name}: position, slope", "over the limit", "with the spectrum", "coverage", "fitted")
     for condition, (momentum, moved, sigmas, dead) in CONDITIONS.items():
         threshold = sigmas * BOTH[name].sigma
         layer = in_telescope(BOTH[name], momentum, threshold=threshold, dead=dead)
         hits, truth = simulate_tracks(layer, LIMIT_TRACKS, z=TELESCOPE, random_state=3)
         hits, outliers = with_outliers(hits, moved)
         tracks = fit_tracks(replace(hits, threshold=np.nan))
-        best = half_widths(limit(hits, layer, LAYERS, outliers), truth)
-        ratios, covered = half_widths(tracks.parameters, truth) / best, coverage(tracks, truth)
-        fitted = np.mean(tracks.status == "ok")
-        row(condition, pair(ratios, ".2f"), pair(covered, ".0%"), f"{fitted:.2%}")
+        limits = [limit(hits, layer, LAYERS, outliers, spectrum) for spectrum in (False, True)]
+        widths = half_widths(tracks.parameters, truth)
+        ratios, informed = (widths / half_widths(best, truth) for best in limits)
+        covered, fitted = coverage(tracks, truth), np.mean(tracks.status == "ok")
+        row(condition, pair(ratios), pair(informed), pair(covered, ".0%"), f"{fitted:.2%}")
         allowed, margin = (1.12 if moved else 1.08, 0.05) if momentum else (1.2, 0.06)
         label = f"{name}, {condition}"
         targets += [
@@ -138,5 +139,5 @@ def coverage(tracks: Tracks, truth: Array) -> Array:
     return np.mean(abs(tracks.parameters - truth) < tracks.errors, axis=0)
 
 
-def pair(values: Any, form: str) -> str:
+def pair(values: Any, form: str = ".2f") -> str:
     return ", ".join(format(value, form) for value in values)

@@ -46,17 +46,20 @@ def kalman(hits: Hits, position: Array, error: Array, layers: int) -> Array:
     return _solve(design, prior, np.nan_to_num(position).reshape(-1, layers), weight)[0][:, :2]
 
 
-def limit(hits: Hits, detector: Detector, layers: int, ignored: Any = False) -> Array:
-    """The posterior mean from the raw readings, given the true response and charge spectrum.
+def limit(
+    hits: Hits, detector: Detector, layers: int, ignored: Any = False, spectrum: bool = False
+) -> Array:
+    """The posterior mean from the raw readings, given the true response and geometry.
 
-    The `ignored` hits are known to be outliers. The mean comes from importance sampling.
+    The `ignored` hits are known to be outliers. With `spectrum`, that of the charge is known too.
+    The mean comes from importance sampling.
     """
     design, prior = _design(hits, layers)
     used = ~(np.isnan(hits.center) | ignored)
     unit = norm.ppf(qmc.Sobol(len(prior), seed=0).random(SAMPLES))
     size, means = TRACKS_AT_ONCE * layers, []
     for rows in (slice(start, start + size) for start in range(0, len(hits), size)):
-        log_l = np.where(used[rows, None], _raw_likelihood(hits[rows], detector), 0)
+        log_l = np.where(used[rows, None], _raw_likelihood(hits[rows], detector, spectrum), 0)
         seeds = np.nan_to_num(hits.offset[rows] + detector.pitch * hits.strip[rows])
         density = np.exp(log_l - logsumexp(log_l, 1, keepdims=True))
         own = density @ IMPACT
@@ -91,7 +94,7 @@ def _solve(design: Array, prior: Array, position: Array, weight: Array) -> tuple
     return np.einsum("tpq,tq->tp", covariance, (weight * position) @ design), covariance
 
 
-def _raw_likelihood(hits: Hits, detector: Detector) -> Array:
+def _raw_likelihood(hits: Hits, detector: Detector, spectrum: bool) -> Array:
     """The log density of each hit's readings at each of IMPACT, integrated over the charge."""
     shares = np.array([detector.share(IMPACT - strip) for strip in (1, 0, -1)]) + 1e-9
     readings, sigmas = hits.readings.T, hits.sigmas.T
@@ -106,6 +109,8 @@ def _raw_likelihood(hits: Hits, detector: Detector) -> Array:
     charges = a / b + nodes[:, None, None] / np.sqrt(b)
     with np.errstate(over="ignore"):
         terms = moyal.logpdf(charges, *detector.charge).clip(-30)  # type: ignore[misc]
+    if not spectrum:  # then the charge is equally likely in any factor
+        terms = -np.log(charges.clip(1))
     for strip in (0, 2):
         rows = suppressed[:, strip]
         margin = detector.threshold - charges[:, rows] * shares[strip]

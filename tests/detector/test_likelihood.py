@@ -60,7 +60,9 @@ def test_the_short_way_for_strong_hits_is_the_tables_density(charge):
     hits = replace(simulate_clusters(detector, 2000, random_state=8)[0], strip=0)
     likelihood = HitLikelihood(hits, Response.from_function(NORMAL.share), outliers=0)
     for impact in np.linspace(-1.2, 1.2, 13):
-        np.testing.assert_allclose(likelihood.log(impact), likelihood.log_grad(impact)[0], atol=3e-7)
+        np.testing.assert_allclose(
+            likelihood.log(impact), likelihood.log_grad(impact)[0], atol=3e-7
+        )
 
 
 def test_a_table_that_changes_is_read_again(tmp_path):

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, eigh, null_space
-from scipy.optimize import nnls
 
 from ...arrays import Array
 from ...detector.geometry import directions, polynomial
@@ -160,6 +159,8 @@ def free_variances(sample: Sample, estimate: Estimate, equations: Equations) -> 
 
 def _solve_nonnegative(matrix: Array, vector: Array) -> Array:
     """The x ≥ 0 with the least xᵀ·matrix·x/2 − vectorᵀ·x."""
+    from scipy.optimize import nnls  # slow to import, and a fit alone does not need it
+
     scale = np.sqrt(np.diag(matrix))
     root = np.linalg.cholesky(matrix / scale / scale[:, None])
     return nnls(root.T, np.linalg.solve(root, vector / scale))[0] / scale
