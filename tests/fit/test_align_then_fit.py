@@ -76,8 +76,9 @@ def test_the_commands_give_what_python_gives(capsys):
 
 
 @pytest.mark.parametrize("name", LEAST_SQUARES)
-def test_real_tracks_lose_nothing_and_have_true_errors(name, telescopes):
+def test_real_tracks_lose_nothing_and_have_true_errors(name, telescopes, capsys):
     found = align_then_fit(str(telescopes / name))
+    assert "do not trust" not in capsys.readouterr().err
     for layer, ordinary in LEAST_SQUARES[name].items():
         chosen = found["layer"].astype(str) == layer
         assert 1e3 * half_width((found["position"] - found["predicted"])[chosen]) < 1.05 * ordinary
