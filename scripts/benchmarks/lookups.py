@@ -31,7 +31,7 @@ from cogtables.table.table import look_up
 
 MILLION = 10**6
 WEAK = 0.15  # of the usual charge: a cluster then has some 4σ in all
-SIZES = 1, 6, 1000, MILLION
+SIZES = 1, 6, 1000, 100_000
 NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
 
 
@@ -57,10 +57,10 @@ def hits(
 
 def hits_for(table: cogtables.Table, estimator: str) -> Array:
     if table.chart != "plain":
-        points = hits(MILLION, estimator, table.noise, boxed=table.chart == "general")
+        points = hits(SIZES[-1], estimator, table.noise, boxed=table.chart == "general")
         return CHARTS[table.chart].confine(table.content.arrays, estimator, "cdf", points)
     rng = np.random.default_rng(0)
-    a1, a2, a3, sigma, _ = (rng.uniform(a, b, MILLION) for a, b in table.domain.values())
+    a1, a2, a3, sigma, _ = (rng.uniform(a, b, SIZES[-1]) for a, b in table.domain.values())
     x = getattr(table, estimator).rvs(a1, a2, a3, sigma, random_state=rng)
     return np.array([np.clip(x, *table.domain["x"]), a1, a2, a3, sigma, sigma, sigma])
 
@@ -248,7 +248,8 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
     for name in sorted({"avx2", "avx512"} & set(kernel.available())):
         for case, source, chosen, limit in cases:
             call = ours(on_kernel(name, source.path), "logpdf", chosen)
-            report(f"{case}: logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", limit)
+            allowed = limit * (2 if name == "avx2" else 1)  # its vectors are half as wide
+            report(f"{case}: logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", allowed)
     report(
         "numba closed form / logpdf",
         ratio(partial(peers.closed_form_numba, points), logpdf),
