@@ -3,60 +3,107 @@
 /* The normal tail beyond this is 4e-11. */
 #define COG_FAR 6.5
 
-/* P(X > |u| and Y > X p / |u|), which is Φ(-|u|) / 2 less Owen's T(u, p / |u|).
- * The spline has it by the radius of the point (|u|, p) and the tangent of half its angle. */
-COG_INLINE vec cog_wedge(const cog_spline *spline, vec u, vec p, mask wanted) {
-    u = cog_abs(u);
-    /* Far up, the wedge is empty. Far down, it is the whole tail. */
-    mask near = wanted & (u < COG_FAR) & (cog_abs(p) < COG_FAR);
-    vec wedge = cog_keep(p <= -COG_FAR, cog_phi(u) * cog_mills(u));
-    if (!cog_lanes(near)) return wedge;
-    vec radius = cog_sqrt(u * u + p * p), v[2] = {radius, p / (radius + u)};
-    return wedge + cog_evaluate(spline, 2, v, near, NULL);
+/* `factor` times P(X > |u| and Y > X p / |u|), which is Φ(-|u|) / 2 less Owen's T(u, p / |u|). */
+typedef struct {
+    vec u, p, factor;
+} cog_wedge;
+
+/* The wedges of a block. xg2 has four for each hit, and the other estimators have two. */
+#define COG_WEDGES (4 * COG_BLOCK)
+
+/* Replace each wedge's factor with its whole value. The spline has a wedge by the radius of the
+ * point (|u|, p) and the tangent of half its angle. */
+COG_INLINE void cog_read_wedges(const cog_spline *spline, cog_wedge *wedges, size_t count) {
+    vec tails[COG_WEDGES];
+    cog_position at[COG_WEDGES][2];
+    for (size_t w = 0; w < count; w++) tails[w] = cog_phi(wedges[w].u);
+    for (size_t w = 0; w < count; w++) tails[w] *= cog_mills(cog_abs(wedges[w].u));
+    for (size_t w = 0; w < count; w++) {
+        vec u = cog_abs(wedges[w].u), p = wedges[w].p, radius = cog_sqrt(u * u + p * p);
+        at[w][0] = cog_on_axis(spline, 0, radius);
+        at[w][1] = cog_on_axis(spline, 1, p / (radius + u));
+    }
+    const size_t batch = COG_BLOCK; /* so that the cells stay in the first cache */
+    for (size_t start = 0; start < count; start += batch) {
+        cog_cells cells[COG_BLOCK];
+        mask near[COG_BLOCK];
+        size_t n = count - start < batch ? count - start : batch;
+        for (size_t i = 0; i < n; i++) {
+            const cog_wedge *w = &wedges[start + i];
+            near[i] = (cog_abs(w->u) < COG_FAR) & (cog_abs(w->p) < COG_FAR);
+            cog_find_cells(&cells[i], spline, 2, at[start + i], near[i], 0);
+        }
+        for (size_t i = 0; i < n; i++) cog_sum_cells(&cells[i], spline, 2, 0);
+        for (size_t i = 0; i < n; i++) {
+            cog_wedge *w = &wedges[start + i];
+            /* Far up, the wedge is empty. Far down, it is the whole tail. */
+            vec far = cog_keep(w->p <= -COG_FAR, tails[start + i]);
+            w->factor *= cog_pick(near[i], cog_cell_values(&cells[i], 2, near[i], NULL), far);
+        }
+    }
 }
 
-/* P(X < t and rX + cY < rt + cp), for c = sqrt(1 - r^2): the bivariate normal distribution, as in
- * D. B. Owen, Ann. Math. Statist. 27 (1956) 1075. */
-COG_INLINE vec cog_orthant(const cog_spline *spline, vec t, vec p, vec r, vec c, mask wanted) {
+/* Each of the next four writes down the wedges of a probability, and returns the rest of it. */
+
+/* `factor` times P(X < t and rX + cY < rt + cp), for c = sqrt(1 - r^2): the bivariate normal
+ * distribution, as in D. B. Owen, Ann. Math. Statist. 27 (1956) 1075. */
+COG_INLINE vec cog_orthant(double factor, vec t, vec p, vec r, vec c, cog_wedge wedges[2]) {
     t += cog_flip(cog_all(1e-100), t); /* the corner needs a direction, even at the origin */
     vec k = r * t + c * p, q = c * t - r * p;
-    return cog_keep((t > 0.0) & (cog_flip(cog_all(1), k) > 0.0), cog_all(1)) -
-           cog_flip(cog_wedge(spline, t, -p, wanted), t) -
-           cog_flip(cog_wedge(spline, k, -q, wanted), k);
+    wedges[0] = (cog_wedge){t, -p, cog_flip(cog_all(-factor), t)};
+    wedges[1] = (cog_wedge){k, -q, cog_flip(cog_all(-factor), k)};
+    return cog_keep((t > 0.0) & (cog_flip(cog_all(1), k) > 0.0), cog_all(factor));
 }
 
-/* The ratio is below x if the readings are below the line and their sum is positive, or neither. */
-COG_INLINE vec cog_ratio_cdf(const cog_spline *spline, cog_line l, mask wanted) {
+/* The ratio is below x if the readings are below the line and their sum is positive, or neither.
+ * `sign` times that probability. */
+COG_INLINE vec cog_ratio_cdf(double sign, cog_line l, cog_wedge wedges[2]) {
     vec norm = 1.0 / cog_sqrt(0.25 * l.bend * l.bend + l.rate * l.rate);
     vec r = -0.5 * l.bend * norm, c = l.rate * norm;
-    return 2.0 * cog_orthant(spline, l.t, l.h, r, c, wanted) + cog_normal_cdf(-l.t) -
-           cog_normal_cdf(r * l.t + c * l.h);
+    vec margins = cog_normal_cdf(-l.t) - cog_normal_cdf(r * l.t + c * l.h);
+    return cog_orthant(2 * sign, l.t, l.h, r, c, wedges) + sign * margins;
 }
 
-/* P(x1 > x3 and xg2r < x), as if x1 + x2 were always positive. `norm` is one over the noise of
- * x1 - x3. */
-COG_INLINE vec cog_branch_cdf(const cog_spline *spline, cog_hit p, vec norm, mask wanted) {
+/* `sign` times P(x1 > x3 and xg2r < x), as if x1 + x2 were always positive. `norm` is one over the
+ * noise of x1 - x3. */
+COG_INLINE vec cog_branch_cdf(double sign, cog_hit p, vec norm, cog_wedge wedges[2]) {
     cog_line l = cog_line2(p);
     cog_branch b = cog_right_branch(p, l);
-    return cog_orthant(spline, l.t, b.k, -l.h2 * p.sigma1 * norm, p.sigma3 * norm / b.e, wanted);
+    return cog_orthant(sign, l.t, b.k, -l.h2 * p.sigma1 * norm, norm / b.norm, wedges);
 }
 
 /* That of xg2 is off by at most the probability that its denominator is negative. */
-COG_INLINE vec cog_gaussian_cdf(const cog_spline *spline, cog_estimator estimator, cog_hit p,
-                                mask wanted) {
+COG_INLINE vec cog_gaussian_cdf(cog_estimator estimator, cog_hit p, cog_wedge *wedges) {
     if (estimator == COG_XG2) {
         vec norm = 1.0 / cog_sqrt(p.sigma1 * p.sigma1 + p.sigma3 * p.sigma3);
-        vec right = cog_branch_cdf(spline, p, norm, wanted);
-        vec left = cog_branch_cdf(spline, cog_mirror(p), norm, wanted);
-        return right + cog_normal_cdf((p.a3 - p.a1) * norm) - left;
+        vec left_wins = cog_normal_cdf((p.a3 - p.a1) * norm);
+        return left_wins + cog_branch_cdf(1, p, norm, wedges) +
+               cog_branch_cdf(-1, cog_mirror(p), norm, wedges + 2);
     }
-    if (estimator == COG_XG2L) p = cog_mirror(p);
-    vec cdf = cog_ratio_cdf(spline, estimator == COG_XG3 ? cog_line3(p) : cog_line2(p), wanted);
-    return estimator == COG_XG2L ? 1.0 - cdf : cdf;
+    int mirrored = estimator == COG_XG2L; /* then it is 1 less that of the mirrored hit */
+    if (mirrored) p = cog_mirror(p);
+    cog_line l = estimator == COG_XG3 ? cog_line3(p) : cog_line2(p);
+    return (double)mirrored + cog_ratio_cdf(mirrored ? -1 : 1, l, wedges);
 }
 
-/* A bound on that probability. The denominator x2 + max(x1, x3) is at least x2 + x1, x2 + x3, and
- * x2 plus the mean of x1 and x3 that has the least noise. The safest of the three sums gives it. */
+/* Add one term's distribution functions, times its weight, to those of a block. */
+COG_INLINE void cog_add_cdfs(const cog_spline *spline, cog_estimator estimator, cog_term term,
+                             const cog_block *block, vec *sums) {
+    const size_t each = estimator == COG_XG2 ? 4 : 2;
+    cog_wedge wedges[COG_WEDGES];
+    vec cdfs[COG_BLOCK];
+    for (size_t v = 0; v < block->count; v++)
+        cdfs[v] = cog_gaussian_cdf(estimator, cog_term_hit(term, block->hit[v]), wedges + each * v);
+    cog_read_wedges(spline, wedges, each * block->count);
+    for (size_t v = 0; v < block->count; v++) {
+        for (size_t w = 0; w < each; w++) cdfs[v] += wedges[each * v + w].factor;
+        sums[v] += cog_term_weight(term) * cdfs[v];
+    }
+}
+
+/* A bound on the probability that the denominator of xg2 is negative. x2 + max(x1, x3) is at least
+ * x2 + x1, x2 + x3, and x2 plus the mean of x1 and x3 that has the least noise. The safest of the
+ * three sums gives it. */
 COG_INLINE vec cog_negative_sum(cog_hit p) {
     vec v1 = p.sigma1 * p.sigma1, v3 = p.sigma3 * p.sigma3, over_both = 1.0 / (v1 + v3);
     vec right = (p.a2 + p.a1) / cog_sqrt(1.0 + v1), left = (p.a2 + p.a3) / cog_sqrt(1.0 + v3);

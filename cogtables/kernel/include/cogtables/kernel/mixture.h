@@ -71,12 +71,10 @@ COG_OUTLINE void cog_sum_cdfs(const cog_table *table, cog_estimator estimator, c
         for (size_t j = 0; j < noise.two.count; j++)
             for (size_t l = 0; l < noise.three.count; l++) {
                 cog_term term = cog_term_at(noise, i, j, l);
-                double weight = cog_term_weight(term);
-                for (size_t v = 0; v < block->count; v++) {
+                cog_add_cdfs(&table->wedge, estimator, term, block, out);
+                for (size_t v = 0; negative && v < block->count; v++) {
                     cog_hit p = cog_term_hit(term, block->hit[v]);
-                    out[v] +=
-                        weight * cog_gaussian_cdf(&table->wedge, estimator, p, block->inside[v]);
-                    if (negative) negative[v] += weight * cog_negative_sum(p);
+                    negative[v] += cog_term_weight(term) * cog_negative_sum(p);
                 }
             }
 }

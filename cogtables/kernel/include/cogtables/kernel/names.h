@@ -84,10 +84,12 @@
 
 /* gaussian_cdf.h */
 #define cog_wedge COG_NAME(wedge)
+#define cog_read_wedges COG_NAME(read_wedges)
 #define cog_orthant COG_NAME(orthant)
 #define cog_ratio_cdf COG_NAME(ratio_cdf)
 #define cog_branch_cdf COG_NAME(branch_cdf)
 #define cog_gaussian_cdf COG_NAME(gaussian_cdf)
+#define cog_add_cdfs COG_NAME(add_cdfs)
 #define cog_negative_sum COG_NAME(negative_sum)
 
 /* terms.h */
