@@ -11,36 +11,45 @@ typedef struct {
 /* The wedges of a block. xg2 has four for each hit, and the other estimators have two. */
 #define COG_WEDGES (4 * COG_BLOCK)
 
-/* Replace each wedge's factor with its whole value. The spline has a wedge by the radius of the
- * point (|u|, p) and the tangent of half its angle. */
-COG_INLINE void cog_read_wedges(const cog_spline *spline, cog_wedge *wedges, size_t count) {
-    vec tails[COG_WEDGES];
-    cog_position at[COG_WEDGES][2];
-    for (size_t w = 0; w < count; w++) tails[w] = cog_phi(wedges[w].u);
-    for (size_t w = 0; w < count; w++) tails[w] *= cog_mills(cog_abs(wedges[w].u));
+/* Elsewhere a wedge is empty, or far down it is the whole tail. */
+COG_INLINE mask cog_is_near(cog_wedge w) {
+    return (cog_abs(w.u) < COG_FAR) & (cog_abs(w.p) < COG_FAR);
+}
+
+/* Add the spline's values for at most COG_BLOCK `listed` wedges. It has a wedge by the radius of
+ * the point (|u|, p) and the tangent of half its angle. */
+COG_INLINE void cog_read_near(const cog_spline *spline, const cog_wedge *wedges,
+                              const size_t *listed, size_t count, vec *values) {
+    cog_position at[COG_BLOCK][2];
+    cog_cells cells[COG_BLOCK];
+    for (size_t i = 0; i < count; i++) {
+        cog_wedge w = wedges[listed[i]];
+        vec radius = cog_sqrt(w.u * w.u + w.p * w.p);
+        at[i][0] = cog_on_axis(spline, 0, radius);
+        at[i][1] = cog_on_axis(spline, 1, w.p / (radius + cog_abs(w.u)));
+    }
+    for (size_t i = 0; i < count; i++)
+        cog_find_cells(&cells[i], spline, 2, at[i], cog_is_near(wedges[listed[i]]), 0);
+    for (size_t i = 0; i < count; i++) cog_sum_cells(&cells[i], spline, 2, 0);
+    for (size_t i = 0; i < count; i++) {
+        mask near = cog_is_near(wedges[listed[i]]);
+        values[listed[i]] += cog_keep(near, cog_cell_values(&cells[i], 2, near, NULL));
+    }
+}
+
+/* The wedges' probabilities, without their factors. */
+COG_INLINE void cog_read_wedges(const cog_spline *spline, const cog_wedge *wedges, size_t count,
+                                vec *values) {
+    size_t listed[COG_WEDGES], n = 0;
+    for (size_t w = 0; w < count; w++) values[w] = cog_phi(wedges[w].u);
     for (size_t w = 0; w < count; w++) {
-        vec u = cog_abs(wedges[w].u), p = wedges[w].p, radius = cog_sqrt(u * u + p * p);
-        at[w][0] = cog_on_axis(spline, 0, radius);
-        at[w][1] = cog_on_axis(spline, 1, p / (radius + u));
+        vec tail = values[w] * cog_mills(cog_abs(wedges[w].u));
+        values[w] = cog_keep(wedges[w].p <= -COG_FAR, tail);
+        listed[n] = w;
+        n += cog_lanes(cog_is_near(wedges[w])) != 0;
     }
-    const size_t batch = COG_BLOCK; /* so that the cells stay in the first cache */
-    for (size_t start = 0; start < count; start += batch) {
-        cog_cells cells[COG_BLOCK];
-        mask near[COG_BLOCK];
-        size_t n = count - start < batch ? count - start : batch;
-        for (size_t i = 0; i < n; i++) {
-            const cog_wedge *w = &wedges[start + i];
-            near[i] = (cog_abs(w->u) < COG_FAR) & (cog_abs(w->p) < COG_FAR);
-            cog_find_cells(&cells[i], spline, 2, at[start + i], near[i], 0);
-        }
-        for (size_t i = 0; i < n; i++) cog_sum_cells(&cells[i], spline, 2, 0);
-        for (size_t i = 0; i < n; i++) {
-            cog_wedge *w = &wedges[start + i];
-            /* Far up, the wedge is empty. Far down, it is the whole tail. */
-            vec far = cog_keep(w->p <= -COG_FAR, tails[start + i]);
-            w->factor *= cog_pick(near[i], cog_cell_values(&cells[i], 2, near[i], NULL), far);
-        }
-    }
+    for (size_t i = 0; i < n; i += COG_BLOCK)
+        cog_read_near(spline, wedges, listed + i, n - i < COG_BLOCK ? n - i : COG_BLOCK, values);
 }
 
 /* Each of the next four writes down the wedges of a probability, and returns the rest of it. */
@@ -91,12 +100,12 @@ COG_INLINE void cog_add_cdfs(const cog_spline *spline, cog_estimator estimator, 
                              const cog_block *block, vec *sums) {
     const size_t each = estimator == COG_XG2 ? 4 : 2;
     cog_wedge wedges[COG_WEDGES];
-    vec cdfs[COG_BLOCK];
+    vec cdfs[COG_BLOCK], values[COG_WEDGES];
     for (size_t v = 0; v < block->count; v++)
         cdfs[v] = cog_gaussian_cdf(estimator, cog_term_hit(term, block->hit[v]), wedges + each * v);
-    cog_read_wedges(spline, wedges, each * block->count);
+    cog_read_wedges(spline, wedges, each * block->count, values);
     for (size_t v = 0; v < block->count; v++) {
-        for (size_t w = 0; w < each; w++) cdfs[v] += wedges[each * v + w].factor;
+        for (size_t w = each * v; w < each * (v + 1); w++) cdfs[v] += wedges[w].factor * values[w];
         sums[v] += cog_term_weight(term) * cdfs[v];
     }
 }

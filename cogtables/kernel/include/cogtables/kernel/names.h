@@ -84,6 +84,8 @@
 
 /* gaussian_cdf.h */
 #define cog_wedge COG_NAME(wedge)
+#define cog_is_near COG_NAME(is_near)
+#define cog_read_near COG_NAME(read_near)
 #define cog_read_wedges COG_NAME(read_wedges)
 #define cog_orthant COG_NAME(orthant)
 #define cog_ratio_cdf COG_NAME(ratio_cdf)
