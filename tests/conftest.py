@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from common import CHARTS, FIXTURES, LAWS, SKEWED, mixture_of
+from common import CHARTS, FIXTURES, LAWS, SKEWED, built_once, mixture_of
 
 import cogtables
 
@@ -69,9 +69,20 @@ def any_table(request, gaussian, tmp_path_factory):
 @pytest.fixture(scope="session")
 def general_table(tmp_path_factory):
     """A coarse table of the general chart, built now, for the law of grids/mixture.toml."""
-    folder = tmp_path_factory.mktemp("general")
-    (folder / "mixture.toml").write_text(
-        'noise = {law = "mixture", weights = [0.97, 0.03], widths = [1, 2.5]}\n'
-        "tolerance = {logpdf = 2e-2, cdf = 2e-3}\n"
-    )
-    return cogtables.build(folder / "mixture.toml", folder / "mixture.h5")
+
+    def build(folder):
+        (folder / "coarse.toml").write_text(
+            'noise = {law = "mixture", weights = [0.97, 0.03], widths = [1, 2.5]}\n'
+            "tolerance = {logpdf = 2e-2, cdf = 2e-3}\n"
+        )
+        cogtables.build(folder / "coarse.toml", folder / "coarse.h5")
+
+    return cogtables.load(built_once(tmp_path_factory, "coarse.h5", build))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The general table takes over a minute to build."""
+    for item in items:
+        if "general_table" in item.fixturenames:
+            item.add_marker("slow")

@@ -64,7 +64,7 @@ def test_the_methods():
 def test_the_commands_and_their_flags():
     actual = {}
     for name in cli.COMMANDS:
-        parser = argparse.ArgumentParser(add_help=False)
+        parser = argparse.ArgumentParser(name, add_help=False)
         import_module(f"cogtables.cli.{name}").add_arguments(parser)
         actual[name] = set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", parser.format_usage()))
     found = {

@@ -119,7 +119,9 @@ def _notes(tracks: "Tracks", table: Table) -> list[str]:
     from ..detector.tables import box_of
 
     counts = ", ".join(f"{n} {status}" for status, n in Counter(tracks.status).most_common())
-    notes = [f"{len(tracks.status)} tracks: {counts}; {tracks.outliers.sum()} hits are outliers"]
+    notes = [
+        f"{len(tracks.status)} tracks: {counts}; outliers among their hits: {tracks.outliers.sum()}"
+    ]
     outside = tracks.outside.sum()
     policy = "the Gaussian table at the width of its noise law stood in"
     if table.chart == "gaussian":

@@ -31,6 +31,7 @@ def test_each_law_gives_a_valid_recipe(law, kind, chart, capsys):
     assert isinstance(recipe.noise.center, kind) and recipe.chart == chart
 
 
+@pytest.mark.slow
 def test_the_default_recipe_builds_as_it_stands():
     assert (
         main(["init", "r.toml"]) == main(["build", "r.toml", "-o", "t.h5", "--workers", "1"]) == 0

@@ -60,7 +60,8 @@ def test_the_checksum_is_as_documented():
     assert hdf5.checksum(document) == hashlib.sha256(stream).hexdigest()
 
 
-def test_layout_of_long_text_and_large_arrays(path):
+def test_layout_of_long_text_and_large_arrays(tmp_path):
+    path = tmp_path / "response.h5"
     arrays = {"big": np.ones((7, 300, 500), "f4"), "none": np.zeros((0, 3))}
     hdf5.write(path, "response", 2, hdf5.Document({}, arrays, {"long": "é" * 70_000}))
     document = hdf5.read(path, "response", 3, [], ["long", "absent"])

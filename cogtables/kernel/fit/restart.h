@@ -27,9 +27,7 @@ static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], do
             double lever = t->design[i * t->d + j] * per_step;
             for (size_t k = 0; k < n; k++) node[k] += lever * shift[j][k];
         }
-        double floor = cog_floor(t->sensor), per_summit = 1 / (p->summit + floor);
-        COG_DISPATCH(t->sensor->isa, multiply, p->nodes, p->weight, p->height * per_summit,
-                     floor * per_summit, n, node, product);
+        cog_multiply_by(p, t->sensor, n, node, product);
     }
 }
 

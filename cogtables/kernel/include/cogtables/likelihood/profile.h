@@ -53,6 +53,14 @@ static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, d
     *variance = square * cog_larger(sums[2] * share - node * node, 1.0 / 12);
 }
 
+/* Multiply n products by the likelihood over its summit, at places that are counted in nodes. */
+static inline void cog_multiply_by(const cog_profile *p, const cog_sensor *sensor, size_t n,
+                                   const double *node, double *product) {
+    double floor = cog_floor(sensor), per_summit = 1 / (p->summit + floor);
+    COG_DISPATCH(sensor->isa, multiply, p->nodes, p->weight, p->height * per_summit,
+                 floor * per_summit, n, node, product);
+}
+
 static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster *c) {
     double impact[COG_MAX_NODES], value[COG_MAX_NODES], top = NAN;
     cog_isa isa = c->sensor->isa;
