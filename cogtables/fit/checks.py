@@ -17,7 +17,7 @@ FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
 SHARES = (1.0, 0.25, 0.05)
 # Sound pulls are 0.8 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
 WIDEST, NARROWEST = 1.1, 0.65
-# A learnt smear is one number for all hits, and real sensors have rare kinds of cluster that need more,
+# A learnt smear is one number for all hits, but real sensors have rare clusters that need more,
 # as from δ-rays. In two test beams, the most precise 5% of the pulls were 1.3 wide.
 WIDEST_WITH_SMEAR = {1.0: 1.2, 0.25: 1.3, 0.05: 1.5}
 CHANCE = 4.0  # standard errors that a finding must have to spare
