@@ -40,11 +40,11 @@ class Chart(Protocol):
     def solve(self, grid: Grid, noise: Noise, nodes: list[Array], tolerance: float) -> Array:
         """The values in the rows that have these leading coordinates."""
 
-    def signals(self, arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+    def signals(self, arrays: Arrays, rng: "np.random.Generator", n: int) -> Array:
         """Random points without their row of x, in the domain or just past its edges."""
 
     def centres(
-        self, arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+        self, arrays: Arrays, estimator: str, quantity: str, rng: "np.random.Generator", n: int
     ) -> Array:
         """Points in the middle of random cells."""
 
@@ -75,7 +75,7 @@ class Tabulated(Protocol):
 
 def sample(
     content: Tabulated,
-    rng: np.random.Generator,
+    rng: "np.random.Generator",
     n: int,
     estimator: str = "",
     quantity: str = "logpdf",
@@ -100,7 +100,7 @@ def sample(
     return chart.confine(arrays, estimator, quantity, hits)
 
 
-def nearby(points: Array, rng: np.random.Generator, reach: float = 2.0) -> Array:
+def nearby(points: Array, rng: "np.random.Generator", reach: float = 2.0) -> Array:
     """Random steps along some of the axes, of up to about `reach` times σ or the peak's width."""
     x, signals, sigmas = np.clip(points[0], -1e100, 1e100), points[1:4], points[4:]
     size = reach * 10 ** rng.uniform(-2.3, 0, len(x))  # down to a small part of a fine cell

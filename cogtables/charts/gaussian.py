@@ -106,12 +106,12 @@ def _flat_branch(lam: Array, k_axis: Array, m_axis: Array, tolerance: float) -> 
     return np.exp(log + (kappa - top) * lag / 2) * e / np.hypot(m, w)
 
 
-def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+def signals(arrays: Arrays, rng: "np.random.Generator", n: int) -> Array:
     ratio, _ = arrays["chart/domain"]
     return random_signals(ratio, rng, n)
 
 
-def random_signals(ratio: float, rng: np.random.Generator, n: int) -> Array:
+def random_signals(ratio: float, rng: "np.random.Generator", n: int) -> Array:
     """Half are like real hits, from 2σ to 2000σ. The rest have any sign, and sizes up to 1e4σ."""
     shares = rng.dirichlet([0.5, 2, 0.5], n).T
     hits = shares * 10 ** rng.uniform(0.3, 3.3, n)
@@ -126,14 +126,14 @@ def random_signals(ratio: float, rng: np.random.Generator, n: int) -> Array:
 
 
 def centres(
-    arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+    arrays: Arrays, estimator: str, quantity: str, rng: "np.random.Generator", n: int
 ) -> Array:
     ratio, _ = arrays["chart/domain"]
     return hits_in_cells(arrays, ratio, estimator, quantity, rng, n)
 
 
 def hits_in_cells(
-    arrays: Arrays, ratio: float, estimator: str, quantity: str, rng: np.random.Generator, n: int
+    arrays: Arrays, ratio: float, estimator: str, quantity: str, rng: "np.random.Generator", n: int
 ) -> Array:
     """Many hits share one point of the chart, so the other freedoms are drawn at random."""
     if (estimator, quantity) == ("xg2", "logpdf"):

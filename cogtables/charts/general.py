@@ -129,7 +129,7 @@ def _hits(
     return np.array([x, a1, a2, a3, *np.ones((3, len(x)))])
 
 
-def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+def signals(arrays: Arrays, rng: "np.random.Generator", n: int) -> Array:
     """Half are even in asinh(a/σ), since weak signals are hard, and half in a, since a strong
     signal's density is above the floor far from its peak."""
     low, high = arrays["chart/domain"][1:].T[..., None]
@@ -143,7 +143,7 @@ def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
 
 
 def centres(
-    arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+    arrays: Arrays, estimator: str, quantity: str, rng: "np.random.Generator", n: int
 ) -> Array:
     from ..integrals import direct
 

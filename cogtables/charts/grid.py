@@ -118,7 +118,7 @@ class Grid:
         return [axis.nodes[index] for axis, index in zip(self.axes, indices, strict=False)]
 
 
-def cell_centres(arrays: Arrays, name: str, rng: np.random.Generator, n: int) -> list[Array]:
+def cell_centres(arrays: Arrays, name: str, rng: "np.random.Generator", n: int) -> list[Array]:
     """The coordinates of the centres of random cells of a stored spline, where it is worst."""
     stored = zip(arrays[f"axes/{name}"].tolist(), arrays[f"splines/{name}"].shape, strict=True)
     axes = [Axis(lower, upper, centre, scale, n - 2) for (lower, upper, centre, scale), n in stored]

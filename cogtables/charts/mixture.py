@@ -64,21 +64,21 @@ def _components(law: Law) -> Array:
     return np.array(sorted(zip(law.weights, law.widths, law.means, strict=True), reverse=True))
 
 
-def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+def signals(arrays: Arrays, rng: "np.random.Generator", n: int) -> Array:
     """Half are Gaussian test points for the strips' own σ, and half for one term of the sum."""
     points = np.vstack([np.zeros(n), gaussian.random_signals(TESTED_RATIO, rng, n)])
     return np.where(rng.random(n) < 0.5, points, _with_term(arrays, points, rng))[1:]
 
 
 def centres(
-    arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+    arrays: Arrays, estimator: str, quantity: str, rng: "np.random.Generator", n: int
 ) -> Array:
     """Points that have one of their terms in the middle of a cell."""
     points = gaussian.hits_in_cells(arrays, TESTED_RATIO, estimator, quantity, rng, n)
     return _with_term(arrays, points, rng)
 
 
-def _with_term(arrays: Arrays, points: Array, rng: np.random.Generator) -> Array:
+def _with_term(arrays: Arrays, points: Array, rng: "np.random.Generator") -> Array:
     """Points that have the given ones as a term, chosen at random."""
     chosen = [rng.choice(law, points.shape[1]) for law in laws_of(arrays)]
     _, widths, means = np.transpose(chosen, (2, 0, 1))

@@ -92,13 +92,13 @@ def _points(a1: Array, a2: Array, a3: Array, sigma: Array, x: Array) -> Array:
     return np.array([x, a1, a2, a3, sigma, sigma, sigma])
 
 
-def signals(arrays: Arrays, rng: np.random.Generator, n: int) -> Array:
+def signals(arrays: Arrays, rng: "np.random.Generator", n: int) -> Array:
     low, high = arrays["chart/domain"].T[..., None]
     return _points(*np.clip(low + (high - low) * rng.uniform(-0.1, 1.1, (5, n)), low, high))[1:]
 
 
 def centres(
-    arrays: Arrays, estimator: str, quantity: str, rng: np.random.Generator, n: int
+    arrays: Arrays, estimator: str, quantity: str, rng: "np.random.Generator", n: int
 ) -> Array:
     """Along each axis a point is in the middle of a cell, or on a node."""
     knots = [np.unique(np.r_[arrays[f"knots/{name}"], arrays.get(name, [])]) for name in AXES]

@@ -260,9 +260,11 @@ def test_no_temporary_grows_with_the_input(gaussian, dtype):
 
 def test_a_lookup_imports_neither_scipy_nor_dask():
     code = (
-        "import sys, cogtables; xg2 = cogtables.load('gaussian').xg2\n"
+        "import sys, numpy; before = set(sys.modules)\n"
+        "import cogtables; xg2 = cogtables.load('gaussian').xg2\n"
         "xg2.logpdf([0.1], 12, 126, 12, 4), xg2.ppf(0.3, 12, 126, 12, 4)\n"
-        "print({'scipy', 'dask', 'distributed', 'matplotlib', 'pandas'} & set(sys.modules))"
+        "heavy = {'scipy', 'dask', 'distributed', 'matplotlib', 'pandas', 'numpy.random'}\n"
+        "print(heavy & (set(sys.modules) - before))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
