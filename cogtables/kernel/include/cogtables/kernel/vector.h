@@ -8,7 +8,7 @@ typedef uint64_t cog_bits __attribute__((vector_size(8 * COG_LANES)));
 #define mask cog_mask
 
 #define COG_INLINE static inline __attribute__((always_inline)) COG_TARGET
-#define COG_OUTLINE static __attribute__((noinline)) COG_TARGET /* big, so compiled once */
+#define COG_OUTLINE static __attribute__((noinline, unused)) COG_TARGET /* big, so compiled once */
 
 COG_INLINE vec cog_all(double value) { return value - (vec){0}; }
 
