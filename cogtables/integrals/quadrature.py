@@ -168,7 +168,7 @@ def _sample(
         z[infinite] = length[infinite, None] * stretch
         # The ends are drawn in by their rounding, so that a jump on one is seen from this side.
         for end, neighbour in (0, 1), (-1, -2):
-            shift = ROUNDING * abs(z[:, end])
+            shift = ROUNDING * abs(z[:, end]) + 1 / FARTHEST  # also where the end is zero
             z[:, end] += np.clip((z[:, neighbour] - z[:, end]) / 2, -shift, shift)
         log_f, quantities = integrand(owner[block], z)
         unseen = _log_unseen(z, log_f, infinite) if seek_peaks else np.full(len(z), -np.inf)

@@ -208,3 +208,15 @@ def test_a_law_of_unknown_symmetry_needs_its_own_upper_tail():
         cogtables.direct(Other()).xg2.logsf(*hit)
     Other.logsf = lambda self, z: self.logcdf(-z)
     assert cogtables.direct(Other()).xg2.logsf(*hit) == cogtables.direct().xg2.logsf(*hit)
+
+
+@pytest.mark.parametrize("jump", [0.0, 0.3])
+def test_a_jump_on_a_kink_needs_no_splitting(jump):
+    panels = []
+
+    def integrand(owner, z):
+        panels.extend(owner)
+        return np.where(z > jump, stats.norm.logpdf(z), -np.inf), []
+
+    result = quadrature.integrate(integrand, [(np.zeros(1), np.ones(1))], [np.array([jump])], 1e-8)
+    assert result.log == pytest.approx(stats.norm.logsf(jump), abs=1e-8) and len(panels) < 10
