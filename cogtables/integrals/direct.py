@@ -115,14 +115,16 @@ def _trusted(result: Integral) -> Array:
 
 def _density(estimator: str, x: Array, strips: list[Strip], tol: float, gradient: bool) -> Integral:
     right, seed, left = strips
-    ratio = partial(density, rival=None, tolerance=tol, gradient=gradient)
+    ratio = partial(density, opposite=None, tolerance=tol, gradient=gradient)
     if estimator == "xg3":
         return over_third_strip(ratio, x, right, seed, left, tol, absolute=False, cumulative=False)
     if estimator == "xg2r":
         return ratio(x, right, seed)
     if estimator == "xg2l":
         return _mirror_back(ratio(-x, left, seed))
-    return _sum(ratio(x, right, seed, rival=left), _mirror_back(ratio(-x, left, seed, rival=right)))
+    return _sum(
+        ratio(x, right, seed, opposite=left), _mirror_back(ratio(-x, left, seed, opposite=right))
+    )
 
 
 def _sum(one: Integral, other: Integral) -> Integral:
@@ -146,7 +148,7 @@ def _probability(
 ) -> Integral:
     """The probability below x."""
     right, seed, left = strips
-    below = partial(probability, rival=None, tolerance=tol, absolute=absolute)
+    below = partial(probability, opposite=None, tolerance=tol, absolute=absolute)
     above = partial(below, below=False)
     if estimator == "xg3":
         return over_third_strip(
@@ -156,4 +158,4 @@ def _probability(
         return below(x, right, seed)
     if estimator == "xg2l":
         return above(-x, left, seed)
-    return _sum(below(x, right, seed, rival=left), above(-x, left, seed, rival=right))
+    return _sum(below(x, right, seed, opposite=left), above(-x, left, seed, opposite=right))

@@ -1,7 +1,7 @@
 """The density and distribution of the ratio x1 / (x1 + x2), from which every estimator follows.
 
-A `Strip` is one reading, a + σ·noise, for many hits. With a `rival`, only the events in which
-x1 exceeds the rival's reading count: that is one branch of `xg2`.
+A `Strip` is one reading, a + σ·noise, for many hits. With an `opposite` neighbour, only the
+events in which x1 exceeds its reading count: that is one branch of `xg2`.
 """
 
 from collections.abc import Callable
@@ -54,7 +54,7 @@ class Line(NamedTuple):
 
 
 def density(
-    x: Array, one: Strip, two: Strip, rival: Strip | None, tolerance: float, gradient: bool
+    x: Array, one: Strip, two: Strip, opposite: Strip | None, tolerance: float, gradient: bool
 ) -> Integral:
     """∫ |s| P1(xs) P2((1−x)s) F3(xs) ds. The means are d log/d(x, a1, a2, a3), if asked for."""
     m = np.maximum(1.0, abs(x))  # s is scaled by m, so that nothing overflows
@@ -63,13 +63,13 @@ def density(
     # The integrand's peak if the noise were normal. Far down its tail, F3 pulls like a density.
     precision = (alpha / one.width) ** 2 + (beta / two.width) ** 2
     peak = (alpha * one.centre / one.width**2 + beta * two.centre / two.width**2) / precision
-    if rival:
-        shortfall = np.maximum(rival.centre - alpha * peak, 0.0)
-        peak = peak + alpha * shortfall / (precision * rival.width**2 + alpha**2)
+    if opposite:
+        shortfall = np.maximum(opposite.centre - alpha * peak, 0.0)
+        peak = peak + alpha * shortfall / (precision * opposite.width**2 + alpha**2)
     width = precision**-0.5
 
     first, second = (Line.of(s, c * peak, c * width) for s, c in ((one, alpha), (two, beta)))
-    third = rival and Line.of(rival, alpha * peak, alpha * width)
+    third = opposite and Line.of(opposite, alpha * peak, alpha * width)
 
     def integrand(owner: Index, z: Array) -> tuple[Array, list[Array]]:
         s = peak[owner, None] + width[owner, None] * z
@@ -84,8 +84,8 @@ def density(
         d1 = -one.law.score(n1) / one.sigma[owner, None]
         d2 = -two.law.score(n2) / two.sigma[owner, None]
         d3 = np.zeros_like(z)
-        if rival:
-            d3 = -_hazard(rival.law, n3, log_wins) / rival.sigma[owner, None]
+        if opposite:
+            d3 = -_hazard(opposite.law, n3, log_wins) / opposite.sigma[owner, None]
         return log_f, [s / m[owner, None] * (d2 - d1 - d3), d1, d2, d3]
 
     features = first.features + second.features + (third.features if third else [])
@@ -103,7 +103,7 @@ def probability(
     x: Array,
     one: Strip,
     two: Strip,
-    rival: Strip | None,
+    opposite: Strip | None,
     tolerance: float,
     *,
     below: bool = True,
@@ -120,7 +120,7 @@ def probability(
     own = Line.of(one, start, step)
     pole = Line.of(two, -start, -step)
     level = Line.of(two, start * ((1 - x) / x), step * ((1 - x) / x))
-    third = rival and Line.of(rival, start, step)
+    third = opposite and Line.of(opposite, start, step)
     log_scale = np.log(abs(x)) + np.log(two.sigma)  # the two ends lie |x1| over this scale apart
 
     def plain_chance(owner: Index, z: Array) -> Array:

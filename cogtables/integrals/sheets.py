@@ -1,6 +1,6 @@
 """Whole sheets of a general table's nodes at once, in units of one σ.
 
-For fixed x and t, the sum of the signals and the rival strip enter the integrand as separate
+For fixed x and t, the sum of the signals and the opposite strip enter the integrand as separate
 factors. With one rule for the sheet, all its integrals are one matrix product, which is ten to a
 hundred times as fast as `direct`. Verification against `direct` is what checks that rule.
 """

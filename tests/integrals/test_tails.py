@@ -91,8 +91,8 @@ def test_a_very_quiet_seed_strip_is_like_a_noiseless_one(ratio):
     rng = np.random.default_rng(1)
     x, a1, a2, a3 = rng.uniform([0.01, -3, 0.1, -3], [0.99, 3, 3, 3], (20, 4)).T
 
-    def wins(low, high, a, rival):
-        density = lambda u: np.exp(-((u - a) ** 2) / 2) * special.ndtr(u - rival)  # noqa: E731
+    def wins(low, high, a, opposite):
+        density = lambda u: np.exp(-((u - a) ** 2) / 2) * special.ndtr(u - opposite)  # noqa: E731
         return integrate.quad(density, low, high, epsabs=1e-12)[0] / np.sqrt(2 * np.pi)
 
     # The left branch is positive for −a2 < x3 < 0.
