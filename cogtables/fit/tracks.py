@@ -111,7 +111,8 @@ class _Job:
     def fit(self, part: slice, checked: int) -> Sample:
         """Fit some tracks, and return about `checked` of their hits for the fit to check itself."""
         rows, edges = self.groups.rows(part, self.hits.z)
-        hits = self.hits[rows]
+        in_order = (np.diff(rows) == 1).all()  # then a slice serves, which copies nothing
+        hits = self.hits[slice(rows[0], rows[-1] + 1) if in_order else rows]
         batch = make_batch(hits, rows, edges, self.model)
         seeds = batch.course.origin
         fitted, residuals = fitter.fit(

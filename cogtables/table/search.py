@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import NamedTuple
@@ -116,16 +117,23 @@ def _may_have_plugins() -> bool:
     if any(hasattr(one, "find_distributions") for one in sys.meta_path if one is not PathFinder):
         return True
     for folder in sys.path:
-        try:
-            names = os.listdir(folder or ".")
-        except NotADirectoryError:  # a zip archive
-            return True
-        except OSError:
-            continue
-        for name in names:
-            if name.lower().endswith(("dist-info", "egg-info")):
-                listing = os.path.join(folder, name, "entry_points.txt")
-                with suppress(OSError), open(listing, "rb") as file:
-                    if GROUP.encode() in file.read():
-                        return True
+        with suppress(OSError):
+            if _names_the_group(os.path.abspath(folder), os.stat(folder or ".").st_mtime_ns):
+                return True
+    return False
+
+
+@lru_cache(maxsize=64)
+def _names_the_group(folder: str, version: int) -> bool:
+    """Whether a package in the folder may. Installing one changes the folder's time: `version`."""
+    try:
+        names = os.listdir(folder)
+    except NotADirectoryError:  # a zip archive
+        return True
+    for name in names:
+        if name.lower().endswith(("dist-info", "egg-info")):
+            listing = os.path.join(folder, name, "entry_points.txt")
+            with suppress(OSError), open(listing, "rb") as file:
+                if GROUP.encode() in file.read():
+                    return True
     return False

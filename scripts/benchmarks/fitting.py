@@ -20,7 +20,8 @@ import cogtables
 from cogtables import fit
 from cogtables.files.rows import write_columns
 
-TRACKS, LAYERS, VALUES, ROUNDS = 20_000, 6, 1_000_000, 5
+TRACKS, LAYERS, ROUNDS = 20_000, 6, 5
+VALUES = 100_000  # the peer is at its fastest here: for a million, it waits for fresh memory
 BOTH = {"floating": fit.FLOATING, "normal": fit.NORMAL}
 RESPONSE = fit.Response.from_function(fit.NORMAL.share)
 PEER = "cf93413"  # the last commit whose fit ran in NumPy
@@ -35,7 +36,7 @@ def main() -> None:
 def in_values(call: Call, count: int) -> tuple[float, str]:
     """The time of one of the call's `count` items, in values of the peer, and both as text."""
     x, mean, sigma = np.random.default_rng(0).uniform(1, 2, (3, VALUES))
-    own, peer = in_turns([call, partial(norm.logpdf, x, mean, sigma)], (1, 5), ROUNDS, cpu=True)
+    own, peer = in_turns([call, partial(norm.logpdf, x, mean, sigma)], (1, 50), ROUNDS, cpu=True)
     values = own / count / (peer / VALUES)
     return values, f"{values:.0f} ({own / count * 1e6:.1f} µs)"
 

@@ -248,8 +248,14 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
     for name in sorted({"avx2", "avx512"} & set(kernel.available())):
         for case, source, chosen, limit in cases:
             call = ours(on_kernel(name, source.path), "logpdf", chosen)
-            allowed = limit * (2 if name == "avx2" else 1)  # its vectors are half as wide
-            report(f"{case}: logpdf with {name} / norm.logpdf", ratio(call, normal), "≤", allowed)
+            measured = ratio(call, normal)
+            if name == "avx512":
+                report(f"{case}: logpdf with {name} / norm.logpdf", measured, "≤", limit)
+            else:  # the limits are for vectors that are twice as wide
+                row(f"{case}: logpdf with {name} / norm.logpdf", f"{measured:.3g}", "none", "")
+    if "avx2" in kernel.available():
+        call = ours(on_kernel("avx2", table.path), "logpdf", points)
+        report("logpdf with avx2 / norm.logpdf", ratio(call, normal), "≤", 1.5)
     report(
         "numba closed form / logpdf",
         ratio(partial(peers.closed_form_numba, points), logpdf),

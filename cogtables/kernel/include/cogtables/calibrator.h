@@ -95,10 +95,16 @@ static inline cog_hit_status cog_response_at(const cog_response *response, int l
     fractions[0] = fractions[1] = fractions[2] = NAN;
     if (!cog_has_layer(response, layer)) return COG_HIT_BAD_SETUP;
     if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
-    size_t nodes = response->sharing.nodes, first = (size_t)layer * COG_STRIPS * nodes;
-    cog_vec_2 at = {position, position}, r[COG_STRIPS], rise[COG_STRIPS];
-    cog_fractions_2(response->sharing.fractions + first, nodes, at, r, rise);
-    for (int i = 0; i < COG_STRIPS; i++) fractions[i] = r[i][0];
+    /* These are the signals of a cluster whose charge is 1. */
+    cog_sensor sensor;
+    cog_cluster unit;
+    cog_signals signals;
+    sensor.sharing = response->sharing;
+    unit.sensor = &sensor;
+    unit.fractions = sensor.sharing.fractions + (size_t)layer * COG_STRIPS * sensor.sharing.nodes;
+    unit.charge = unit.read[COG_RIGHT] = unit.read[COG_LEFT] = 1;
+    cog_find_signals_2(&unit, 1, &position, 0, &signals);
+    for (int i = 0; i < COG_STRIPS; i++) fractions[i] = signals.a[i][0];
     return COG_HIT_OK;
 }
 

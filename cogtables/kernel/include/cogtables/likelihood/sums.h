@@ -7,48 +7,41 @@ COG_INLINE vec COG_NAME(fetch)(const double *row) {
     return v;
 }
 
-/* row[place] and row[place + 1] for each lane's place, which is a whole number. */
-COG_INLINE void COG_NAME(fetch_pairs)(const double *row, vec place, vec pair[2]) {
-    typedef int whole __attribute__((vector_size(4 * COG_LANES)));
-    whole at = __builtin_convertvector(place, whole);
+/* row[at] and row[at + 1] for each lane. Compilers would load each number by itself. */
+COG_INLINE void COG_NAME(fetch_pairs)(const double *row, const int *at, vec pair[2]) {
 #if COG_LANES == 2
     pair[0] = (vec){row[at[0]], row[at[1]]}, pair[1] = (vec){row[at[0] + 1], row[at[1] + 1]};
+#elif COG_LANES == 4
+    __m256d even = _mm256_set_m128d(_mm_loadu_pd(row + at[2]), _mm_loadu_pd(row + at[0]));
+    __m256d odd = _mm256_set_m128d(_mm_loadu_pd(row + at[3]), _mm_loadu_pd(row + at[1]));
+    pair[0] = _mm256_unpacklo_pd(even, odd), pair[1] = _mm256_unpackhi_pd(even, odd);
 #else
-    /* Compilers would load each number by itself. */
-    __m256d four[2][COG_LANES / 4];
+    cog_vec_4 a[2], b[2];
+    cog_fetch_pairs_4(row, at, a);
+    cog_fetch_pairs_4(row, at + 4, b);
 #pragma GCC unroll 2
-    for (int i = 0; i < COG_LANES; i += 4) {
-        __m256d even = _mm256_set_m128d(_mm_loadu_pd(row + at[i + 2]), _mm_loadu_pd(row + at[i]));
-        __m256d odd =
-            _mm256_set_m128d(_mm_loadu_pd(row + at[i + 3]), _mm_loadu_pd(row + at[i + 1]));
-        four[0][i / 4] = _mm256_unpacklo_pd(even, odd),
-                    four[1][i / 4] = _mm256_unpackhi_pd(even, odd);
-    }
-#pragma GCC unroll 2
-    for (int k = 0; k < 2; k++) {
-        __m256d a = four[k][0], b = four[k][COG_LANES / 4 - 1];
-        (void)b;
-#if COG_LANES == 4
-        pair[k] = a;
-#else
-        pair[k] = (vec){a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]};
-#endif
-    }
+    for (int k = 0; k < 2; k++)
+        pair[k] = (vec){a[k][0], a[k][1], a[k][2], a[k][3], b[k][0], b[k][1], b[k][2], b[k][3]};
 #endif
 }
 
-/* The largest whole number below x, or x itself. At a whole x it may be either. */
-COG_INLINE vec COG_NAME(whole_below)(vec x) { return (x - 0.5 + COG_ROUND) - COG_ROUND; }
+/* Split places that are not negative into whole numbers and the rests, which it returns. */
+COG_INLINE vec COG_NAME(split)(vec place, int *whole) {
+    typedef int wholes __attribute__((vector_size(4 * COG_LANES)));
+    wholes below = __builtin_convertvector(place, wholes);
+    memcpy(whole, &below, sizeof below);
+    return place - __builtin_convertvector(below, vec);
+}
 
 /* product[k] *= scale * weight(node[k]) + floor, where weight(...) is linear between n nodes. */
 COG_OUTLINE void COG_NAME(multiply)(size_t n, const double *weight, double scale, double floor,
                                     size_t count, const double *node, double *product) {
     for (size_t k = 0; k < count; k += COG_LANES) {
-        vec place = cog_clip(COG_NAME(fetch)(node + k), 1e-9, (double)(n - 1) - 1e-9), w[2];
-        vec below = COG_NAME(whole_below)(place);
+        int below[COG_LANES];
+        vec place = cog_clip(COG_NAME(fetch)(node + k), 0, (double)(n - 1) - 1e-9), w[2];
+        vec rest = COG_NAME(split)(place, below);
         COG_NAME(fetch_pairs)(weight, below, w);
-        vec v = COG_NAME(fetch)(product + k) *
-                (scale * (w[0] + (place - below) * (w[1] - w[0])) + floor);
+        vec v = COG_NAME(fetch)(product + k) * (scale * (w[0] + rest * (w[1] - w[0])) + floor);
         memcpy(product + k, &v, sizeof v);
     }
 }

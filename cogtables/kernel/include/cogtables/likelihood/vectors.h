@@ -8,10 +8,11 @@
 /* Rows hold up to COG_MAX_NODES points, and are padded to a multiple of the widest vector. */
 enum { COG_MAX_NODES = 96, COG_PADDING = 8 };
 
-#define COG_RESPONSE_REACH 1.5   /* a response's nodes span ± this */
-#define COG_FADE 0.1             /* the length over which the density fades beyond its reach */
-#define COG_LEAST_FRACTION 1e-12 /* keeps the charge finite where no strip that was read has any   \
-                                  */
+#define COG_RESPONSE_REACH 1.5 /* a response's nodes span ± this */
+#define COG_FADE 0.1           /* the length over which the density fades beyond its reach */
+#define COG_LEAST_FRACTION                                                                         \
+    1e-12 /* keeps the charge finite where no strip that was read has any                          \
+           */
 
 /* The noiseless signals at each point, and their derivatives by ε. */
 typedef struct {
