@@ -95,7 +95,9 @@ def _draw_histogram(axes: Any, values: Array, name: str, least_width: float) -> 
     axes.stairs(counts, edges, fill=True, color="C0", alpha=0.6)
     axes.set(xlabel=name, xlim=(-reach, reach), ylim=(0, HEADROOM * counts.max()))
     axes.locator_params(nbins=4)
-    text = f"width {width:.3g}\nmedian {median:.2g}\n{1 - counts.sum() / len(values):.1%} outside"
+    text = (
+        f"width {width:.3g}\nmedian {median:.2g}\n{1 - counts.sum() / len(values):.1%} off the plot"
+    )
     axes.text(0.03, 0.97, text, transform=axes.transAxes, va="top", fontsize="small")
     return edges
 

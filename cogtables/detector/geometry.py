@@ -1,5 +1,6 @@
 """Where a track meets the layers: position = design @ parameters, and the kinks on its way."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,20 @@ def count_views(stereo: Array) -> int:
     angles = stereo[:1] if is_constant(stereo) else np.unique(stereo)
     angles = angles[np.isfinite(angles)]
     return 2 if (abs((angles - angles[:1] + 90) % 180 - 90) > SAME_VIEW).any() else 1
+
+
+def warn_of_radians(stereo: Array) -> None:
+    """No sensor is turned by π/2 or π degrees, to three digits, but by so many radians."""
+    angles = abs(stereo[:1] if is_constant(stereo) else stereo)
+    if np.nanmax(angles, initial=0) <= 2.001 * np.pi:
+        for right_angles in (1, 2, 3):
+            if (found := abs(angles - right_angles * np.pi / 2) < 0.002).any():
+                warnings.warn(
+                    f"stereo is in degrees, but {angles[found][0]:g} looks like radians. If it is, "
+                    "do not trust the result",
+                    stacklevel=3,
+                )
+                return
 
 
 def directions(stereo: Array, views: int) -> Array:

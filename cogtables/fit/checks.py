@@ -16,7 +16,7 @@ FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
 # A flaw shows first in the most precise residuals. These shares of them are each checked.
 SHARES = (1.0, 0.25, 0.05)
 # Sound pulls are 0.8 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
-WIDEST, NARROWEST = 1.1, 0.65
+WIDEST, NARROWEST = 1.1, 0.83
 # A learnt smear is one number for all hits, but real sensors have rare clusters that need more,
 # as from δ-rays. In two test beams, the most precise 5% of the pulls were 1.3 wide.
 WIDEST_WITH_SMEAR = {1.0: 1.2, 0.25: 1.3, 0.05: 1.5}
@@ -24,6 +24,7 @@ CHANCE = 4.0  # standard errors that a finding must have to spare
 FEWEST = 10  # findings of fewer hits than this could be chance
 MANY_OUTLIERS = 0.05  # of the hits: test beams have 1% to 3%
 MEAN_PULL = 0.15  # a group of hits whose pulls are off by this much is misplaced
+NEAR = 2.0  # pitches: a mirrored hit lies within one of its track
 MANY_WEAK = 0.01  # noise alone gives so many hits a charge below zero only beside dead strips
 
 
@@ -56,13 +57,15 @@ def complaints(hits: Hits, sample: Sample, outliers: float, aligned: bool) -> It
     hits, residuals = hits[sample.rows], sample.residuals
     if repeated := _repeated(hits, sample):
         yield repeated
+    elif exchanged := _exchanged(hits, residuals):
+        yield exchanged
     elif symptom := _too_wide(residuals, outliers, hits.smear.any() and aligned):
-        cause = _misplaced(hits, residuals) or _by_parity(hits, residuals)
+        cause = _misplaced(hits, residuals, aligned) or _by_parity(hits, residuals)
         yield f"{symptom}, so do not trust these errors. {cause or _other_causes(hits, aligned)}"
     elif symptom := _too_narrow(residuals):
         yield (
-            f"{symptom}, so these errors are too large. Is scattering, smear or sigma too large? "
-            "'cogtables align' learns the first two"
+            f"{symptom}, so the hits' errors are too large. Is scattering, smear or sigma too "
+            "large? 'cogtables align' learns the first two, but too large a sigma hides them"
         )
 
 
@@ -143,20 +146,52 @@ def _is_off(pulls: Array) -> bool:
     return len(pulls) >= FEWEST and abs(pulls.mean()) > MEAN_PULL + CHANCE / np.sqrt(len(pulls))
 
 
-def _misplaced(hits: Hits, residuals: Residuals) -> str:
-    """A layer is known by its label, or else by its z."""
+def _by_layer(hits: Hits) -> Iterator[tuple[str, Any]]:
+    """Each layer that has enough hits: its label, or else its z, and which hits those are."""
     labels, layer = distinct(hits.layer)
+    form = "{}"
     if len(labels) == 1:
-        labels, layer = np.unique(hits.z, return_inverse=True)
-        labels = np.char.mod("at z = %g", labels)
-    pulls, filled = residuals.pull, np.flatnonzero(np.bincount(layer) >= FEWEST)
-    if off := [str(labels[each]) for each in filled if _is_off(pulls[layer == each])]:
-        return (
-            f"The layers seem misaligned: the residuals of layer {off[0]} lie to one side. Run "
-            "'cogtables align' and fit with --layers (in Python, align and layers=), or if the "
-            "tracks are curved use the model parabola"
-        )
-    return ""
+        (labels, layer), form = np.unique(hits.z, return_inverse=True), "at z = {:g}"
+    for each in np.flatnonzero(np.bincount(layer) >= FEWEST):
+        yield form.format(labels[each]), layer == each
+
+
+def _exchanged(hits: Hits, residuals: Residuals) -> str:
+    """A hit whose neighbours are exchanged is mirrored about its seed, which a smear would hide.
+
+    Its residual then rises by 2 for each step of its own impact point, and a sound one's by 0.
+    """
+    with np.errstate(all="ignore"):
+        impact = (residuals.position - hits.offset) / hits.pitch - hits.strip
+        residual = (residuals.position - residuals.predicted) / hits.pitch
+    near, names = abs(residual) < NEAR, []
+    for name, chosen in _by_layer(hits):
+        x, y = impact[chosen & near], residual[chosen & near]
+        if len(x) >= FEWEST and np.ptp(x) > 0:
+            x = x - x.mean()
+            rise, error = x @ y / (x @ x), y.std() / np.sqrt(x @ x)
+            names += [name] * bool(rise > 1 + CHANCE * error)
+    if not names:
+        return ""
+    return (
+        f"the hits of layer {', '.join(names[:12])} lie on the wrong side of their seeds, so do "
+        "not trust these tracks. Are left and right exchanged? right is the strip with the higher "
+        "number"
+    )
+
+
+def _misplaced(hits: Hits, residuals: Residuals, aligned: bool) -> str:
+    pulls = residuals.pull
+    off = [name for name, chosen in _by_layer(hits) if _is_off(pulls[chosen])]
+    if not off:
+        return ""
+    remedy = "Run 'cogtables align' and fit with --layers (in Python, align and layers=)"
+    if aligned:
+        remedy = "Is the layers file of other data, or in another unit than pitch? Align again"
+    return (
+        f"The layers seem misaligned: the residuals of layer {off[0]} lie to one side. {remedy}, "
+        "or if the tracks are curved use the model parabola"
+    )
 
 
 def _by_parity(hits: Hits, residuals: Residuals) -> str:

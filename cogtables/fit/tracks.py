@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..detector.calibration import calibrate
-from ..detector.geometry import Model
+from ..detector.geometry import Model, warn_of_radians
 from ..detector.hits import Hits, unread
 from ..detector.layers import Layers
 from ..detector.likelihood import hit_rows
@@ -59,6 +59,7 @@ def fit_tracks(
     table = fitting_table(table, estimator)
     if not isinstance(response, Response | None):
         raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
+    warn_of_radians(hits.stereo)
     given = hits = with_thresholds(hits)
     if layers is not None:
         hits = layers.apply(hits)

@@ -36,3 +36,8 @@ def test_an_empty_column_is_named(tmp_path, capsys):
     pd.DataFrame(vars(HITS)).assign(smear=np.nan).to_csv(tmp_path / "hits.csv")
     assert main(["fit", str(tmp_path / "hits.csv")]) == 1
     assert "the column smear holds no number" in capsys.readouterr().err
+
+
+def test_all_missing_columns_are_named_at_once(run):
+    said = run(status=1, track="n", z="depth", strip="channel", center="adc")
+    assert "'z' is missing" in said and "Also missing: strip, center" in said

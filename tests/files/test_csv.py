@@ -362,8 +362,10 @@ def test_the_parsers_agree_on_values_and_on_errors(read, rows, delimiter):
 
 @SEEDED
 @given(st.lists(st.floats(), min_size=1))
+@example([1.125])
 def test_floats_survive_writing_and_reading(read, values):
-    content = written({"x": np.array(values)}, ["x", "y"])
+    """In a file with one column, 1.125 could be a thousand and more, and is refused."""
+    content = written({"x": np.array(values), "n": np.arange(len(values))}, ["x", "y"])
     np.testing.assert_array_equal(read(content, ["x"])["x"], values)
 
 

@@ -215,7 +215,7 @@ def test_where_no_tree_has_the_columns_the_error_says_so(tmp_path):
     ttree(path := tmp_path / "hits", renamed, runs={"n": [1, 2]})
     with pytest.raises(InputError, match=r"several trees.*None has all of z, strip.*--column"):
         read_hits(path)
-    with pytest.raises(InputError, match=r"hits:hits: .*give --column track=hit_track"):
+    with pytest.raises(InputError, match=r"hits:hits: .*give --column strip=hit_strip"):
         read_hits(path, columns={"z": "hit_z"})
 
 
@@ -279,7 +279,7 @@ def test_a_matrix_has_numbered_columns(tmp_path):
     np.save(path := tmp_path / "hits.npy", FRAME.to_numpy())
     columns = {name: str(number) for number, name in enumerate(HITS)}
     np.testing.assert_equal(read_hits(path, columns=columns), HITS)
-    with pytest.raises(InputError, match=r"has '0, 1, .*--column track=NAME"):
+    with pytest.raises(InputError, match=r"has '0, 1, .*--column z=NAME"):
         read_hits(path)
 
 

@@ -1,5 +1,6 @@
 """The fit warns of data that its errors do not describe, and names the cause."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,17 @@ import pytest
 from yardsticks import TELESCOPE, in_telescope
 
 from cogtables.errors import InputError
-from cogtables.fit import FLOATING, NORMAL, Detector, Hits, Response, fit_tracks, simulate_tracks
+from cogtables.fit import (
+    FLOATING,
+    NORMAL,
+    Detector,
+    Hits,
+    Response,
+    align,
+    calibrate,
+    fit_tracks,
+    simulate_tracks,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RESPONSE = Response.from_function(FLOATING.share)
@@ -79,6 +90,44 @@ def test_layer_labels_cure_inclined_tracks_and_paired_strips():
     fit_tracks(replace(hits, layer=hits.strip % 2))
     with pytest.warns(UserWarning, match="Odd and even strips"):
         fit_tracks(hits)
+
+
+@pytest.mark.parametrize("layers", [[2], range(6)])
+def test_exchanged_neighbours_are_named_though_a_smear_takes_them_up(layers):
+    hits = simulated([PLAIN] * 6)
+    wrong = np.isin(hits.layer, layers)
+    left, right = np.where(wrong, [hits.right, hits.left], [hits.left, hits.right])
+    named = ", ".join(map(str, layers))
+    with pytest.warns(UserWarning, match=f"layer {named} lie .* left and right exchanged"):
+        fit_tracks(replace(hits, left=left, right=right, smear=0.025), RESPONSE)
+
+
+def test_radians_are_noticed():
+    hits = simulated([replace(PLAIN, stereo=angle) for angle in (0, 90) * 3], size=300)
+    for function in (fit_tracks, align):
+        with pytest.warns(UserWarning) as caught, suppress(InputError):
+            function(replace(hits, stereo=np.radians(hits.stereo)), RESPONSE)
+        assert "1.5708 looks like radians" in str(caught[0].message)
+    fit_tracks(simulated([replace(PLAIN, stereo=angle) for angle in (0, 2.3) * 3]), RESPONSE)
+
+
+def test_too_large_a_sigma_is_noticed():
+    hits = simulated(**dict.fromkeys(["sigma_left", "sigma_center", "sigma_right"], 8.0))
+    with pytest.warns(UserWarning, match="sigma too large"):
+        fit_tracks(hits, RESPONSE)
+
+
+def test_pedestals_that_were_left_in_are_noticed():
+    hits = simulated()
+    with pytest.warns(UserWarning, match="pedestals subtracted"):
+        calibrate(
+            replace(hits, left=hits.left + 99, center=hits.center + 99, right=hits.right + 99)
+        )
+
+
+def test_the_alignment_refuses_repeated_rows():
+    with pytest.raises(InputError, match="50% of the rows repeat"):
+        align(joined(simulated(), simulated()), RESPONSE)
 
 
 def test_negative_signals_are_named():

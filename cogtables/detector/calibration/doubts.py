@@ -20,6 +20,8 @@ LOPSIDED = 30
 MAX_EXCESS = 0.08
 # These many hits fix their mean and median error to a few per cent.
 PROBED_HITS = 500
+# Of the seed's reading: crosstalk gives the farther neighbour up to some 0.15.
+MAX_FAR_SHARE = 0.25
 ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
 
 
@@ -84,6 +86,19 @@ def binary_readings(clusters: Hits) -> str:
     return (
         f"the readings are binary, all 0 or {fired[0]:g}. They say only which strips fired, so a "
         "likelihood gains nothing over least squares, and its errors rest on a guess of σ"
+    )
+
+
+def pedestals_left_in(clusters: Hits) -> str:
+    """Whether the lower neighbour is never near zero, as it is for a particle at a strip's edge."""
+    some = clusters[sample(np.arange(len(clusters)), 20_000)]
+    lower = np.minimum(some.right, some.left)
+    high = (lower > 5 * some.sigma_center) & (lower > MAX_FAR_SHARE * some.center)
+    if high.mean() < 0.99:
+        return ""
+    return (
+        f"hardly any neighbour reads less than {np.quantile(lower, 0.01):.3g}. Are the pedestals "
+        "subtracted? If not, the tracks are less precise than they could be"
     )
 
 

@@ -16,7 +16,7 @@ from ..response import NODES, Response
 from ..suppression import with_thresholds
 from .cell_likelihood import CellLikelihood
 from .cells import summarise
-from .doubts import binary_readings, layer_gap, narrow_beam, rough_response
+from .doubts import binary_readings, layer_gap, narrow_beam, pedestals_left_in, rough_response
 from .penalised import maximise
 from .selection import rows_by_layer, usable
 from .sharing import COLLECTION, Sharing, fractions_and_charge
@@ -33,14 +33,15 @@ def calibrate(hits: Hits) -> Response:
     hits = with_thresholds(hits)
     fractions, used = {}, 0
     gap, table = layer_gap(hits), load("gaussian")
-    narrow, binary, rough = {}, {}, {}
+    narrow, binary, raised, rough = {}, {}, {}, {}
     for layer, rows in rows_by_layer(hits).items():
         clusters = usable(hits if len(rows) == len(hits) else hits[rows], layer)
         fractions[layer] = _fit(clusters)
         used += len(clusters)
         narrow[layer], binary[layer] = narrow_beam(clusters), binary_readings(clusters)
+        raised[layer] = pedestals_left_in(clusters)
         rough[layer] = rough_response(clusters, Response(fractions[layer][None]), gap, table)
-    for doubts in (narrow, binary, rough):
+    for doubts in (narrow, binary, raised, rough):
         _warn(doubts)
     description = f"calibrated from {used} of {len(hits)} clusters"
     return Response(np.array(list(fractions.values())), tuple(fractions), description)

@@ -43,8 +43,8 @@ class Names:
             return True
         return bool(set(self._matches(name)) - self._claimed(self.theirs))
 
-    def index(self, name: str) -> int:
-        """The position of the one column that goes by this name."""
+    def index(self, name: str, also: Sequence[str] = ()) -> int:
+        """The position of the one column that goes by this name. Others are `also` missing."""
         found, wanted = self._matches(name), self.theirs.get(name, name)
         if len(found) > 1:
             spelt = ", ".join(quoted(self.given[column]) for column in found[:5])
@@ -57,7 +57,8 @@ class Names:
             listed = ", ".join(self.given)
             listed = listed if len(listed) < 300 else listed[:300] + "..."
             hint = f"the file has {listed!r}. Name one with --column {name}=NAME"
-        raise self.error(f"the column {wanted!r} is missing: {hint}")
+        others = f". Also missing: {', '.join(also)}" if also else ""
+        raise self.error(f"the column {wanted!r} is missing: {hint}{others}")
 
     def locate(
         self, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
@@ -67,6 +68,9 @@ class Names:
         for name in self.theirs:
             if name not in known:
                 raise InputError(f"no column {name!r} is read here: {suggest(name, known)}")
+        # Lists of hits need no "track", which shows only once the other columns are found.
+        if absent := [name for name in required if name != "track" and not self._matches(name)]:
+            self.index(absent[0], also=absent[1:])
         found = {name: self.index(name) for name in known if name in required or self.has(name)}
         # One column may serve as a label and a number, as z can name the layers.
         claimed = self._claimed(name for name in self.theirs if name not in labels)

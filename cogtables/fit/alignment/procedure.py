@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...detector.calibration import calibrate
-from ...detector.geometry import POLYNOMIALS
+from ...detector.geometry import POLYNOMIALS, warn_of_radians
 from ...detector.hits import Hits, check_hits
 from ...detector.layers import Layers
 from ...detector.likelihood import HitLikelihood
@@ -65,6 +65,7 @@ def align(
     require_known("model", model, POLYNOMIALS)
     if not len(hits):
         raise InputError("cannot align: there are no hits")
+    warn_of_radians(hits.stereo)
     table, hits = fitting_table(table, estimator), with_thresholds(hits)
 
     def likelihood_of(some: Hits) -> HitLikelihood:

@@ -18,6 +18,7 @@ from ..grouping import Groups, group
 SAMPLE_HITS = 120_000
 # The matrices grow as the square of these, and the time as the cube.
 MAX_LAYERS, MAX_ROWS = 1000, 200
+MAX_COPIES = 0.01  # of the hits: fewer hardly change the scattering
 CELLS_AT_ONCE = 250_000
 
 
@@ -129,6 +130,7 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
     measured = placed & ~defects(hits).any(0) & np.isfinite(position) & (error > 0)
     position = np.where(measured, position, 0.0)
     variance = np.where(measured, np.hypot(error, hits.smear), 1.0) ** 2
+    _refuse_copies(edges, index, position, variance, measured)
     columns = index.clip(0), z, position, variance, kink, measured
 
     batches, sizes = [], np.diff(edges)
@@ -148,6 +150,17 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
     pitch = quantiles(abs(hits.pitch[measured]), index[measured], len(layers), 0.5)
     z = (layer_z - middle) / half_length
     return Sample(batches, layers, z, pitch, half_length, views, terms, bool(scattering.any()))
+
+
+def _refuse_copies(edges: Any, layer: Any, position: Array, variance: Array, measured: Any) -> None:
+    """A hit that is there twice predicts itself, and so spoils the scattering and the smear."""
+    track = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    hits = np.array([position, variance, layer, track])[:, measured]
+    hits = hits[:, np.lexsort(hits)]
+    copies = np.sum((hits[:, 1:] == hits[:, :-1]).all(0))
+    if copies > MAX_COPIES * hits.shape[1]:
+        share = copies / hits.shape[1]
+        raise InputError(f"cannot align: {share:.0%} of the rows repeat another. Remove the copies")
 
 
 def design(batch: Batch, direction: Array, terms: int) -> Array:

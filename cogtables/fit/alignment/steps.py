@@ -30,8 +30,8 @@ LEAST_REDUNDANCY = 0.01
 # In degrees. A larger rotation is no misalignment, but a mistake in stereo or the sign of pitch.
 MAX_ROTATION = 20.0
 LIKELY_CAUSES = (
-    "Check the signs of pitch, the values of z and stereo, whether the tracks are curved, and "
-    "whether each track's hits come from one particle"
+    "Check the signs of pitch, the values of z and stereo (without which all layers are one view), "
+    "whether the tracks are curved, and whether each track's hits come from one particle"
 )
 
 
