@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cogtables.errors import CogtablesError, InputError, NotFoundError
