@@ -15,7 +15,7 @@ CHECKED_HITS = 24_000  # enough to fix the width of the most precise pulls to 2%
 FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
 # A flaw shows first in the most precise residuals. These shares of them are each checked.
 SHARES = (1.0, 0.25, 0.05)
-# Sound pulls are 0.8 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
+# Sound pulls are 0.9 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
 WIDEST, NARROWEST = 1.1, 0.83
 # A learnt smear is one number for all hits, but real sensors have rare clusters that need more,
 # as from δ-rays. In two test beams, the most precise 5% of the pulls were 1.3 wide.
