@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..detector.hits import DEFECTS, Hits
 from ..detector.labels import distinct
+from .grouping import repeats
 from .results import Residuals
 
 CHECKED_HITS = 24_000  # enough to fix the width of the most precise pulls to 2%
@@ -26,6 +27,8 @@ MANY_OUTLIERS = 0.05  # of the hits: test beams have 1% to 3%
 MEAN_PULL = 0.15  # a group of hits whose pulls are off by this much is misplaced
 NEAR = 2.0  # pitches: a mirrored hit lies within one of its track
 MANY_WEAK = 0.01  # noise alone gives so many hits a charge below zero only beside dead strips
+
+Width = tuple[float, float, float]  # an RMS pull, the margin that chance needs, and their share
 
 
 @dataclass(frozen=True)
@@ -55,14 +58,15 @@ def complaints(hits: Hits, sample: Sample, outliers: float, aligned: bool) -> It
     """What is wrong with a fit that expected this share of outliers, if anything."""
     yield from _skipped(sample.skipped, len(hits))
     hits, residuals = hits[sample.rows], sample.residuals
+    widths = list(_widths(residuals))
     if repeated := _repeated(hits, sample):
         yield repeated
     elif exchanged := _exchanged(hits, residuals):
         yield exchanged
-    elif symptom := _too_wide(residuals, outliers, hits.smear.any() and aligned):
+    elif symptom := _too_wide(residuals, widths, outliers, hits.smear.any() and aligned):
         cause = _misplaced(hits, residuals, aligned) or _by_parity(hits, residuals)
         yield f"{symptom}, so do not trust these errors. {cause or _other_causes(hits, aligned)}"
-    elif symptom := _too_narrow(residuals):
+    elif symptom := _too_narrow(widths):
         yield (
             f"{symptom}, so the hits' errors are too large. Is scattering, smear or sigma too "
             "large? 'cogtables align' learns the first two, but too large a sigma hides them"
@@ -80,24 +84,14 @@ def _skipped(counts: Any, total: int) -> Iterator[str]:
 
 def _repeated(hits: Hits, sample: Sample) -> str:
     """Tracks with two hits in one layer: the same hit twice, or two tracks under one label."""
-    # Each track's hits come in the order of z, so only those beside an equal z need sorting.
-    beside = (np.diff(sample.track) == 0) & (np.diff(hits.z) == 0)
-    rows = np.flatnonzero(np.append(beside, False) | np.append(False, beside))
-    if not len(rows):
-        return ""
-    some = hits[rows]
-    place = np.array([sample.track[rows], some.z, some.stereo, distinct(some.layer)[1]])
-    hit = np.vstack([place, some.offset, some.strip, np.nan_to_num(some.readings)])
-    order = np.lexsort(hit[::-1])
-    same = hit[:, order[1:]] == hit[:, order[:-1]]
-    later = rows[order[1:]]
-    same &= np.isfinite(sample.residuals.position[later])
-    if copies := same.all(0).sum():
+    usable = np.isfinite(sample.residuals.position)
+    second_hits, copied = (rows[usable[rows]] for rows in repeats(hits, sample.track))
+    if copies := len(copied):
         return (
             f"{copies / len(hits):.2%} of the rows repeat another row, and a hit that counts twice "
             "makes its track's errors too small. Remove the copies"
         )
-    doubled = np.isin(sample.track, sample.track[later[same[: len(place)].all(0)]])
+    doubled = np.isin(sample.track, sample.track[second_hits])
     aside = sample.residuals.outlier[doubled] > 0.5
     # Overlapping sensors also give two hits, but those agree.
     if aside.sum() >= FEWEST / 2 and aside.mean() > 0.25:
@@ -109,8 +103,8 @@ def _repeated(hits: Hits, sample: Sample) -> str:
     return ""
 
 
-def _widths(residuals: Residuals) -> Iterator[tuple[float, float, float]]:
-    """For each of the `SHARES`: the RMS pull, the margin that chance needs, and that share."""
+def _widths(residuals: Residuals) -> Iterator[Width]:
+    """Those of each of the `SHARES` that has enough hits."""
     near = abs(residuals.pull) < FAR
     errors = np.hypot(residuals.position_error, residuals.predicted_error)[near]
     pulls = residuals.pull[near][np.argsort(errors)]
@@ -119,22 +113,23 @@ def _widths(residuals: Residuals) -> Iterator[tuple[float, float, float]]:
             yield np.sqrt(np.mean(pulls[:count] ** 2)), CHANCE / np.sqrt(2 * count), share
 
 
-def _too_wide(residuals: Residuals, expected: float, learnt_smear: bool) -> str:
+def _too_wide(
+    residuals: Residuals, widths: list[Width], expected: float, learnt_smear: bool
+) -> str:
     aside = residuals.outlier[np.isfinite(residuals.outlier)] > 0.5
     if not expected:  # then no hit is set aside, however far
         aside = abs(residuals.pull[np.isfinite(residuals.pull)]) >= FAR
     allowed = max(MANY_OUTLIERS, 2 * expected) * len(aside)
     if aside.sum() > max(allowed + np.sqrt(CHANCE * allowed), FEWEST):
         return f"{aside.mean():.0%} of the hits are outliers"
-    for width, margin, share in _widths(residuals):
+    for width, margin, share in widths:
         if width > (WIDEST_WITH_SMEAR[share] if learnt_smear else WIDEST) + margin:
             which = "the" if share == 1 else f"the most precise {share:.0%} of the"
             return f"{which} residuals are {width:.2f} times as wide as their errors"
     return ""
 
 
-def _too_narrow(residuals: Residuals) -> str:
-    widths = list(_widths(residuals))
+def _too_narrow(widths: list[Width]) -> str:
     if widths and all(width < NARROWEST - margin / 2 for width, margin, _ in widths):
         return f"the residuals are only {widths[0][0]:.2f} times as wide as their errors"
     return ""

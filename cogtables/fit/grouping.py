@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..detector.hits import Hits
-from ..detector.labels import is_given
+from ..detector.labels import distinct, is_given
 from ..errors import InputError
 
 HITS_AT_ONCE = 24_000  # enough that Python's part of a batch is small, and its arrays stay in cache
@@ -82,6 +82,22 @@ def group(hits: Hits) -> Groups:
         warnings.warn(message, stacklevel=3)
     order = np.argsort(track, kind="stable")[lost:]
     return Groups(_edges([track[order]]), order)
+
+
+def repeats(hits: Hits, track: Any) -> tuple[Any, Any]:
+    """The rows whose layer their track has met already, and those of them that are exact copies.
+
+    `track` numbers each hit's track. A track's hits must come together, in the order of z.
+    """
+    # Only the hits beside an equal z need sorting.
+    beside = (track[1:] == track[:-1]) & (hits.z[1:] == hits.z[:-1])
+    rows = np.flatnonzero(np.append(beside, False) | np.append(False, beside))
+    some = hits[rows]
+    place = np.array([track[rows], some.z, some.stereo, distinct(some.layer)[1]])
+    hit = np.vstack([place, some.offset, some.strip, np.nan_to_num(some.readings)])
+    order = np.lexsort(hit[::-1])
+    same, later = hit[:, order[1:]] == hit[:, order[:-1]], rows[order[1:]]
+    return later[same[: len(place)].all(0)], later[same.all(0)]
 
 
 def _edges(keys: list[Any]) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from report import heading, row, show, target
 from timing import timed
-from yardsticks import TELESCOPE, in_telescope, limit
+from yardsticks import TELESCOPE, half_widths, in_telescope, limit
 
 from cogtables.arrays import Array
 from cogtables.fit import (
@@ -65,7 +65,7 @@ def measure(
 
     miss = misses(tracks, truth)
     best = np.hstack([limit_of_view(hits, truth, layers, view) for view in (0, 1)]) - truth
-    ratio = half_width(miss.reshape(-1, 2)) / half_width(best.reshape(-1, 2))
+    ratio = half_widths(miss.reshape(-1, 2)) / half_widths(best.reshape(-1, 2))
     coverage = (abs(miss) < tracks.errors).reshape(-1, 2).mean(0)
     return ratio, coverage, float(np.hypot(*found.scattering[:2]) / detector.scattering)
 
@@ -112,11 +112,6 @@ def limit_of_view(hits: Hits, truth: Array, layers: list[Detector], view: int) -
     return limit(placed, own[0], len(own), spectrum=True)
 
 
-def half_width(miss: Array) -> Array:
-    """For each column. A track that was not fitted counts as far off."""
-    return np.quantile(np.nan_to_num(abs(miss), nan=1e9), 0.6827, axis=0)
-
-
 def calibration() -> None:
     """What a learnt response costs, on the same ideal tracks: the worst of a few calibrations."""
     sizes = (1000, 10_000, 100_000)
@@ -126,11 +121,11 @@ def calibration() -> None:
         for unread, detector in {"none": whole, "below 4σ, and 2% dead": suppressed}.items():
             hits, truth = simulate_tracks(detector, TRACKS, random_state=0)
             true = fit_tracks(hits, Response.from_function(detector.share))
-            best, cells = half_width(true.parameters - truth)[1], []
+            best, cells = half_widths(true.parameters, truth)[1], []
             for size in sizes:
                 with warnings.catch_warnings(action="ignore"):
                     fits = [fit_tracks(hits, learnt(detector, size, seed)) for seed in range(5)]
-                worst = max(half_width(fit.parameters - truth)[1] for fit in fits)
+                worst = max(half_widths(fit.parameters, truth)[1] for fit in fits)
                 cells.append(f"{worst / best:.2f}")
             row(name, unread, *cells)
 

@@ -240,22 +240,19 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
     heading("case", "ratio", "target", "met")
     points = hits(MILLION)
     logpdf, normal = ours(table, "logpdf", points), yardstick(norm.logpdf, points)
-    cases = [
-        ("strong hits", table, points, 0.75),
-        ("weak hits", table, hits(MILLION, strength=WEAK), 2.5),
-        ("two components", mixture, hits(MILLION, noise=mixture.noise), 5),
+    cases = [  # each with its limit on the kernels that have one
+        ("strong hits", table, points, {"avx512": 0.75, "avx2": 1.5}),
+        ("weak hits", table, hits(MILLION, strength=WEAK), {"avx512": 2.5}),
+        ("two components", mixture, hits(MILLION, noise=mixture.noise), {"avx512": 5.0}),
     ]
     for name in sorted({"avx2", "avx512"} & set(kernel.available())):
-        for case, source, chosen, limit in cases:
-            call = ours(on_kernel(name, source.path), "logpdf", chosen)
-            measured = ratio(call, normal)
-            if name == "avx512":
-                report(f"{case}: logpdf with {name} / norm.logpdf", measured, "≤", limit)
-            else:  # the limits are for vectors that are twice as wide
-                row(f"{case}: logpdf with {name} / norm.logpdf", f"{measured:.3g}", "none", "")
-    if "avx2" in kernel.available():
-        call = ours(on_kernel("avx2", table.path), "logpdf", points)
-        report("logpdf with avx2 / norm.logpdf", ratio(call, normal), "≤", 1.5)
+        for case, source, chosen, limits in cases:
+            label = f"{case}: logpdf with {name} / norm.logpdf"
+            measured = ratio(ours(on_kernel(name, source.path), "logpdf", chosen), normal)
+            if name in limits:
+                report(label, measured, "≤", limits[name])
+            else:
+                row(label, f"{measured:.3g}", "none", "")
     report(
         "numba closed form / logpdf",
         ratio(partial(peers.closed_form_numba, points), logpdf),

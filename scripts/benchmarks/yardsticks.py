@@ -34,9 +34,12 @@ def with_outliers(hits: Hits, share: float) -> tuple[Hits, Any]:
     return replace(hits, offset=hits.offset + moved * distance), moved
 
 
-def half_widths(parameters: Array, truth: Array) -> Array:
-    """Half the interval around the truth that holds 68% of each parameter's values."""
-    return np.nanquantile(abs(parameters - truth), 0.6827, axis=0)
+def half_widths(parameters: Array, truth: Array | float = 0.0) -> Array:
+    """Half the interval around the truth that holds 68% of each parameter's values.
+
+    A track that was not fitted counts as far off.
+    """
+    return np.quantile(np.nan_to_num(abs(parameters - truth), nan=1e9), 0.6827, axis=0)
 
 
 def kalman(hits: Hits, position: Array, error: Array, layers: int) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...table.table import Table
 from ..hits import Hits, unread
 from ..labels import is_constant
 from ..likelihood import HitLikelihood
@@ -20,16 +19,32 @@ LOPSIDED = 30
 MAX_EXCESS = 0.08
 # These many hits fix their mean and median error to a few per cent.
 PROBED_HITS = 500
+# These many still hold dozens from a part of a strip that has 0.2% of the clusters.
+INSPECTED_HITS = 20_000
 # Of the seed's reading: crosstalk gives the farther neighbour up to some 0.15.
 MAX_FAR_SHARE = 0.25
 ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
 
 
-def narrow_beam(clusters: Hits) -> str:
+def doubts(clusters: Hits, response: Response, gap: float) -> list[str]:
+    """What each check says of one layer's response. `gap` is the distance between layers."""
+    some = _some(clusters, INSPECTED_HITS)
+    return [
+        _narrow_beam(some),
+        _binary_readings(clusters),
+        _pedestals_left_in(some),
+        _rough_response(clusters, response, gap),
+    ]
+
+
+def _some(clusters: Hits, size: int) -> Hits:
+    return clusters[sample(np.arange(len(clusters)), size)]
+
+
+def _narrow_beam(some: Hits) -> str:
     """Whether the strips' numbers, or else the readings, show that part of a strip is not lit."""
-    some = clusters[sample(np.arange(len(clusters)), 20_000)]
     readings = np.where(unread(some), 0.0, some.readings)
-    if not is_constant(clusters.strip):
+    if not is_constant(some.strip):
         strip = _from_busiest_strip(some)
         busiest_two = np.mean((strip == 0) | (strip == 1))
         if busiest_two > TWO_STRIPS and not _fills_one_strip(some, strip, readings):
@@ -78,7 +93,7 @@ def _fills_one_strip(clusters: Hits, strip: Array, readings: Array) -> bool:
     return bool(is_constant(clusters.track) and inside > max(0.03, 3 * across))
 
 
-def binary_readings(clusters: Hits) -> str:
+def _binary_readings(clusters: Hits) -> str:
     """Whether every strip that fired has the same reading."""
     readings = sample(clusters.readings)
     if np.ptp(fired := readings[readings > 0]) > 0:
@@ -89,9 +104,8 @@ def binary_readings(clusters: Hits) -> str:
     )
 
 
-def pedestals_left_in(clusters: Hits) -> str:
+def _pedestals_left_in(some: Hits) -> str:
     """Whether the lower neighbour is never near zero, as it is for a particle at a strip's edge."""
-    some = clusters[sample(np.arange(len(clusters)), 20_000)]
     lower = np.minimum(some.right, some.left)
     high = (lower > 5 * some.sigma_center) & (lower > MAX_FAR_SHARE * some.center)
     if high.mean() < 0.99:
@@ -102,15 +116,15 @@ def pedestals_left_in(clusters: Hits) -> str:
     )
 
 
-def rough_response(clusters: Hits, response: Response, gap: float, table: Table) -> str:
-    """Whether the response's own error matters. `gap` is the distance between layers.
+def _rough_response(clusters: Hits, response: Response, gap: float) -> str:
+    """Whether the response's own error matters.
 
     N impact points are even only to 1/√(12·N) pitch, and the response's ε is no better.
     """
     own_error = 1 / np.sqrt(12 * len(clusters))
-    some = replace(clusters[sample(np.arange(len(clusters)), PROBED_HITS)], layer="")
+    some = replace(_some(clusters, PROBED_HITS), layer="")
     pitch = abs(some.pitch)
-    hit_error = HitLikelihood(replace(some, smear=0.0), response, table=table).best()[1] / pitch
+    hit_error = HitLikelihood(replace(some, smear=0.0), response).best()[1] / pitch
     # A kink moves a hit by scattering·gap/2 from the line through its neighbours.
     error = np.hypot(hit_error, np.hypot(some.smear, some.scattering * gap / 2) / pitch)
     excess = 1 / np.mean(error / np.hypot(error, own_error)) - 1

@@ -10,13 +10,12 @@ import warnings
 import numpy as np
 
 from ...arrays import Array
-from ...table.table import load
 from ..hits import Hits, check_hits
 from ..response import NODES, Response
 from ..suppression import with_thresholds
 from .cell_likelihood import CellLikelihood
 from .cells import summarise
-from .doubts import binary_readings, layer_gap, narrow_beam, pedestals_left_in, rough_response
+from .doubts import doubts, layer_gap
 from .penalised import maximise
 from .selection import rows_by_layer, usable
 from .sharing import COLLECTION, Sharing, fractions_and_charge
@@ -31,28 +30,24 @@ def calibrate(hits: Hits) -> Response:
     """
     check_hits(hits)
     hits = with_thresholds(hits)
-    fractions, used = {}, 0
-    gap, table = layer_gap(hits), load("gaussian")
-    narrow, binary, raised, rough = {}, {}, {}, {}
+    fractions, findings, used, gap = {}, [], 0, layer_gap(hits)
     for layer, rows in rows_by_layer(hits).items():
         clusters = usable(hits if len(rows) == len(hits) else hits[rows], layer)
         fractions[layer] = _fit(clusters)
         used += len(clusters)
-        narrow[layer], binary[layer] = narrow_beam(clusters), binary_readings(clusters)
-        raised[layer] = pedestals_left_in(clusters)
-        rough[layer] = rough_response(clusters, Response(fractions[layer][None]), gap, table)
-    for doubts in (narrow, binary, raised, rough):
-        _warn(doubts)
+        findings.append(doubts(clusters, Response(fractions[layer][None]), gap))
+    for of_one_check in zip(*findings, strict=True):
+        _warn(dict(zip(fractions, of_one_check, strict=True)))
     description = f"calibrated from {used} of {len(hits)} clusters"
     return Response(np.array(list(fractions.values())), tuple(fractions), description)
 
 
-def _warn(doubts: dict[str, str]) -> None:
+def _warn(texts: dict[str, str]) -> None:
     """One warning for all the layers that have the same doubt, with the figures of the first."""
-    if named := [layer for layer, text in doubts.items() if text]:
+    if named := [layer for layer, text in texts.items() if text]:
         first, others = named[0], ", ".join(map(repr, named[1:]))
         where = f" (layer {first!r}{others and '; likewise '}{others})" if first or others else ""
-        warnings.warn(doubts[first] + where, stacklevel=3)
+        warnings.warn(texts[first] + where, stacklevel=3)
 
 
 def _fit(clusters: Hits) -> Array:

@@ -12,7 +12,7 @@ from ...detector.layers import Layers, varies_within
 from ...detector.likelihood import HitLikelihood
 from ...detector.planes import Planes, find_planes
 from ...errors import InputError
-from ..grouping import Groups, group
+from ..grouping import Groups, group, repeats
 
 # Six layers then have 20,000 hits each, which fix a shift to under 1% of a hit's error.
 SAMPLE_HITS = 120_000
@@ -130,7 +130,7 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
     measured = placed & ~defects(hits).any(0) & np.isfinite(position) & (error > 0)
     position = np.where(measured, position, 0.0)
     variance = np.where(measured, np.hypot(error, hits.smear), 1.0) ** 2
-    _refuse_copies(edges, index, position, variance, measured)
+    _refuse_copies(hits, edges, measured)
     columns = index.clip(0), z, position, variance, kink, measured
 
     batches, sizes = [], np.diff(edges)
@@ -152,14 +152,11 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
     return Sample(batches, layers, z, pitch, half_length, views, terms, bool(scattering.any()))
 
 
-def _refuse_copies(edges: Any, layer: Any, position: Array, variance: Array, measured: Any) -> None:
+def _refuse_copies(hits: Hits, edges: Any, measured: Any) -> None:
     """A hit that is there twice predicts itself, and so spoils the scattering and the smear."""
-    track = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-    hits = np.array([position, variance, layer, track])[:, measured]
-    hits = hits[:, np.lexsort(hits)]
-    copies = np.sum((hits[:, 1:] == hits[:, :-1]).all(0))
-    if copies > MAX_COPIES * hits.shape[1]:
-        share = copies / hits.shape[1]
+    _, copied = repeats(hits, np.repeat(np.arange(len(edges) - 1), np.diff(edges)))
+    if (copies := measured[copied].sum()) > MAX_COPIES * measured.sum():
+        share = copies / measured.sum()
         raise InputError(f"cannot align: {share:.0%} of the rows repeat another. Remove the copies")
 
 

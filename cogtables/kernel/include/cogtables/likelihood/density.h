@@ -16,7 +16,7 @@ static inline size_t cog_look_up(const cog_cluster *c, const cog_table *table, c
                      {&sigma[0], 0}, {&sigma[1], 0}, {&sigma[2], 0}};
     cog_isa isa = c->sensor->isa;
     int is_gaussian = table->chart == COG_GAUSSIAN && table->bounds[COG_XG2];
-    if (!slope && is_gaussian && c->estimator == COG_XG2 && cog_arithmetic_is_sound() &&
+    if (!slope && is_gaussian && c->estimator == COG_XG2 &&
         COG_DISPATCH(isa, strong_density, c, sigma, n, s, value))
         return 0;
     if (!slope) return cog_run(table, isa, c->estimator, COG_LOGPDF, n, &hits, value, n);
