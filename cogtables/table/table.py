@@ -33,6 +33,8 @@ class Table:
     def __init__(
         self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
     ) -> None:
+        if outside not in POLICIES:
+            raise InputError(f"outside cannot be {outside!r}: {suggest(str(outside), POLICIES)}")
         if content.chart not in CHARTS:
             raise FormatError(f"its chart, {content.chart!r:.40}, is none of {', '.join(CHARTS)}")
         chart = CHARTS[content.chart]
@@ -96,8 +98,6 @@ def load(
     `checksum` pins the table: the whole of it, or its first eight digits or more.
     `threads` share the work on large arrays.
     """
-    if outside not in POLICIES:
-        raise InputError(f"outside cannot be {outside!r}: {suggest(str(outside), POLICIES)}")
     if not isinstance(threads, Integral) or threads < 1:
         raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
     if checksum is not None and (not isinstance(checksum, str) or len(checksum.strip()) < 8):

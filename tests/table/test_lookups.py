@@ -154,6 +154,8 @@ def test_policies_outside_the_domain():
     assert [w.filename.endswith("common.py") for w in caught] == [True]
     with pytest.raises(ValueError, match="did you mean 'raise'"):
         cogtables.load(GENERAL, outside="rase")
+    with pytest.raises(ValueError, match="did you mean 'raise'"):
+        cogtables.load(GENERAL).with_outside("rase")
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
