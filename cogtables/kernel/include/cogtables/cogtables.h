@@ -1,6 +1,6 @@
 /* cogtables for C11 and C++17: include this file and link libhdf5. docs/cpp.md is the manual.
  *
- * This file and calibrator.h, with the types that they use, are the interface. The rest may change.
+ * This file, calibrator.h and strips.h, with their types, are the interface. The rest may change.
  * Lookups take no lock and no memory, so any number of threads may share a table.
  * Strip 1 is the RIGHT neighbour, strip 2 the seed and strip 3 the LEFT neighbour. */
 #ifndef COGTABLES_H
@@ -139,6 +139,7 @@ static inline int cog_response_layer(const cog_response *response, const char *n
 }
 
 #include "calibrator.h"
+#include "strips.h"
 
 #include "strict_end.h"
 
