@@ -1,7 +1,7 @@
 /* Lookups in an assembled table. They take no lock and no memory, so any thread may call them.
  *
- * The files in kernel/ are written once, on vectors of doubles, and included here once for each
- * instruction set. They need the vector extensions of GCC or Clang, and no compiler flag. */
+ * The files in kernel/ are written once, on vectors, and included here for each instruction set
+ * and number type. They need the vector extensions of GCC or Clang, and no compiler flag. */
 #ifndef COGTABLES_KERNEL_H
 #define COGTABLES_KERNEL_H
 
@@ -13,22 +13,17 @@
 
 #include "kernel/knots.h"
 #include "kernel/names.h"
+#include "kernel/polynomials.h"
 
 typedef enum { COG_PORTABLE, COG_AVX2, COG_AVX512 } cog_isa;
 
-#define COG_LANES 2
-#define COG_TARGET
-#include "kernel/all.h"
+#define COG_BITS 64
+#define COG_SOURCE "kernel/all.h"
+#include "each.h"
 
-#ifdef __x86_64__
-#define COG_LANES 4
-#define COG_TARGET __attribute__((target("avx2,fma")))
-#include "kernel/all.h"
-
-#define COG_LANES 8
-#define COG_TARGET __attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl")))
-#include "kernel/all.h"
-#endif
+#define COG_BITS 32
+#define COG_SOURCE "kernel/all.h"
+#include "each.h"
 
 /* The widest instruction set that this processor and its operating system support. */
 static inline cog_isa cog_best_isa(void) {
@@ -51,12 +46,7 @@ static inline size_t cog_run(const cog_table *table, cog_isa isa, cog_estimator 
             for (size_t i = 0; i < n; i++) out[r * row + i] = NAN;
         return n;
     }
-#ifdef __x86_64__
-    if (isa == COG_AVX512) return cog_loop_8(table, estimator, quantity, n, hits, out, row);
-    if (isa == COG_AVX2) return cog_loop_4(table, estimator, quantity, n, hits, out, row);
-#endif
-    (void)isa;
-    return cog_loop_2(table, estimator, quantity, n, hits, out, row);
+    return COG_DISPATCH(isa, 64, loop, table, estimator, quantity, n, hits, out, row);
 }
 
 #include "strict_end.h"

@@ -20,7 +20,7 @@ typedef struct {
 
 COG_INLINE vec cog_branch_exponent(vec t, vec k) {
     vec shortfall = cog_min(k, cog_all(0));
-    return -0.5 * (t * t + shortfall * shortfall);
+    return -0.5f * (t * t + shortfall * shortfall);
 }
 
 /* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign.
@@ -33,7 +33,7 @@ COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
 }
 
 /* The closed form falls short of G by at most Φ(k) (1 - |μ| / COG_CLEAR)^8 and 5e-9 of itself. */
-#define COG_CLEAR 5.8
+#define COG_CLEAR ((real)5.8)
 
 /* Where that bound is zero. This test takes no division, and settles most strong hits. */
 COG_INLINE mask cog_closed_is_clear(cog_g closed) {
@@ -74,7 +74,7 @@ COG_INLINE cog_squashed cog_squash(cog_branch b) {
 
 /* G from the spline's value `flat`, which is G (1 + κ) exp(κ^2 / 2) / n, and its gradient d. */
 COG_INLINE cog_g cog_unsquash(cog_branch b, cog_squashed s, vec flat, const vec d[3]) {
-    vec lift = cog_exp(-0.5 * s.lag * (s.kappa - cog_min(b.k, cog_all(0)))) * s.over_kappa1;
+    vec lift = cog_exp(-0.5f * s.lag * (s.kappa - cog_min(b.k, cog_all(0)))) * s.over_kappa1;
     vec value = flat * s.n * lift, squeeze = s.kappa * s.over_r; /* -dκ/dk */
     vec by_m = lift * (d[2] * s.w * s.over_wn + flat * s.m / s.n);
     vec by_w = lift * (flat * s.w / s.n - d[2] * s.m * s.over_wn) / s.w; /* by w^2 / 2 */
@@ -96,7 +96,7 @@ COG_OUTLINE cog_g cog_integrated_g(cog_branch b) {
                                      0.181341891689181,   0.181341891689181,   0.15685332293894363,
                                      0.11119051722668724, 0.05061426814518813};
     const int pieces = 5;
-    const double reach = 7; /* φ has fallen to 2e-11 of its peak, and the bend is over */
+    const real reach = 7; /* φ has fallen to 2e-11 of its peak, and the bend is over */
 
     vec top = cog_min(b.k, cog_all(0)), centre = b.h - b.rho * top, over_e = 1.0 / b.e;
     vec first = cog_max(top - b.k, cog_all(-reach));
@@ -106,10 +106,10 @@ COG_OUTLINE cog_g cog_integrated_g(cog_branch b) {
                     cog_min(cog_max(bend + width, first), last), last};
     cog_g g = {{0}, {0}, {0}, {0}};
     for (int panel = 0; panel < 3; panel++) {
-        vec step = (edges[panel + 1] - edges[panel]) * (1.0 / pieces);
+        vec step = (edges[panel + 1] - edges[panel]) * (real)(1.0 / pieces);
         for (int i = 0; i < 8 * pieces; i++) {
-            vec y = edges[panel] + step * (i / 8 + nodes[i % 8]);
-            vec weight = COG_PHI0 * weights[i % 8] * step * cog_exp(y * (top - 0.5 * y));
+            vec y = edges[panel] + step * (real)(i / 8 + nodes[i % 8]);
+            vec weight = COG_PHI0 * (real)weights[i % 8] * step * cog_exp(y * (top - 0.5 * y));
             cog_size size = cog_mean_size((centre + b.rho * y) * over_e);
             g.value += weight * size.value * b.e;
             g.h += weight * size.slope;

@@ -33,7 +33,7 @@ COG_INLINE cog_line cog_line3(cog_hit p) {
 /* The density rate * φ(t) * g, where g has the derivative g_h by h. */
 COG_INLINE cog_density cog_on_line(cog_line l, vec g, vec g_h) {
     vec scale = COG_PHI0 * l.rate, value = scale * g, by_t = -l.t * value, by_h = scale * g_h;
-    return (cog_density){-0.5 * l.t * l.t,
+    return (cog_density){-0.5f * l.t * l.t,
                          value,
                          l.rate * (by_t * l.h - by_h * l.t) + l.bend * value,
                          by_t * l.t1 + by_h * l.h1,

@@ -14,7 +14,7 @@ typedef struct {
 /* Hits go through the kernel in blocks, one short step of the formulas at a time. Within a step the
  * vectors are independent, so the processor works on some while others wait for a root or a
  * division. A block is as long as still lets its intermediate values stay in the first cache. */
-#define COG_BLOCK (32 / COG_LANES)
+#define COG_BLOCK (2048 / COG_WIDTH)
 
 /* `count` vectors of hits, and the seed's σ. A chart clears `inside` where it has no answer. */
 typedef struct {

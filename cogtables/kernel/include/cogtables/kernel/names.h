@@ -1,11 +1,28 @@
-/* C has no namespaces, so each name in the kernel gets its number of lanes as a suffix.
- * A chart lists its own at the top of its header. A missing name shows up as a redefinition. */
+/* C has no namespaces, so each name in the kernel ends on the bits of its vectors and of their
+ * numbers, as in cog_exp_256_32. A chart lists its own names at the top of its header. A missing
+ * name shows up as a redefinition. */
 #ifndef COGTABLES_KERNEL_NAMES_H
 #define COGTABLES_KERNEL_NAMES_H
 
-#define COG_JOIN(name, lanes) name##lanes
-#define COG_SUFFIX(name, lanes) COG_JOIN(name, lanes)
-#define COG_NAME(name) COG_SUFFIX(cog_##name##_, COG_LANES)
+#define COG_PASTE(a, b) a##b
+#define COG_JOIN(a, b) COG_PASTE(a, b)
+#define COG_NAME(name) COG_JOIN(COG_JOIN(cog_##name##_, COG_WIDTH), COG_JOIN(_, COG_BITS))
+
+/* Call the copy of a function for an instruction set, and for numbers of 64 or 32 bits. */
+#ifdef __x86_64__
+#define COG_DISPATCH(isa, bits, name, ...)                                                         \
+    ((isa) == COG_AVX512 ? COG_JOIN(cog_##name##_512_, bits)                                       \
+     : (isa) == COG_AVX2 ? COG_JOIN(cog_##name##_256_, bits)                                       \
+                         : COG_JOIN(cog_##name##_128_, bits))(__VA_ARGS__)
+#else
+#define COG_DISPATCH(isa, bits, name, ...)                                                         \
+    ((void)(isa), COG_JOIN(cog_##name##_128_, bits)(__VA_ARGS__))
+#endif
+
+/* One of two values or types, by the number type. */
+#define COG_BY_TYPE(...) COG_JOIN(COG_FOR_, COG_BITS)(__VA_ARGS__)
+#define COG_FOR_64(for_double, for_float) for_double
+#define COG_FOR_32(for_double, for_float) for_float
 
 /* vector.h */
 #define cog_vec COG_NAME(vec)

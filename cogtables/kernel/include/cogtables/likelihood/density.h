@@ -17,7 +17,7 @@ static inline size_t cog_look_up(const cog_cluster *c, const cog_table *table, c
     cog_isa isa = c->sensor->isa;
     int is_gaussian = table->chart == COG_GAUSSIAN && table->bounds[COG_XG2];
     if (!slope && is_gaussian && c->estimator == COG_XG2 &&
-        COG_DISPATCH(isa, strong_density, c, sigma, n, s, value))
+        COG_DISPATCH(isa, 64, strong_density, c, sigma, n, s, value))
         return 0;
     if (!slope) return cog_run(table, isa, c->estimator, COG_LOGPDF, n, &hits, value, n);
     double out[2 + COG_STRIPS][COG_MAX_NODES]; /* the value, and its slopes in x and the signals */
@@ -89,7 +89,7 @@ static inline void cog_log_below(const cog_cluster *c, size_t n, const double *a
     double z[COG_MAX_NODES], per_width = 1 / width;
     for (size_t j = 0; j < n; j++) z[j] = (c->threshold - a[j] - mean) * per_width;
     for (size_t j = n; j % COG_PADDING; j++) z[j] = 0;
-    COG_DISPATCH(c->sensor->isa, log_cdfs, n, z, value, slope);
+    COG_DISPATCH(c->sensor->isa, 64, log_cdfs, n, z, value, slope);
     for (size_t j = 0; j < n; j++) slope[j] *= -per_width;
 }
 
@@ -125,7 +125,7 @@ static inline void cog_add_suppressed(const cog_cluster *c, int strip, size_t n,
 static inline size_t cog_log_density(const cog_cluster *c, size_t n, const double *impact,
                                      double *value, double *slope) {
     cog_signals signals;
-    COG_DISPATCH(c->sensor->isa, find_signals, c, n, impact, slope != NULL, &signals);
+    COG_DISPATCH(c->sensor->isa, 64, find_signals, c, n, impact, slope != NULL, &signals);
 
     size_t outside = 0;
     if (c->read[COG_RIGHT] || c->read[COG_LEFT]) {

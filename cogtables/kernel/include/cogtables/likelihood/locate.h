@@ -74,9 +74,9 @@ static inline cog_row_of_nodes cog_locate_density(const cog_cluster *c) {
         cog_signals signals;
         row = cog_divide(row, COG_SCAN_NODES);
         cog_fill_nodes(row, impact);
-        COG_DISPATCH(c->sensor->isa, find_signals, c, row.nodes, impact, 0, &signals);
-        COG_DISPATCH(c->sensor->isa, rough_density, &misfit, row.nodes, impact, &signals, value);
-        row = cog_trim(row, value, COG_DISPATCH(c->sensor->isa, highest, row.nodes, value));
+        COG_DISPATCH(c->sensor->isa, 64, find_signals, c, row.nodes, impact, 0, &signals);
+        COG_DISPATCH(c->sensor->isa, 64, rough_density, &misfit, row.nodes, impact, &signals, value);
+        row = cog_trim(row, value, COG_DISPATCH(c->sensor->isa, 64, highest, row.nodes, value));
     }
     return row;
 }

@@ -44,7 +44,7 @@ static inline size_t cog_nodes_for(double cells) {
 static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, double precision,
                              double *area, double *mean, double *variance) {
     double sums[3], square = p->step * p->step;
-    COG_DISPATCH(isa, moments, p->nodes, p->weight, (centre - p->first) / p->step,
+    COG_DISPATCH(isa, 64, moments, p->nodes, p->weight, (centre - p->first) / p->step,
                  precision * square, sums);
     double share = 1 / sums[0], node = sums[1] * share;
     *area = sums[0] * p->step;
@@ -57,7 +57,7 @@ static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, d
 static inline void cog_multiply_by(const cog_profile *p, const cog_sensor *sensor, size_t n,
                                    const double *node, double *product) {
     double floor = cog_floor(sensor), per_summit = 1 / (p->summit + floor);
-    COG_DISPATCH(sensor->isa, multiply, p->nodes, p->weight, p->height * per_summit,
+    COG_DISPATCH(sensor->isa, 64, multiply, p->nodes, p->weight, p->height * per_summit,
                  floor * per_summit, n, node, product);
 }
 
@@ -71,9 +71,9 @@ static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster 
         p->nodes = row.nodes, p->first = row.first, p->step = row.step;
         cog_fill_nodes(row, impact);
         cog_log_density(c, row.nodes, impact, value, NULL);
-        top = COG_DISPATCH(isa, highest, row.nodes, value);
+        top = COG_DISPATCH(isa, 64, highest, row.nodes, value);
         if (!isfinite(top)) return COG_HIT_OUTSIDE;
-        if (COG_DISPATCH(isa, exponentials, row.nodes, value, top, COG_RESOLVED, p->weight)) break;
+        if (COG_DISPATCH(isa, 64, exponentials, row.nodes, value, top, COG_RESOLVED, p->weight)) break;
         row = cog_trim(row, value, top);
         cells = 2 * (double)(row.nodes - 1); /* at least halve the step */
     }

@@ -16,9 +16,9 @@ COG_INLINE void COG_NAME(fetch_pairs)(const double *row, const int *at, vec pair
     __m256d odd = _mm256_set_m128d(_mm_loadu_pd(row + at[3]), _mm_loadu_pd(row + at[1]));
     pair[0] = _mm256_unpacklo_pd(even, odd), pair[1] = _mm256_unpackhi_pd(even, odd);
 #else
-    cog_vec_4 a[2], b[2];
-    cog_fetch_pairs_4(row, at, a);
-    cog_fetch_pairs_4(row, at + 4, b);
+    cog_vec_256_64 a[2], b[2];
+    cog_fetch_pairs_256_64(row, at, a);
+    cog_fetch_pairs_256_64(row, at + 4, b);
 #pragma GCC unroll 2
     for (int k = 0; k < 2; k++)
         pair[k] = (vec){a[k][0], a[k][1], a[k][2], a[k][3], b[k][0], b[k][1], b[k][2], b[k][3]};
