@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..errors import CogtablesError
+from ..files.text import Note
 from ..version import __version__
 from .terminal import printable, spell_out
 
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     failure = 1
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = _show_warning
             status = _run(argv)
         sys.stdout.flush()
         return status
@@ -70,6 +71,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print("cogtables:", printable(message.replace("\n", " ")), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    _say(f"{'note' if issubclass(category, Note) else 'warning'}: {message}")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -90,7 +90,8 @@ def run(args: argparse.Namespace) -> None:
         sigmas = {key: _spelling(source.names, names) for key, names in SIGMAS.items()}
         sigma, *neighbours = sigmas.values()
         where = source.names.locate([*required, sigma], neighbours)
-        source.names.require_one_unit([*SIGNALS, sigma, *neighbours])
+        conversions = source.names.conversions(where, [[*SIGNALS, sigma, *neighbours]], {})
+        factors = {where[name]: factor for name, (factor, _) in conversions.items()}
 
         def results(block: Block) -> list[Array]:
             values = {name: block.numbers[column] for name, column in where.items()}
@@ -98,7 +99,8 @@ def run(args: argparse.Namespace) -> None:
             hit |= {key: values[name] for key, name in sigmas.items() if name in values}
             return _looked_up(distribution, args.methods, values, hit)
 
-        kept, blocks = _kept_columns(_checked_blocks(source, where), len(source.names.given))
+        blocks = _checked_blocks(source, where, factors)
+        kept, blocks = _kept_columns(blocks, len(source.names.given))
         names = _output_names(source.names.given, kept, where, args.methods)
         if binary_format(args.output):
             pairs = (_both_ways(source, block, kept, results(block)) for block in blocks)
@@ -138,7 +140,9 @@ def _spelling(names: Names, spellings: Sequence[str]) -> str:
     return (found or spellings)[0]
 
 
-def _checked_blocks(source: Source, where: dict[str, int]) -> Iterator[Block]:
+def _checked_blocks(
+    source: Source, where: dict[str, int], factors: dict[int, float]
+) -> Iterator[Block]:
     """The file's blocks. The lookup would find these faults too, but could not name their place."""
     others = [column for column in range(len(source.names.given)) if column not in where.values()]
     warned = False
@@ -152,6 +156,7 @@ def _checked_blocks(source: Source, where: dict[str, int]) -> Iterator[Block]:
                 cause = "the value is missing, so the results are nan, as for any such row"
                 warnings.warn(str(source.error(places[rows[0]], column, cause)), stacklevel=1)
                 warned = True
+        block.numbers.update({n: block.numbers[n] * factor for n, factor in factors.items()})
         yield block
 
 

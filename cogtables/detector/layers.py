@@ -1,6 +1,5 @@
 """Corrections to a telescope's layers, and the file that holds them: see docs/alignment.md."""
 
-import re
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Self, SupportsIndex
@@ -10,11 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import FormatError, InputError
 from ..files.output import PathLike
-from ..files.paths import split_source
 from ..files.rows import read_columns, write_columns
-from ..files.rows.csv.reader import CsvSource
-from ..files.rows.labels import joined
-from ..files.rows.opening import open_content
 from .geometry import count_views
 from .hits import Hits, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
@@ -25,7 +20,7 @@ PLACE = ("z", "stereo")
 CORRECTIONS = ("shift", "rotation", "scattering", "smear")
 # A z or an angle still matches after single precision, or after printing with six digits.
 ROUNDING = 5e-6
-COMMENT = re.compile(r'^[ "]*# .*', re.MULTILINE)  # a spreadsheet may have put it in quotes
+ANGLES = {"stereo": "deg", "rotation": "deg"}
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
     "units: shift and smear as pitch; stereo and rotation in degrees; scattering as pitch over z",
@@ -186,23 +181,7 @@ def varies_within(column: Array, layer: Any, count: int) -> Any:
 def _read(path: PathLike) -> dict[str, Any]:
     """The file's columns. Any may be absent, so the header is the line that names the most."""
     names, alike = ["layer", *PLACE, *CORRECTIONS, "format"], ["shift", "smear"]
-    with open_content(split_source(path)[0], None) as content:
-        if isinstance(content, dict):
-            return read_columns(path, [], names, text=["layer"], alike=[alike])
-        text = "".join(content)
-    # The comments name columns too. They are searched only if no other line does.
-    if re.search("|".join(CORRECTIONS), bare := COMMENT.sub("", text), re.IGNORECASE):
-        text = bare
-    source = CsvSource(path, iter([text]), names)
-    where = source.names.locate([], names, ["layer"])
-    source.names.require_one_unit(alike)
-    labels = [where.pop("layer")] if "layer" in where else []
-    if not (blocks := list(source.blocks(list(where.values()), labels))):
-        raise InputError(f"{path} has no layers below its header")
-    columns = {name: np.concatenate([b.numbers[at] for b in blocks]) for name, at in where.items()}
-    if labels:
-        columns["layer"] = joined([block.labels[labels[0]] for block in blocks])
-    return columns
+    return read_columns(path, [], names, text=["layer"], alike=[alike], units=ANGLES)
 
 
 def _of_hits(column: Array, rows: Any, otherwise: Any) -> Array:

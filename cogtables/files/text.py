@@ -43,6 +43,10 @@ FOREIGN = re.compile(r"[^\0-\x7f]{2}[\udc80-\udcff]|[\udc81\udc83\udc8d\udc8f\ud
 CONTROL = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+class Note(UserWarning):
+    """Says how a file was understood, where nothing is amiss."""
+
+
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[str]:
     """The lines of a file, or of standard input for "-", without their ends."""
     with open_bytes(path) as stream:

@@ -25,7 +25,7 @@ def test_units_in_the_header_do_not_hide_the_geometry(run, tmp_path):
     assert "do not trust" not in run(pitch="Pitch [mm]", offset="Offset (mm)", z="z [cm]")
     intercept = pd.read_csv(tmp_path / "out.csv", comment="#").intercept
     assert np.median(abs(intercept - (3 + 0.08 * TRUTH[:, 0]))) < 0.002
-    assert "need the same unit" in run(status=1, pitch="pitch [µm]", offset="offset [mm]")
+    assert "smear needs a unit" in run(status=1, pitch="pitch [µm]", offset="offset [mm]")
 
 
 def test_exchanged_neighbours_draw_a_warning(run):

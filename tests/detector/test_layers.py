@@ -137,7 +137,7 @@ def test_a_scattering_for_each_track_is_not_lost_in_silence():
         ("layer,smear\na,1\nb,-1\n", InputError, "layers.csv: layer 'b' cannot have a smear of -1"),
         ("layer,shift\na,inf\n", InputError, "shift of inf"),
         ("layer,shift\na,1\nb,one\nc,2\n", InputError, "line 3"),
-        ("layer,shift [um],smear [mm]\na,1,2\n", InputError, "same unit"),
+        ("layer,shift [um],smear [deg]\na,1,2\n", InputError, "same unit"),
     ],
 )
 def test_a_bad_file_is_refused(tmp_path, text, error, message):

@@ -7,6 +7,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from ..text import escaped
+
+LABELS = ("track", "layer", "run", "event")
 MAX_LABEL = 200
 # What pandas, R, SQL, Python and NumPy's masked arrays write in place of a value, in lower case.
 MISSING = frozenset(["", "na", "<na>", "null", "none", "--"])
@@ -23,7 +26,7 @@ COMMA_ZEROS = re.compile(r"(-?[0-9]+),0+")
 
 def label_name(cell: str, decimal: str = ".") -> str:
     """The one spelling of a label: 2.0 is 2, but 007 is not 7."""
-    text = unicodedata.normalize("NFC", " ".join(cell.split()))
+    text = unicodedata.normalize("NFC", escaped(" ".join(cell.split())))
     if text.lower() in MISSING or text.lower() == "nan":
         return ""
     if GROUPED[decimal].fullmatch(text):

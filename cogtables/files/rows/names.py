@@ -1,40 +1,55 @@
-"""Finds a file's columns by our names for them, however the file spells those."""
+"""Finds a file's columns by our names for them, and their units: docs/inputs.md has the rules."""
 
 import difflib
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 from ...errors import InputError, suggest
 from ..paths import PathLike
-from ..text import error_at, folded, quoted
+from ..text import Note, error_at, folded, quoted
+from ..units import factor
 
 UNIT = re.compile(r"(?<=\w)\s*[\[(]([^\[\]()]*)[\])]\s*$")  # as in "pitch [mm]"
 ROOT_TYPE = re.compile(r"(?<=\w)/[CBbSsIiFfDdLlGgO]$")  # as in "track/I"
+# How astropy notes a column's unit in ECSV, Parquet and HDF5.
+ASTROPY_UNIT = re.compile(r"- \{?name: ([^,\n]+),?[\s#]+unit: ([^,}\n]+)")
 WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 # How alike two names must be, by difflib's ratio. A hint in an error costs less than a warning.
 HINT, WARNING = 0.65, 0.8
 
 
-def name_key(name: str) -> str:
-    """What the spellings of one name have in common."""
-    return folded(UNIT.sub("", ROOT_TYPE.sub("", name)))
+def bare(name: str) -> str:
+    """A name without its unit and its type."""
+    return UNIT.sub("", ROOT_TYPE.sub("", name))
+
+
+@lru_cache(256)
+def name_key(name: str) -> tuple[str, str]:
+    """What the spellings of one name have in common: its record, as in "hit.z", and its own."""
+    record, _, own = folded(bare(name)).rpartition(".")
+    return record, own
 
 
 @dataclass(frozen=True)
 class Names:
     """The names that a file has `given` to its columns, on a `line` (0 if there is none).
 
-    `theirs` maps our names to the file's, where the user has said that they differ. If the names
-    are `nested`, "hits.z" also goes by "z". If they are `cut`, that is the most letters they keep.
+    `theirs` maps our names to the file's, where the user has said that they differ. The `sought`
+    names show which record holds the rows. `paths` and `units` have what the file tells of a column
+    outside its name. If the names are `cut`, that is the most letters they keep.
     """
 
     path: PathLike
     line: int
     given: tuple[str, ...]
     theirs: Mapping[str, str] = field(default_factory=dict)
-    nested: bool = False
+    sought: Sequence[str] = ()
+    paths: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     cut: int | None = None
 
     def has(self, name: str) -> bool:
@@ -47,8 +62,9 @@ class Names:
         """The position of the one column that goes by this name. Others are `also` missing."""
         found, wanted = self._matches(name), self.theirs.get(name, name)
         if len(found) > 1:
-            spelt = ", ".join(quoted(self.given[column]) for column in found[:5])
-            raise self.error(f"{len(found)} columns are named {wanted!r}: {spelt}")
+            spelt = ", ".join(quoted(self._path(column)) for column in found[:5])
+            remedy = f"Name one with --column {name}=NAME"
+            raise self.error(f"{len(found)} columns are named {wanted!r}: {spelt}. {remedy}")
         if found:
             return found[0]
         if near := self._nearest(wanted, HINT):
@@ -63,8 +79,8 @@ class Names:
     def locate(
         self, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
     ) -> dict[str, int]:
-        """The positions of columns. One that may be meant for an optional name draws a warning."""
-        known = [*required, *optional]
+        """The positions of columns. What was guessed, or may have been overlooked, is said."""
+        known = list(dict.fromkeys([*required, *optional]))
         for name in self.theirs:
             if name not in known:
                 raise InputError(f"no column {name!r} is read here: {suggest(name, known)}")
@@ -81,32 +97,88 @@ class Names:
         for name in optional:
             if name not in found and (near := self._nearest(name, WARNING, found.values())):
                 cause = f"the column {quoted(near)} is not used: should it be {name!r}?"
-                remedy = f"If so, give --column {name}={near}"
-                warnings.warn(str(self.error(f"{cause} {remedy}")), stacklevel=2)
+                self._warn(f"{cause} If so, give --column {name}={near}")
+        guessed = {name: column for name, column in found.items() if name not in self.theirs}
+        taken = []
+        for name, column in guessed.items():
+            if not self._is_with_the_rows(column):
+                cause = f"{name} is taken from {quoted(self._path(column))}, of another record"
+                self._warn(f"{cause}. If that is meant, give --column {name}={self._path(column)}")
+            elif name not in required and bare(self._path(column)) != name:
+                taken.append(f"{name} from {quoted(self._path(column))}")
+        if taken:
+            self._warn(f"took {', '.join(taken)}", Note)
         return found
 
-    def require_one_unit(self, names: Iterable[str]) -> None:
-        """Refuse columns that must share a unit, if their names give different ones."""
-        given = [self.given[self.index(name)] for name in names if self.has(name)]
-        units = {folded(found[1]): name for name in given if (found := UNIT.search(name))}
-        if len(units) > 1:
-            columns = " and ".join(map(quoted, units.values()))
-            raise self.error(f"the columns {columns} need the same unit")
+    def unit(self, column: int) -> str:
+        """The unit that a column states, or "". A number in brackets is an array's length."""
+        found = UNIT.search(ROOT_TYPE.sub("", self.given[column]))
+        unit = found[1].strip() if found and not found[1].isdigit() else ""
+        return unit or self.units.get(self.given[column], "")
+
+    def conversions(
+        self, where: Mapping[str, int], alike: Iterable[Sequence[str]], fixed: Mapping[str, str]
+    ) -> dict[str, tuple[float, str]]:
+        """For each of our columns that states a unit: a factor, and the unit that this gives.
+
+        That unit is `fixed`, or the first one stated in its group of `alike`, or else its own.
+        """
+        stated = {name: unit for name, column in where.items() if (unit := self.unit(column))}
+        wanted = stated | {name: unit for name, unit in fixed.items() if name in stated}
+        found = {name: (1.0, unit) for name, unit in stated.items()}
+        for group in [*alike, *([name] for name in fixed)]:
+            marked = [name for name in group if name in stated]
+            for name in marked:
+                unit = wanted[marked[0]]
+                try:
+                    found[name] = factor(name, stated[name], unit), unit
+                except InputError as error:
+                    rule = f": {marked[0]} and {name} need the same unit" * (name != marked[0])
+                    raise self.error(f"{error}{rule}") from None
+            unmarked = [name for name in group if name in where and name not in stated]
+            if unmarked and any(found[name][0] != 1 for name in marked):
+                others = ", ".join(f"{name} is in {stated[name]!r}" for name in marked)
+                raise self.error(f"{unmarked[0]} needs a unit, since the others differ: {others}")
+        return found
 
     def error(self, cause: str) -> InputError:
         """An error at the line of the names."""
         return error_at(self.path, self.line, cause)
 
+    def _warn(self, cause: str, kind: type[Warning] = UserWarning) -> None:
+        warnings.warn(str(self.error(cause)), kind, stacklevel=3)
+
+    def _path(self, column: int) -> str:
+        return self.paths.get(self.given[column], self.given[column])
+
+    @cached_property
+    def _keys(self) -> list[tuple[str, str]]:
+        return [name_key(self._path(column)) for column in range(len(self.given))]
+
+    @cached_property
+    def _homes(self) -> list[str]:
+        """The records that have the most of the sought columns. "" is the file's top level."""
+        wanted = {name_key(self.theirs.get(name, name))[1] for name in self.sought}
+        counts = Counter(record for record, own in self._keys if own in wanted)
+        return [record for record in counts if counts[record] == max(counts.values())]
+
+    def _is_with_the_rows(self, column: int) -> bool:
+        """Whether a column is in the record that holds the rows, or in one around that."""
+        record = self._keys[column][0]
+        return not record or any(f"{home}.".startswith(f"{record}.") for home in self._homes)
+
     def _matches(self, name: str) -> list[int]:
         wanted = self.theirs.get(name, name)
         if name in self.theirs and self.given.count(wanted) == 1:
             return [self.given.index(wanted)]
-        spellings = [(wanted, self.given), (wanted[: self.cut], self.given)]
-        if self.nested:
-            spellings.append((wanted, tuple(given.split(".")[-1] for given in self.given)))
-        for spelling, names in spellings:
-            key = name_key(spelling)
-            if found := [i for i, given in enumerate(names) if name_key(given) == key]:
+        for record, own in name_key(wanted), name_key(wanted[: self.cut]):
+            found = [n for n, key in enumerate(self._keys) if key[1] == own]
+            if record:
+                found = [n for n in found if self._keys[n][0] == record]
+            # A column that must be there may come from any record, if the top level has none.
+            elif name not in (*self.sought, *self.theirs) or ("", own) in self._keys:
+                found = list(filter(self._is_with_the_rows, found))
+            if found:
                 return found
         return []
 
@@ -115,13 +187,13 @@ class Names:
 
     def _nearest(self, name: str, likeness: float, taken: Iterable[int] = ()) -> str | None:
         """A free column's name that is nearly `name`, or holds it as "strip_pitch" does."""
-        excluded, key = set(taken), name_key(name)
-        free = {name_key(given): given for i, given in enumerate(self.given) if i not in excluded}
+        excluded, key = set(taken), name_key(name)[1]
+        free = {own: self._path(n) for n, (_, own) in enumerate(self._keys) if n not in excluded}
         if close := difflib.get_close_matches(key, free, 1, likeness):
             return free[close[0]]
         for other, given in free.items():
             # A short name ends other words by chance, as "run" does "overrun".
             ends_with_it = len(key) > 4 and other.endswith(key)
-            if ends_with_it or key in map(folded, WORD.findall(given)):
+            if ends_with_it or key in map(folded, WORD.findall(bare(given).split(".")[-1])):
                 return given
         return None

@@ -38,22 +38,29 @@ COMPRESSED: dict[bytes, Any] = {
 def open_rows(
     path: PathLike,
     required: Sequence[str] = (),
+    likely: Sequence[str] = (),
     *,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Iterator[Source]:
-    """The rows of FILE, FILE:TREE or "-". The `required` names help to find a header or a tree."""
+    """The rows of FILE, FILE:TREE or "-".
+
+    A header or a tree is found by its names: the `required`, and some of the `likely` ones.
+    """
     file, name = split_source(path)
     theirs = dict(columns or {})
     with open_content(file, encoding) as content:
         if isinstance(content, dict):
-            name, tree = _chosen(file, content, name, required, theirs)
-            yield TreeSource(f"{file}:{name}" if len(content) > 1 else file, tree, theirs)
+            if name is None:
+                name = _most_fitting(file, content, required, likely, theirs)
+            name, tree = _chosen(file, content, name)
+            shown = f"{file}:{name}" if len(content) > 1 else file
+            yield TreeSource(_names(shown, tree, theirs, [*required, *likely]), tree)
         elif name is not None:
             raise error_at(file, None, f"is text, so it has no tree {name!r}")
         else:
-            yield CsvSource(file, content, required, theirs, decimal)
+            yield CsvSource(file, content, required, theirs, decimal, likely)
 
 
 @contextmanager
@@ -135,16 +142,12 @@ def _guarded(file: str, kind: str, tree: Tree) -> Tree:
     return replace(tree, batches=batches)
 
 
-def _chosen(
-    file: str,
-    trees: dict[str, Tree],
-    name: str | None,
-    required: Sequence[str],
-    theirs: Mapping[str, str],
-) -> tuple[str, Tree]:
-    """The tree that is named, or else the only one with the `required` columns."""
-    if name is None:
-        name = _most_fitting(file, trees, [theirs.get(each, each) for each in required])
+def _names(file: str, tree: Tree, theirs: Mapping[str, str], sought: Sequence[str]) -> Names:
+    return Names(file, 0, tuple(tree.shapes), theirs, sought, tree.paths, tree.units)
+
+
+def _chosen(file: str, trees: dict[str, Tree], name: str) -> tuple[str, Tree]:
+    """The tree of this name. A matrix is one too."""
     name = name.strip("/")
     group, _, column = name.rpartition("/")
     if name in trees:
@@ -156,16 +159,24 @@ def _chosen(
     raise error_at(file, None, f"has no tree {name!r}: {suggest(name, (n or '/' for n in trees))}")
 
 
-def _most_fitting(file: str, trees: dict[str, Tree], wanted: Sequence[str]) -> str:
+def _most_fitting(
+    file: str,
+    trees: dict[str, Tree],
+    required: Sequence[str],
+    likely: Sequence[str],
+    theirs: Mapping[str, str],
+) -> str:
     """The one tree with the most of these columns. If it lacks some, reading it will say which."""
+    wanted = [theirs.get(name, name) for name in (*required, *likely)]
     counts = {
-        key or "/": sum(map(Names(file, 0, tuple(tree.shapes), nested=True).has, wanted))
+        key or "/": sum(map(_names(file, tree, {}, wanted).has, wanted))
         for key, tree in trees.items()
     }
     most = max(counts.values(), default=0)
     remedy = f"as {file}:NAME"
-    if most < len(wanted):
-        remedy += f". None has all of {', '.join(wanted)}, so name its columns with --column"
+    if most < len(required) + bool(likely):
+        listed = ", ".join(wanted[: len(required) or None])
+        remedy += f". None has all of {listed}, so name its columns with --column"
     return choose(file, "tree", [key for key in counts if counts[key] == most], remedy)
 
 

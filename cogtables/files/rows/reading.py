@@ -1,17 +1,27 @@
 """Whole columns from a file of rows."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ...errors import InputError
 from ..paths import PathLike, split_source
+from .binary.entries import TreeSource
 from .csv.reader import read_comments
 from .labels import joined
-from .names import ROOT_TYPE
+from .names import ROOT_TYPE, Names
 from .opening import open_content, open_rows
 from .settling import settled
 from .source import Source
+
+OF_A_HIT = ("track", "layer", "z", "stereo")  # what all strips of a cluster have in common
+
+
+class Columns(dict[str, np.ndarray]):
+    """Columns by our names, and the `units` of those that state one."""
+
+    units: dict[str, str]
 
 
 def read_columns(
@@ -19,48 +29,71 @@ def read_columns(
     required: Sequence[str],
     optional: Sequence[str] = (),
     *,
+    either: Sequence[Sequence[str]] = (),
     text: Sequence[str] = (),
     alike: Sequence[Sequence[str]] = (),
+    units: Mapping[str, str] | None = None,
+    counted: tuple[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> dict[str, np.ndarray]:
+) -> Columns:
     """Columns by our names, from FILE, FILE:TREE or "-". `columns` maps ours to the file's.
 
-    They are float64, with NaN for a missing value. Those in `text` are labels: int64 if all are
-    integers, and else `str`, with "" for a missing one. Each group in `alike` must be in one unit.
+    The first group in `either` that the file has is required too. Columns are float64, with NaN for
+    a missing value. Those in `text` are labels: int64 if all are integers, and else `str`, with ""
+    for a missing one. Each group in `alike` is brought to one unit, and `units` has fixed ones.
 
     Where entries hold lists, a "track" that is required and absent is the number of the list. An
     "event" that is optional and absent is that of the entry, if entries use the same track labels.
+    `counted` names the strip and the reading. If each hit has a list of readings, "cluster" numbers
+    those lists, and a strip that stands beside one is counted on through it.
     """
     sought = [name for name in required if name != "track"] or required
-    with open_rows(path, sought, columns=columns, decimal=decimal, encoding=encoding) as source:
+    likely = [name for group in either for name in group] or ([] if required else optional)
+    opened = open_rows(path, sought, likely, columns=columns, decimal=decimal, encoding=encoding)
+    with opened as source:
         names = source.names
-        by_list = "track" in required and _has_lists(source, sought) and not names.has("track")
-        where = names.locate(sought if by_list else required, optional, text)
-        for group in alike:
-            names.require_one_unit(group)
-        by_entry = "event" in optional and "event" not in where and "track" in where
-        by_entry = by_entry and source.depth(where["track"]) > 0
+        form = max(either, key=lambda group: _share(names, group), default=())
+        depths = {
+            name: source.depth(names.index(name))
+            for name in (*required, *optional, *form)
+            if names.has(name)
+        }
+        clustered = counted is not None and _has_clusters(source, depths, *counted)
+        # The level of the lists whose items are hits.
+        level = max((depths.get(name, 0) for name in (*sought, *form)), default=0) - clustered - 1
+        by_list = "track" in required and "track" not in depths and level >= 0
+        where = names.locate([*(sought if by_list else required), *form], optional, text)
+        conversions = names.conversions(where, alike, units or {})
+        by_entry = "event" in optional and "event" not in where and depths.get("track", 0) > 0
         numbers = [column for name, column in where.items() if name not in text]
         labels = [column for name, column in where.items() if name in text]
-        parts: dict[str, list[np.ndarray]] = {name: [] for name in where}
-        lists, entries = [], []
+        parts: dict[str, list[np.ndarray]] = defaultdict(list)
         for block in source.blocks(numbers, labels):
             for name, column in where.items():
                 parts[name].append((block.labels if name in text else block.numbers)[column])
-            if by_list and block.lists is not None:
-                lists.append(block.lists)
+            if by_list:
+                parts["track"].append(block.lists[level])
             if by_entry:
-                entries.append(block.places)
-    if not all(parts.values()):
+                parts["event"].append(np.asarray(block.places))
+            if clustered:
+                parts["cluster"].append(block.lists[-1])
+    if not parts:
         raise _no_rows(source)
     # Each column's blocks are let go as it is joined, so that memory holds the file just once.
-    found = {name: (joined if name in text else np.concatenate)(parts.pop(name)) for name in where}
-    if by_list:
-        found["track"] = np.concatenate(lists)
-    if by_entry and _labels_recur(found["track"], entry := np.concatenate(entries)):
-        found["event"] = entry
+    found = Columns()
+    for name in list(parts):
+        found[name] = (joined if name in text else np.concatenate)(parts.pop(name))
+    found.units = {name: unit for name, (_, unit) in conversions.items() if name not in text}
+    for name in found.units:
+        found[name] *= conversions[name][0]
+    if by_entry and not _labels_recur(found["track"], found["event"]):
+        del found["event"]
+    if counted and clustered and depths.get(counted[0], 0) < depths[counted[1]]:
+        cluster = found["cluster"]
+        place = np.arange(len(cluster), dtype=float) - np.searchsorted(cluster, cluster)
+        found[counted[0]] = found.get(counted[0], 0) + place
     return found
 
 
@@ -90,7 +123,7 @@ def read_rows(
         def blocks() -> Iterator[tuple[list[np.ndarray], list[np.ndarray]]]:
             for block in source.blocks((), (), list(where.values())):
                 read[:], typed = block.others, source.typed(block)
-                if block.lists is not None:
+                if block.lists:
                     entries.append(block.places)
                 yield [block.others[column] for column in read], [typed[column] for column in read]
 
@@ -110,8 +143,21 @@ def read_provenance(path: PathLike) -> list[str]:
         return read_comments(content)
 
 
-def _has_lists(source: Source, names: Sequence[str]) -> bool:
-    return any(source.depth(source.names.index(name)) for name in names if source.names.has(name))
+def _share(names: Names, group: Sequence[str]) -> tuple[bool, float]:
+    """Whether the user has named a column of a group, and how much of the group the file has."""
+    return any(name in names.theirs for name in group), sum(map(names.has, group)) / len(group)
+
+
+def _has_clusters(source: Source, depths: Mapping[str, int], strip: str, reading: str) -> bool:
+    """Whether each innermost list has the readings of one hit. If so, empty ones are kept."""
+    if not isinstance(source, TreeSource) or not (depth := depths.get(reading, 0)):
+        return False
+    listed = [name for name in OF_A_HIT if depths.get(name, 0) >= depth]
+    if depths.get(strip, depth) < depth - (not listed):
+        cause = f"{strip} needs a number for each {reading}"
+        raise source.names.error(cause + (f", as {listed[0]} has" if listed else ", or each list"))
+    source.keeps_empty = not listed
+    return not listed
 
 
 def _labels_recur(track: np.ndarray, entry: np.ndarray) -> bool:

@@ -15,14 +15,15 @@ from .names import Names
 class Block:
     """Some rows, with their columns by position. A row's place is its line, or its entry.
 
-    Where entries hold lists, `lists` numbers each row's innermost one, over the whole file.
+    Where entries hold lists, `lists` numbers those of each level that hold the rows, over the whole
+    file. The outermost come first.
     """
 
     places: Sequence[int] | np.ndarray
     numbers: dict[int, Array]
     labels: dict[int, np.ndarray]
     others: dict[int, np.ndarray]
-    lists: np.ndarray | None = None
+    lists: Sequence[np.ndarray] = ()
 
 
 class Source(Protocol):

@@ -1,13 +1,12 @@
 """Rows from the entries of a tree. A value beside a list is repeated for each item of the list."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ....arrays import Array
 from ....errors import InputError
-from ...paths import PathLike
 from ...text import error_at, quoted
 from ..labels import labels_of
 from ..names import Names
@@ -18,11 +17,10 @@ EXACT_INTEGERS = 2**53  # beyond it, floats skip some
 
 
 class TreeSource:
-    """The rows of a tree."""
+    """The rows of a tree. With `keeps_empty`, an innermost list with no item gives a blank row."""
 
-    def __init__(self, path: PathLike, tree: Tree, theirs: Mapping[str, str]) -> None:
-        self.names = Names(path, 0, tuple(tree.shapes), theirs, nested=True)
-        self._tree = tree
+    def __init__(self, names: Names, tree: Tree) -> None:
+        self.names, self._tree, self.keeps_empty = names, tree, False
 
     def blocks(
         self, numbers: Sequence[int], labels: Sequence[int] = (), others: Sequence[int] = ()
@@ -34,7 +32,7 @@ class TreeSource:
         if not wanted:
             return
         deepest = max(needed or others, key=self.depth)
-        first_entry = first_list = 0
+        first_entry, first_lists = 0, [0] * self.depth(deepest)
         started = False
         for batch in self._tree.batches([self.names.given[column] for column in wanted]):
             columns = dict(zip(wanted, batch, strict=True))
@@ -47,12 +45,16 @@ class TreeSource:
                 if (entry := _misfit(columns[column], counts)) is not None:
                     cause = f"its list differs in length from that of {self.names.given[deepest]!r}"
                     raise self.error(first_entry + entry, column, cause)
+            if self.keeps_empty and not counts[-1].all():
+                columns = {n: _padded(columns[n], len(counts)) for n in (*needed, *others)}
+                counts = columns[deepest].counts
             rows = {column: _spread(columns[column], counts) for column in (*needed, *others)}
-            places, lists = _spread(Column(entries), counts), None
+            places, lists = _spread(Column(entries), counts), []
             first_entry += len(entries)
-            if counts:
-                lists = np.repeat(first_list + np.arange(len(counts[-1])), counts[-1])
-                first_list += len(counts[-1])
+            for level, lengths in enumerate(counts):
+                numbered = first_lists[level] + np.arange(len(lengths))
+                lists.append(_spread(Column(numbered), counts[level:]))
+                first_lists[level] += len(lengths)
             if len(places):
                 started = True
                 yield Block(
@@ -142,6 +144,17 @@ def _misfit(column: Column, counts: tuple[np.ndarray, ...]) -> int | None:
             entries = _spread(Column(np.arange(len(counts[0]))), counts[:level])
             return int(entries[wrong[0]])
     return None
+
+
+def _padded(column: Column, depth: int) -> Column:
+    """A column with a missing value in each of its empty lists at this depth."""
+    if len(column.counts) < depth:
+        return column
+    *outer, lengths = column.counts
+    filled = np.maximum(lengths, 1)
+    values = np.ma.array(np.zeros(filled.sum(), column.values.dtype), mask=True)
+    values[np.repeat(lengths > 0, filled)] = column.values
+    return Column(values, (*outer, filled))
 
 
 def _spread(column: Column, counts: tuple[np.ndarray, ...]) -> np.ndarray:

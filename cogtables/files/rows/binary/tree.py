@@ -31,13 +31,17 @@ class Column:
 class Tree:
     """`shapes` has each column's entries, then its lists' lengths, with None for those that vary.
 
-    `batches` reads the columns that it is given. `unreadable` says why some cannot be.
+    `batches` reads the columns that it is given. `unreadable` says why some cannot be. `units`
+    has those that columns state beside their names, and `paths` the full names of those that go by
+    a short one.
     """
 
     shapes: dict[str, tuple[int | None, ...]]
     batches: Callable[[Sequence[str]], Iterator[list[Column]]]
     provenance: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
 
 
 @contextmanager

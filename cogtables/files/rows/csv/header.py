@@ -9,8 +9,9 @@ from itertools import pairwise
 
 from ...paths import PathLike
 from ...text import error_at, quoted
-from ..names import ROOT_TYPE, Names, name_key
-from .lines import SCAN, is_blank, is_comment, split
+from ...units import is_unit
+from ..names import ASTROPY_UNIT, ROOT_TYPE, Names, name_key
+from .lines import SCAN, is_blank, is_comment, split, unguarded
 from .numbers import is_missing, readings
 
 # In order of preference. A space stands for any run of blanks.
@@ -33,23 +34,30 @@ class Header:
     skipped: int
 
 
-def find_named(path: PathLike, lines: list[str], required: Sequence[str]) -> Header:
-    """The header that has the `required` names: bare, or else the last one behind a #."""
-    wanted = set(map(name_key, required))
-    candidates: dict[tuple[int, bool, int], list[str]] = {}
+def find_named(
+    path: PathLike, lines: list[str], required: Sequence[str], likely: Sequence[str] = ()
+) -> Header:
+    """The header that has the most of these names: bare, or else the last one behind a #."""
+    wanted = {name_key(name)[1] for name in (*required, *likely)}
+    enough = min(len(wanted), len(required) + bool(likely))
+    candidates: dict[tuple[bool, int, bool, int], list[str]] = {}
     for number, line in enumerate(lines, 1):
         bare = not is_comment(line)
         for between in DELIMITERS + LEAF_LIST:
-            if count := len(wanted.intersection(map(name_key, _names(line, between)))):
-                rank = count, bare, -number if bare else number
+            names = _names(line, between)
+            if count := len(wanted.intersection(name_key(name)[1] for name in names)):
+                # Where any name may be absent, a comment may well have more of them.
+                fits = bool(required) or len(names) in _widths_below(lines, number)
+                rank = fits, count, bare, -number if bare else number
                 candidates.setdefault(rank, []).append(between)
-        if max(candidates, default=(0,))[0] == len(wanted) and _is_row(line):
+        if candidates and max(candidates)[:2] >= (True, enough) and _is_row(line):
             break
     if not candidates:
         cause = "has no header that fits" if any(map(str.strip, lines)) else "is empty"
-        raise error_at(path, None, f"{cause}: a line must name the columns {', '.join(required)}")
+        listed = ", ".join(required or likely)
+        raise error_at(path, None, f"{cause}: a line must name the columns {listed}")
     best = max(candidates)
-    number, options = abs(best[2]), candidates[best]
+    number, options = abs(best[3]), candidates[best]
     if header := _fitting(path, lines, number, options):
         return header
     # The reader will name the first row that does not fit.
@@ -64,6 +72,11 @@ def find_any(path: PathLike, lines: list[str], decimal: str | None) -> Header:
         raise error_at(path, None, "is empty")
     if any(SCAN_HEADER.match(line) for _, line in content):
         return find_named(path, lines, ["Row"])
+    # A plain file needs no guessing, whatever its labels hold.
+    top, *below = (_cells(line, ",") for _, line in content[:SAMPLE])
+    plain = below and all(len(row) == len(top) > 1 and _count_numbers(row) for row in below)
+    if plain and all(top) and not _count_numbers(top):
+        return _header(path, lines, content[0][0], top, ",")
     # Titles come first, so the lines from the middle on show what a row looks like.
     middle = content[len(content) // 2 :][:9]
     typical = [line for _, line in middle]
@@ -121,6 +134,13 @@ def _above(
     return None
 
 
+def _widths_below(lines: list[str], number: int) -> set[int]:
+    """Into how many cells the delimiters cut the next line, if that has a number in it."""
+    row = next(filter(_is_content, lines[number:]), "")
+    cuts = (_cells(row, delimiter) for delimiter in DELIMITERS if not row.startswith('"#'))
+    return {len(cells) for cells in cuts if _count_numbers(cells) > len(cells) / 3}
+
+
 def _fitting(path: PathLike, lines: list[str], number: int, options: list[str]) -> Header | None:
     """The header on a line, cut at the first of the `options` that fits the rows below."""
     line, row = lines[number - 1], next(filter(_is_content, lines[number:]), "")
@@ -143,14 +163,16 @@ def _header(
 ) -> Header:
     """The header on a line. It takes in a row of units below it."""
     skipped, below = number, lines[number : number + 2]
+    units = dict(ASTROPY_UNIT.findall("\n".join(lines[:number])))
     if len(below) == 2 and _is_words(below[0], delimiter, len(names)) and below[1].strip():
         cells = _cells(below[0], delimiter)
         if cells != names and not all(map(is_missing, cells)):
             skipped += 1
-            cause = "this row is taken for units, and skipped: they are not converted"
-            warnings.warn(str(error_at(path, skipped, cause)), stacklevel=2)
+            stated = zip(names, (cell.strip("[]()") for cell in cells), strict=True)
+            units |= {name: unit for name, unit in stated if is_unit(unit)}
+            warnings.warn(str(error_at(path, skipped, "this row is taken for units")), stacklevel=2)
     cut = SCAN_WIDTH if delimiter == SCAN else None
-    found = Names(path, number, names, nested=delimiter == SCAN, cut=cut)
+    found = Names(path, number, names, units=units, cut=cut)
     return Header(found, lines[number - 1], delimiter, skipped)
 
 
@@ -193,7 +215,7 @@ def _names(line: str, between: str) -> tuple[str, ...]:
         # Scan("*") prints a branch and its leaf, cut short: track.tra
         parts = (cell.partition(".") for cell in cells)
         return tuple(a if a.startswith(b) else a + dot + b for a, dot, b in parts)
-    return cells
+    return tuple(map(unguarded, cells))
 
 
 def _is_content(line: str) -> bool:

@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from itertools import chain
 
+from .numbers import readings
+
+FORMULA = re.compile(r"'*\s*[=+\-@]")
 SCAN = "*"  # between the columns that ROOT's TTree::Scan prints
 
 
@@ -16,6 +19,16 @@ def split(line: str, delimiter: str, more: Iterable[str] = ()) -> list[str]:
         line = line.replace("\t", " ").strip()
     lines = (text + "\n" for text in chain([line], more))
     return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+
+
+def guarded(cell: str) -> str:
+    """Text with a ' before what a spreadsheet would run, or what would read as guarded."""
+    return "'" + cell if FORMULA.match(cell) and not readings(cell.lstrip("'")) else cell
+
+
+def unguarded(cell: str) -> str:
+    """The inverse of `guarded`."""
+    return cell[1:] if cell.startswith("'") and guarded(cell) != cell else cell
 
 
 def is_blank(line: str) -> bool:

@@ -14,10 +14,11 @@ from ....arrays import Array
 from ....errors import InputError
 from ...paths import PathLike
 from ...text import error_at, quoted
-from ..labels import as_integers, labels_of_text
+from ..labels import LABELS, as_integers, label_name, labels_of_text
+from ..names import name_key
 from ..source import Block
 from .header import find_any, find_named
-from .lines import SCAN, is_blank, is_comment, split
+from .lines import SCAN, is_blank, is_comment, split, unguarded
 from .numbers import CellError, Numbers, are_numbers, readings
 from .plain import parse_plain
 
@@ -25,12 +26,14 @@ from .plain import parse_plain
 MAX_PREAMBLE, MAX_PREAMBLE_SIZE, FEW_LINES = 1000, 1 << 20, 20
 # A long integer that a spreadsheet or TTree::Scan has rounded, as in 1.23457E+11.
 ROUNDED = re.compile(r"^\s*\d[.,]\d{2,7}[eE]\+(09|[1-9]\d)\s*$", re.MULTILINE)
+# A number as no program writes one, such as +1, 1.10, 1e3 or 1,5.
+SPELT_OUT = re.compile(r"(?!-?(0|[1-9]\d*)(\.\d*[1-9]|(\.\d+)?e[+-]\d\d+)?$).+")
 
 
 class CsvSource:
     """The rows in `chunks` of whole lines.
 
-    The header is the line with the `required` names. If none are required, it is optional.
+    The header is the line with the `required` and `likely` names. Without any, it is optional.
     """
 
     def __init__(
@@ -40,14 +43,16 @@ class CsvSource:
         required: Sequence[str] = (),
         theirs: Mapping[str, str] | None = None,
         decimal: str | None = None,
+        likely: Sequence[str] = (),
     ) -> None:
         head, rest = _head(chunks)
         theirs = theirs or {}
-        if required:
-            header = find_named(path, head, [theirs.get(name, name) for name in required])
+        if required or likely:
+            spelt = ([theirs.get(name, name) for name in names] for names in (required, likely))
+            header = find_named(path, head, *spelt)
         else:
             header = find_any(path, head, decimal)
-        self.names = replace(header.names, theirs=theirs)
+        self.names = replace(header.names, theirs=theirs, sought=[*required, *likely])
         self._header, self._width = header, len(self.names.given)
         self._count = header.skipped  # of the lines that are dealt with
         below = "".join(line + "\n" for line in head[header.skipped :])
@@ -68,6 +73,9 @@ class CsvSource:
         plain = set(numbers) - both, set(labels), {*others, *both}
         for text in self._chunks:
             lines, cells = self._parse_plain(text, *plain) or self._parse(text)
+            if "'" in text:
+                texts = (column for column in (*labels, *others) if cells[column].dtype == object)
+                cells |= {column: np.frompyfunc(unguarded, 1, 1)(cells[column]) for column in texts}
             if lines:
                 yield Block(
                     lines,
@@ -82,7 +90,7 @@ class CsvSource:
             text = list(map(str.strip, cells.tolist()))
             if (integers := as_integers(text)) is not None:
                 typed[column] = integers
-            elif are_numbers(text):
+            elif are_numbers(text) and not self._are_names(column, text):
                 floats[column] = cells
         return typed | self._as_numbers(block.places, floats)
 
@@ -96,6 +104,12 @@ class CsvSource:
     def error(self, place: int, column: int, cause: str) -> InputError:
         name = quoted(self.names.given[column] or column + 1)
         return error_at(self.names.path, place, f"column {name}: {cause}")
+
+    def _are_names(self, column: int, cells: list[str]) -> bool:
+        """Whether a column has labels that only text keeps as they are, such as +1 or 1.10."""
+        if name_key(self.names.given[column])[1] not in LABELS:
+            return False
+        return any(map(SPELT_OUT.fullmatch, {label_name(cell) for cell in set(cells)}))
 
     def _as_numbers(
         self, lines: Sequence[int] | np.ndarray, cells: dict[int, np.ndarray]

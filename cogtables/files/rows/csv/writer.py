@@ -7,7 +7,7 @@ import numpy as np
 
 from ...text import CONTROL, escaped
 from .digits import float_text, integer_text, matrix
-from .numbers import readings
+from .lines import guarded
 
 # Rows are formatted so many at a time, so that the work stays in the processor's cache. With a
 # power of two, the transposition would meet the same few cache lines over and over.
@@ -15,7 +15,6 @@ BLOCK_ROWS = 8000
 # Every cell of a block takes the room of its column's longest, so a long text needs a short block.
 BLOCK_BYTES = 1 << 22
 
-FORMULA = re.compile(r"\s*[=+\-@]")
 NEEDS_CARE = re.compile(rf'[,;"\t\n#=+\-@]|{CONTROL.pattern}')
 
 
@@ -58,7 +57,5 @@ def _lines(columns: Sequence[np.ndarray]) -> str:
 
 
 def _as_text(cell: str) -> str:
-    cell = escaped(cell)
-    if FORMULA.match(cell) and not readings(cell):
-        cell = "'" + cell
+    cell = guarded(escaped(cell))
     return '"' + cell.replace('"', '""') + '"' if re.search('[,;"\t\n#]', cell) else cell
