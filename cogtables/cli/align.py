@@ -10,7 +10,6 @@ Example:
 """
 
 import argparse
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,7 +19,7 @@ from ..files.progress import say
 from ..files.rows import check_writable, source_path
 from ..table.table import load
 from ..version import __version__
-from .hits import add_fit_options, add_hits_options, chosen_response, read_hits
+from .hits import add_fit_options, add_hits_options, chosen_response, read_hits, reported
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -35,31 +34,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..fit import align
+    from ..detector.telescope import Telescope
+    from ..fit.alignment import align_telescope
 
     table = load(args.table)
     table.require(args.estimator)
     inputs = [path for path in (source_path(args.hits), table.path, args.response) if path]
     check_writable(args.output, inputs)
-    hits = read_hits(args.hits, args)
-    response = chosen_response(hits, args)
-    # The file keeps the warnings, for whoever reads it later.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        layers = align(hits, response, model=args.model, table=table, estimator=args.estimator)
+    options = {"model": args.model, "table": table, "estimator": args.estimator}
+    with reported() as findings:
+        telescope = Telescope.of(read_hits(args.hits, args), findings)
+        response = chosen_response(telescope, args, findings)
+        layers = align_telescope(telescope, response, findings, **options)
     provenance = (
         f"cogtables {__version__} align of {args.hits}",
         f"model: {args.model}, estimator: {args.estimator}",
         f"table: {table.name}, checksum {table.checksum}",
         f"response: {args.response or 'from the hits'}, checksum {response.checksum}",
         *layers.notes,
-        *(f"warning: {each.message}" for each in caught),
+        *(finding.line for finding in findings),
     )
     replace(layers, notes=provenance).save(args.output)
     for line in (_summary(layers), *layers.notes):
         say(printable(line))
-    for each in caught:
-        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def _summary(layers: "Layers") -> str:

@@ -16,7 +16,7 @@ from pathlib import Path
 from ..files.output import check_output
 from ..files.progress import say
 from ..files.rows import source_path
-from .hits import add_hits_options, read_hits
+from .hits import add_hits_options, read_hits, reported
 from .terminal import printable
 
 
@@ -29,14 +29,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..detector.calibration import calibrate_telescope
     from ..detector.reading import SIGMAS
-    from ..fit import calibrate
+    from ..detector.telescope import Telescope
 
     check_output(args.output, [source_path(args.clusters)], "response")
     optional = "sigma", *SIGMAS, "layer", "threshold", "strip"
-    response = calibrate(read_hits(args.clusters, args, required=(), optional=optional))
+    with reported() as findings:
+        hits = read_hits(args.clusters, args, required=(), optional=optional)
+        response = calibrate_telescope(Telescope.of_clusters(hits, findings), findings)
     description = f"{response.description} in {Path(args.clusters).name}"
-    replace(response, description=description).save(args.output)
+    kept = "; ".join([description, *(finding.line for finding in findings)])
+    replace(response, description=kept).save(args.output)
     say(printable(f"{args.output}: {description}, checksum {response.checksum}"))
     for layer in response.layers:
         right, center, left = response(0.0, layer)

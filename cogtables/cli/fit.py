@@ -20,7 +20,6 @@ Example:
 
 import argparse
 import os
-import warnings
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +28,15 @@ from ..files.progress import say
 from ..files.rows import check_writable, source_path, write_columns
 from ..table.table import Table, load
 from ..version import __version__
-from .hits import MODELS, add_choice, add_fit_options, add_hits_options, chosen_response, read_hits
+from .hits import (
+    MODELS,
+    add_choice,
+    add_fit_options,
+    add_hits_options,
+    chosen_response,
+    read_hits,
+    reported,
+)
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -53,7 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from .. import fit
+    from ..detector.layers import Layers
+    from ..detector.telescope import Telescope
+    from ..fit.checks import complaints, none_fitted
+    from ..fit.tracks import OUTLIERS, fit_telescope
 
     table = load(args.table, threads=args.threads)
     table.require(args.estimator)
@@ -64,23 +74,18 @@ def run(args: argparse.Namespace) -> None:
         check_writable(args.residuals, inputs)
         if os.path.realpath(args.residuals) == os.path.realpath(args.output or "-"):
             raise InputError("the tracks and the residuals need a file each")
-    layers = fit.Layers.load(args.layers) if args.layers else None
-    hits = read_hits(args.hits, args)
     options = {name: getattr(args, name) for name in ("estimator", "model", "estimate")}
-
-    # The files keep the warnings, for whoever reads them later.
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        response = chosen_response(hits if layers is None else layers.apply(hits), args)
-        tracks = fit.fit_tracks(
-            hits,
-            response,
-            table=table,
-            layers=layers,
-            residuals=bool(args.residuals),
-            progress=True,
-            **options,
+    with reported() as findings:
+        layers = Layers.load(args.layers, args.decimal) if args.layers else None
+        hits = read_hits(args.hits, args)
+        telescope = Telescope.of(hits, findings, layers)
+        response = chosen_response(telescope, args, findings)
+        tracks, samples = fit_telescope(
+            telescope, response, table, residuals=bool(args.residuals), progress=True, **options
         )
+        findings.add(*complaints(samples, OUTLIERS))
+    if failure := none_fitted(tracks.status) if len(hits) else "there are no hits":
+        raise InputError(str(failure))
     notes = _notes(tracks, table)
     provenance = [
         f"cogtables {__version__} fit of {args.hits}",
@@ -88,20 +93,17 @@ def run(args: argparse.Namespace) -> None:
         f"response: {args.response or 'from the hits'} ({response.description}), "
         f"checksum {response.checksum}",
         f"layers: {args.layers or 'as in the hits'}",
-        args.inferred
-        or f"threshold: {'as in the hits' if args.threshold is None else args.threshold}",
+        f"threshold: {'from the hits' if args.threshold is None else args.threshold}",
         *(f"{name}: {choice}" for name, choice in options.items()),
         f"position = {MODELS[args.model]}",
         *notes,
-        *(f"warning: {each.message}" for each in caught),
+        *(finding.line for finding in findings),
     ]
     write_columns(args.output, tracks.columns(), provenance, inputs)
     if tracks.residuals:
         write_columns(args.residuals, _by_hit(hits, tracks.residuals), provenance, inputs)
     for note in notes:
         say(printable(note))
-    for each in caught:
-        warnings.showwarning(each.message, each.category, each.filename, each.lineno)
 
 
 def _by_hit(hits: "Hits", residuals: "Residuals") -> dict[str, Any]:

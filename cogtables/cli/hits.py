@@ -2,15 +2,21 @@
 
 import argparse
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ..detector.findings import Finding, Findings
 from ..errors import InputError
 from ..files.progress import say
+from ..files.text import Note
 from .streams import add_input_options, input_options
 from .terminal import printable
 
 if TYPE_CHECKING:
+    from ..detector.telescope import Telescope
     from ..fit import Hits, Response
 
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
@@ -41,30 +47,38 @@ def add_choice(parser: argparse.ArgumentParser, name: str, choices: list[str], t
     parser.add_argument(f"--{name}", type=str.lower, choices=choices, default=choices[0], help=text)
 
 
+@contextmanager
+def reported() -> Iterator[Findings]:
+    """The findings of a command, which are said at once. The readers' warnings join them."""
+
+    findings = Findings(lambda finding: say(printable(f"cogtables: {finding.line}")))
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda text, kind, *_, **__: findings.add(
+            Finding("input", str(text), warns=not issubclass(kind, Note))
+        )
+        yield findings
+
+
 def read_hits(path: str, args: argparse.Namespace, **wanted: Any) -> "Hits":
-    """The hits of a file, with thresholds. One that is inferred is said, and kept in `args`."""
     from ..detector.hits import Hits
     from ..detector.reading import read_hit_columns
-    from ..detector.suppression import infer_thresholds
 
     hits = Hits(**read_hit_columns(path, **wanted, **input_options(args)))
-    if args.threshold is not None:
-        hits = replace(hits, threshold=args.threshold)
-    hits, args.inferred = infer_thresholds(hits)
-    if args.inferred:
-        say(printable(f"{args.inferred} (--threshold sets it)"))
-    return hits
+    return hits if args.threshold is None else replace(hits, threshold=args.threshold)
 
 
-def chosen_response(hits: "Hits", args: argparse.Namespace) -> "Response":
+def chosen_response(
+    telescope: "Telescope", args: argparse.Namespace, findings: Findings
+) -> "Response":
     """That of --response, or else one from the hits."""
-    from ..detector.labels import is_given
-    from ..fit import Response, calibrate
+    from ..detector.calibration import calibrate_telescope
+    from ..detector.response import Response
 
     if not args.response:
-        return calibrate(hits)
+        return calibrate_telescope(telescope, findings)
     response = Response.load(args.response)
-    if len(response.layers) > 1 and not is_given(hits.layer):
+    if len(response.layers) > 1 and not any(telescope.planes.names):
         raise InputError(f"the hits file needs a column layer, since {args.response} has several")
     return response
 

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import nan
 
+# What was inferred warns in Python, where nothing else would tell of it. A command just says it.
+INFERRED = ("threshold", "saturation")
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -25,6 +28,11 @@ class Finding:
     def __str__(self) -> str:
         return f"{self.text}. {self.advice}" if self.advice else self.text
 
+    @property
+    def line(self) -> str:
+        """As a command says it, and as its output files keep it."""
+        return f"{'warning' if self.warns and self.kind not in INFERRED else 'note'}: {self}"
+
 
 class Findings:
     """Those of one job, each once and in their order. `tell` hears of each as it is found."""
@@ -41,10 +49,6 @@ class Findings:
 
     def __iter__(self) -> Iterator[Finding]:
         return iter(self._found.values())
-
-    def lines(self) -> list[str]:
-        """The findings as an output file keeps them."""
-        return [f"warning: {each}" if each.warns else str(each) for each in self]
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Where a track meets the layers: position = design @ parameters, and the kinks on its way."""
 
-import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ from scipy.special import cosdg, sindg
 from ..arrays import Array
 from ..errors import InputError, require_known
 from .hits import numbers
-from .labels import is_constant
 
 Model = str | ArrayLike
 POLYNOMIALS = {"line": ("intercept", "slope"), "parabola": ("intercept", "slope", "quadratic")}
-# Angles closer than this, in degrees, are one view. A misaligned layer is turned by far more.
-SAME_VIEW = 1e-9
+# The RMS of the layers' angles, in radians, below which they measure y a thousand times worse than
+# x: that is a survey of one view. The smallest stereo angles in use are over ten times as large.
+LEAST_SPREAD = 1e-3
+# In degrees. A layer that is turned further from the only view mixes in over 3% of the unknown one.
+ASKEW = 2.0
 
 
 def highland(
@@ -36,52 +38,77 @@ def highland(
     return 0.0136 / momentum * np.sqrt(path) * correction.clip(0)
 
 
-def count_views(stereo: Array) -> int:
-    """1 if all the layers measure along one line, and 2 if they see both x and y."""
-    angles = stereo[:1] if is_constant(stereo) else np.unique(stereo)
-    angles = angles[np.isfinite(angles)]
-    return 2 if (abs((angles - angles[:1] + 90) % 180 - 90) > SAME_VIEW).any() else 1
+@dataclass(frozen=True)
+class Views:
+    """What tracks are fitted in: x and y, or else the one coordinate along `angle`, in degrees."""
+
+    count: int
+    angle: float = 0.0
+
+    def directions(self, stereo: Array) -> Array:
+        """What a layer at each angle sees of each view: shape (layers, views).
+
+        It is NaN for a layer that is `ASKEW` of the only view. One that is turned by half a circle
+        measures the other way.
+        """
+        if self.count == 2:
+            return np.column_stack([cosdg(stereo), sindg(stereo)])
+        usable = abs(between(stereo, self.angle, 180)) <= ASKEW
+        return np.where(usable, cosdg(stereo - self.angle), np.nan)[:, None]
 
 
-def warn_of_radians(stereo: Array) -> None:
-    """No sensor is turned by π/2 or π degrees, to three digits, but by so many radians."""
-    angles = abs(stereo[:1] if is_constant(stereo) else stereo)
-    if np.nanmax(angles, initial=0) <= 2.001 * np.pi:
-        for right_angles in (1, 2, 3):
-            if (found := abs(angles - right_angles * np.pi / 2) < 0.002).any():
-                warnings.warn(
-                    f"stereo is in degrees, but {angles[found][0]:g} looks like radians. If it is, "
-                    "do not trust the result",
-                    stacklevel=3,
-                )
-                return
+def find_views(z: Array, stereo: Array, weights: Array | None = None) -> Views:
+    """Two if the layers' angles spread, and fix a line in both x and y. `weights` count hits."""
+    if not len(stereo):
+        return Views(1)
+    # A direction and its opposite have the same doubled angle, whose mean is the layers' axis.
+    doubled = np.average(cosdg(2 * stereo) + 1j * sindg(2 * stereo), weights=weights)
+    spread = np.sqrt(max(1 - abs(doubled), 0) / 2)
+    if spread > LEAST_SPREAD:
+        along = (z - z.mean()) / (np.ptp(z) or 1)
+        if np.linalg.matrix_rank(polynomial(along, Views(2).directions(stereo), 2), 1e-9) == 4:
+            return Views(2)
+    commonest = stereo[abs(between(stereo, np.angle(doubled, deg=True) / 2, 180)).argmin()]
+    # Of the axis's two ends, take the one nearer to +x or +y.
+    angle = (commonest + 45) % 360 - 45
+    return Views(1, float(angle - 180 if angle > 135 else angle))
 
 
-def directions(stereo: Array, views: int) -> Array:
-    """What each layer sees of x and of y, or else of the only view: shape (hits, views)."""
-    if is_constant(stereo) and len(stereo) > 1:
-        return np.broadcast_to(directions(stereo[:1].copy(), views), (len(stereo), views))
-    if views == 1:
-        # A layer that is turned by half a circle measures the other way.
-        return np.where(stereo % 360 < 180, 1.0, -1.0)[:, None] + 0 * stereo[:, None]
-    return np.column_stack([cosdg(stereo), sindg(stereo)])
+def between(angle: Any, other: Any, period: float = 360) -> Any:
+    """The smallest turn from the other angle to this one, in degrees."""
+    with np.errstate(invalid="ignore"):
+        return (angle - other + period / 2) % period - period / 2
 
 
 def polynomial(z: Array, direction: Array, terms: int) -> Array:
     """The design of a polynomial in z for each view: shape (hits, views × terms)."""
-    powers = np.vander(z, terms, increasing=True)
-    return (direction[:, :, None] * powers[:, None]).reshape(len(z), direction.shape[1] * terms)
+    design = np.empty((len(z), direction.shape[1] * terms))
+    for view, column in enumerate(direction.T):
+        for power in range(terms):
+            design[:, view * terms + power] = column = column * z if power else column
+    return design
+
+
+def kink(z: Array) -> tuple[Array, float]:
+    """How a unit kink at z changes a track's intercept and slope: it stays where it is at z."""
+    return -z, 1.0
+
+
+def levers(z: Array, kinks: Array) -> Array:
+    """How far a unit kink at each of `kinks` moves the hit at each z: shape (..., hits, kinks).
+
+    It moves only the hits behind it, and in each view by itself.
+    """
+    intercept, slope = kink(kinks[..., None, :])
+    return (intercept + slope * z[..., None]).clip(0)
 
 
 def kinks(z: Array, scattering: Array, views: int, terms: int) -> Array:
-    """How one RMS kink in each view changes those polynomials: shape (hits, views, views × terms).
-
-    The slope changes, and the intercept with it so that the track stays where it is at z.
-    """
+    """How an RMS kink in each view changes the polynomials: shape (hits, views, views × terms)."""
     change = np.zeros((len(z), views, views * terms))
     for view in range(views):
-        change[:, view, view * terms] = -scattering * z
-        change[:, view, view * terms + 1] = scattering
+        for power, coefficient in enumerate(kink(z)):
+            change[:, view, view * terms + power] = scattering * coefficient
     return change
 
 

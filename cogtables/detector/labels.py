@@ -1,22 +1,19 @@
 """Labels of tracks, layers, runs and events: numbers or text."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..files.rows.labels import label_name as spelling
 
-MISSING = ("nan", "none", "null", "<na>")
-WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
+GLANCE = 1024  # so many rows nearly always show every value of a column
+ROWS_AT_ONCE = 16_384  # their arrays stay in cache
 
 
 def label_name(label: Any) -> str:
     """A label as text. 2 and 2.0 have one name, and a missing label has the empty one."""
-    text = label.decode() if isinstance(label, bytes) else str(label)
-    if whole := WHOLE_NUMBER.fullmatch(text):
-        return whole[1]
-    return "" if text.lower() in MISSING else text
+    return spelling(label.decode() if isinstance(label, bytes) else str(label))
 
 
 def as_labels(name: str, value: Any) -> Any:
@@ -34,11 +31,25 @@ def as_labels(name: str, value: Any) -> Any:
     return labels if names == found.tolist() else np.array(names)[index].reshape(labels.shape)
 
 
-def distinct(labels: Any) -> tuple[Any, Any]:
-    """The different values of a column, and for each row the place of its own among them."""
-    if is_constant(labels):
-        return labels[:1], np.broadcast_to(np.intp(0), labels.shape)
-    return np.unique(labels, return_inverse=True)
+def distinct(column: Any) -> tuple[Any, Any]:
+    """The different values of a column, and for each row the place of its own among them.
+
+    A long column with few values is not sorted, and its places take a byte each.
+    """
+    if is_constant(column):
+        return column[:1], np.broadcast_to(np.uint8(0), column.shape)
+    values = np.unique(column[:: len(column) // GLANCE + 1 | 1])
+    while len(values) < GLANCE / 4:
+        places, unseen = np.empty(len(column), np.min_scalar_type(len(values))), [values]
+        for start in range(0, len(column), ROWS_AT_ONCE):
+            some = column[start : start + ROWS_AT_ONCE]
+            places[start : start + len(some)] = found = values.searchsorted(some)
+            unseen.append(np.unique(some[values.take(found, mode="clip") != some]))
+        # A NaN never equals its value, but it has its place.
+        if len(more := np.unique(np.concatenate(unseen))) == len(values):
+            return values, places
+        values = more
+    return np.unique(column, return_inverse=True)
 
 
 def is_constant(column: Any) -> bool:

@@ -1,8 +1,9 @@
 """Corrections to a telescope's layers, and the file that holds them: see docs/alignment.md."""
 
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any, Self, SupportsIndex
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
 
@@ -10,34 +11,63 @@ from ..arrays import Array
 from ..errors import FormatError, InputError
 from ..files.output import PathLike
 from ..files.rows import read_columns, write_columns
-from .geometry import count_views
+from .findings import Finding, Findings, warned
+from .geometry import between
 from .hits import Hits, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
 from .planes import Planes, describe, find_planes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+LABELS = ("layer", "run")
 PLACE = ("z", "stereo")
-CORRECTIONS = ("shift", "rotation", "scattering", "smear")
 # A z or an angle still matches after single precision, or after printing with six digits.
 ROUNDING = 5e-6
-ANGLES = {"stereo": "deg", "rotation": "deg"}
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
     "units: shift and smear as pitch; stereo and rotation in degrees; scattering as pitch over z",
 )
 
 
+class Column(NamedTuple):
+    """A numeric column. It `adds` to a column of the hits, or `replaces` one, or does neither.
+
+    `unit` is "pitch" or "z" for that of those columns of the hits, a fixed one such as "deg", or ""
+    for a pure number. A file that has the column is of format `since` at least.
+    """
+
+    unit: str = ""
+    adds: str = ""
+    replaces: str = ""
+    least: float = -np.inf
+    since: int = 1
+
+
+# Each is also a field of `Layers`.
+COLUMNS = {
+    "z": Column("z"),
+    "stereo": Column("deg"),
+    "shift": Column("pitch", adds="offset"),
+    "rotation": Column("deg", adds="stereo"),
+    "scattering": Column("rad", replaces="scattering", least=0),
+    "smear": Column("pitch", replaces="smear", least=0),
+}
+CORRECTIONS = tuple(name for name in COLUMNS if name not in PLACE)
+LENGTHS = [name for name, meaning in COLUMNS.items() if meaning.unit == "pitch"]
+FIXED_UNITS = {name: unit for name, (unit, *_) in COLUMNS.items() if unit not in ("z", "pitch")}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Layers:
     """A row for each layer: which it is, and how its hits are to be corrected.
 
-    Get one from `align` or `load`. `layer`, `z` and `stereo` identify the layer. `shift` is added
-    to the hits' offset, and `rotation`, in degrees, to their stereo. `scattering` and `smear`
-    replace theirs. What is NaN, or not given, is left as the hits have it. `notes` are saved as
-    comments.
+    Get one from `align` or `load`. `layer`, `z` and `stereo` identify the layer. A row with a `run`
+    serves that run alone. `shift` is added to the hits' offset, and `rotation`, in degrees, to
+    their stereo. `scattering` and `smear` replace theirs. What is NaN, or not given, is left as the
+    hits have it. `notes` are saved as comments.
     """
 
     layer: Any = ""
+    run: Any = ""
     z: Any = np.nan
     stereo: Any = np.nan
     shift: Any = np.nan
@@ -47,19 +77,19 @@ class Layers:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        columns = {"layer": as_labels("layer", self.layer)}
-        columns |= {name: numbers(name, getattr(self, name)) for name in PLACE + CORRECTIONS}
+        columns = {name: as_labels(name, getattr(self, name)) for name in LABELS}
+        columns |= {name: numbers(name, getattr(self, name)) for name in COLUMNS}
         shapes = {name: column.shape for name, column in columns.items() if column.shape}
         shape, *others = set(shapes.values()) or {(1,)}
         if others or len(shape) > 1 or not shape[0]:
             raise InputError(f"layers take scalars or 1-D arrays of one length, not {shapes}")
-        columns["layer"] = np.array([label_name(each) for each in columns["layer"].flat])
+        for name in LABELS:
+            columns[name] = np.array([label_name(each) for each in columns[name].flat])
         for name, column in columns.items():
             object.__setattr__(self, name, np.broadcast_to(column.copy(), shape))
-        for name in PLACE + CORRECTIONS:
+        for name, meaning in COLUMNS.items():
             column = getattr(self, name)
-            wrong = np.isinf(column) | (column < 0) & (name in ("scattering", "smear"))
-            if wrong.any():
+            if (wrong := np.isinf(column) | (column < meaning.least)).any():
                 row = wrong.argmax()
                 raise InputError(f"{self.describe(row)} cannot have a {name} of {column[row]}")
 
@@ -68,12 +98,21 @@ class Layers:
 
     def describe(self, row: SupportsIndex) -> str:
         """The layer in one row, in words."""
-        return describe(str(self.layer[row]), self.z[row], self.stereo[row])
+        return describe(str(self.layer[row]), self.z[row], self.stereo[row], self.run[row])
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
+    def load(cls, path: PathLike, decimal: str | None = None, encoding: str | None = None) -> Self:
         """Read a file that `save`, `cogtables align` or a person wrote."""
-        columns = _read(path)
+        columns: Any = read_columns(
+            path,
+            [],
+            [*LABELS, *COLUMNS, "format"],
+            text=LABELS,
+            alike=[LENGTHS],
+            units=FIXED_UNITS,
+            decimal=decimal,
+            encoding=encoding,
+        )
         version = np.nan_to_num(columns.pop("format", FORMAT_VERSION)).max()
         if version > FORMAT_VERSION:
             raise FormatError(
@@ -93,58 +132,71 @@ class Layers:
 
     def columns(self) -> dict[str, Any]:
         """The columns of the file, without those that are empty; also fit for a DataFrame."""
-        columns = {"layer": self.layer} if any(self.layer) else {}
-        for name in PLACE + CORRECTIONS:
+        columns = {name: getattr(self, name) for name in LABELS if any(getattr(self, name))}
+        version = 2 if "run" in columns else 1  # the lowest that will do, for older readers
+        for name, meaning in COLUMNS.items():
             if not np.isnan(getattr(self, name)).all():
-                columns[name] = getattr(self, name)
-        return columns | {"format": np.full(len(self), FORMAT_VERSION)}
+                columns[name], version = getattr(self, name), max(version, meaning.since)
+        return columns | {"format": np.full(len(self), version)}
 
     def apply(self, hits: Hits) -> Hits:
         """The hits with their layers' corrections. Each of their layers must be among these."""
-        rows, changes = self._rows(hits), {}
-        if np.nan_to_num(self.shift).any():
-            changes["offset"] = hits.offset + _of_hits(self.shift, rows, 0.0)
-        if np.nan_to_num(self.rotation).any():
-            rotation = _of_hits(self.rotation, rows, 0.0)
-            if count_views(hits.stereo) == 2:
-                changes["stereo"] = hits.stereo + rotation
-            elif rotation.any():
-                message = "the layers' rotations are left out, since these hits have only one view"
-                warnings.warn(message, stacklevel=2)
-        for name in ("scattering", "smear"):
-            column, own = getattr(self, name), getattr(hits, name)
-            if np.isnan(column).all():
-                continue
-            changes[name] = _of_hits(column, rows, own)
-            if (varies_within(own, rows, len(self)) & ~np.isnan(column)).any():
-                message = f"the hits' {name} varies within a layer, and the layers' one value "
-                message += f"replaces it. To keep it, delete {name} from the layers"
-                warnings.warn(message, stacklevel=2)
-        return replace(hits, **changes)
+        with warned() as findings:
+            return corrected(hits, *self._for_hits(hits, findings))
 
     def shifts(self, hits: Hits) -> Array:
         """What `apply` adds to the offset of each hit."""
-        return _of_hits(self.shift, self._rows(hits), 0.0)
+        corrections, plane = self._for_hits(hits, Findings())
+        return np.nan_to_num(corrections["shift"])[plane]
 
-    def _rows(self, hits: Hits) -> Any:
-        """Each hit's row, or −1 for a bad hit that has no z or no angle."""
+    def _for_hits(self, hits: Hits, findings: Findings) -> tuple[dict[str, Array], Any]:
         check_hits(hits)
-        if not len(hits):
-            return np.zeros(0, int)
-        planes = find_planes(hits)
-        rows, placed = np.full(len(planes.z), -1), planes.placed
-        for label, name in enumerate(planes.names):
-            if len(chosen := np.flatnonzero((planes.label == label) & placed)):
-                rows[chosen] = self._match(name, planes, chosen)
-        return rows[planes.index]
+        run = hits.run if any(self.run) else ""
+        planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
+        return self.corrections(hits, planes, plane, self.rows_of(planes), findings), plane
 
-    def _match(self, name: str, planes: Planes, chosen: Any) -> Any:
-        """The rows for the `chosen` planes, which are all those that have the label `name`."""
-        rows = np.flatnonzero(self.layer == name)
+    def corrections(
+        self, hits: Hits, planes: Planes, plane: Any, row: Any, findings: Findings
+    ) -> dict[str, Array]:
+        """Each correction for each of the hits' planes, given the `row` that serves it."""
+        values = {name: np.append(getattr(self, name), np.nan)[row] for name in CORRECTIONS}
+        if planes.parallel and np.nan_to_num(values["rotation"]).any():
+            values["rotation"][:] = np.nan
+            text = "the layers' rotations are left out, since these hits have only one view"
+            findings.add(Finding("rotation", text))
+        for name, column in values.items():
+            if COLUMNS[name].replaces and (given := ~np.isnan(column)).any():
+                own = getattr(hits, COLUMNS[name].replaces)
+                if (varies_within(own, plane, len(planes)) & given).any():
+                    text = f"the hits' {name} varies within a layer, and the layers' one value "
+                    advice = f"To keep it, delete {name} from the layers"
+                    findings.add(Finding("replaced", text + "replaces it", advice))
+        return values
+
+    def rows_of_run(self, run: str) -> Any:
+        """A run's own rows, and those for all runs that none of its own stands in for."""
+        own, common = np.flatnonzero((self.run == run) & bool(run)), np.flatnonzero(self.run == "")
+        same = self._within(ROUNDING, own, self.z[common], self.stereo[common])
+        same &= self.layer[own] == self.layer[common, None]
+        return np.append(own, common[~same.any(1)])
+
+    def rows_of(self, planes: Planes) -> Any:
+        """Each plane's row, or −1 for that of bad hits."""
+        rows, sound = np.full(len(planes), -1), planes.placed & ~planes.odd
+        for run, name in enumerate(planes.runs):
+            of_run, in_run = self.rows_of_run(name), np.flatnonzero(sound & (planes.run == run))
+            for label in np.unique(planes.label[in_run]):
+                chosen = in_run[planes.label[in_run] == label]
+                rows[chosen] = self._match(of_run, planes.names[label], planes, chosen)
+        return rows
+
+    def _match(self, among: Any, name: str, planes: Planes, chosen: Any) -> Any:
+        """The rows for the `chosen` planes, which are all of one run that have the label `name`."""
+        rows = among[self.layer[among] == name]
         if name and len(rows) == len(chosen) == 1:
             return rows
         if not len(rows):
-            rows = np.flatnonzero((self.layer == "") | (not name))
+            rows = among[(self.layer[among] == "") | (not name)]
 
         z, stereo = planes.z[chosen], planes.stereo[chosen]
         # Of several rows that match, an exact one wins: two planes may be very close.
@@ -154,18 +206,35 @@ class Layers:
         if (count == 1).all():
             return rows[matches.argmax(1)]
 
-        plane = np.argmax(count != 1)
-        which = describe(name, z[plane], stereo[plane])
-        if count[plane]:
+        wrong = np.argmax(count != 1)
+        which = planes.describe(chosen[wrong])
+        if count[wrong]:
             cure = "keep one" if name or not any(self.layer) else "the hits need their layer labels"
-            raise InputError(f"the layers have {count[plane]} rows for {which}: {cure}")
-        raise InputError(f"the layers have no row for {which}: add one, or align these hits")
+            raise InputError(f"the layers have {count[wrong]} rows for {which}: {cure}")
+        cure = "add one, or align these hits"
+        if any(self.run) and not any(planes.runs):
+            cure = "their rows are for single runs, so the hits need a column run"
+        raise InputError(f"the layers have no row for {which}: {cure}")
 
     def _within(self, share: float, rows: Any, z: Array, stereo: Array) -> Any:
         """Whether each place differs from each row's by that share at most. NaN matches all."""
         z, stereo = z[:, None], stereo[:, None]
         differs = abs(self.z[rows] - z) > share * abs(z)
-        return ~(differs | (abs(self.stereo[rows] - stereo) > share * abs(stereo)))
+        return ~(differs | (abs(between(self.stereo[rows], stereo)) > share * 360))
+
+
+def corrected(hits: Hits, corrections: Mapping[str, Array], plane: Any) -> Hits:
+    """The hits, each with the `corrections` of its `plane`."""
+    hits = copy(hits)
+    for name, values in corrections.items():
+        meaning, missing = COLUMNS[name], np.isnan(values)
+        if meaning.adds and np.nan_to_num(values).any():
+            column = getattr(hits, meaning.adds) + np.nan_to_num(values).take(plane)
+            object.__setattr__(hits, meaning.adds, column)
+        elif meaning.replaces and not missing.all():
+            column = np.where(missing.take(plane), getattr(hits, meaning.replaces), values[plane])
+            object.__setattr__(hits, meaning.replaces, column)
+    return hits
 
 
 def varies_within(column: Array, layer: Any, count: int) -> Any:
@@ -176,15 +245,3 @@ def varies_within(column: Array, layer: Any, count: int) -> Any:
     column, layer, one = column[sound], layer[sound], np.zeros(count)
     one[layer] = column
     return np.bincount(layer[column != one[layer]], minlength=count) > 0
-
-
-def _read(path: PathLike) -> dict[str, Any]:
-    """The file's columns. Any may be absent, so the header is the line that names the most."""
-    names, alike = ["layer", *PLACE, *CORRECTIONS, "format"], ["shift", "smear"]
-    return read_columns(path, [], names, text=["layer"], alike=[alike], units=ANGLES)
-
-
-def _of_hits(column: Array, rows: Any, otherwise: Any) -> Array:
-    """A column's value for each hit, where it has one."""
-    values = np.append(column, np.nan)[rows]
-    return np.where(np.isnan(values), otherwise, values)

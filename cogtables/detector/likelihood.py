@@ -13,11 +13,11 @@ from ..files.output import PathLike
 from ..kernel import fitter
 from ..kernel.sensor import HIT_ROW, READINGS
 from ..table.table import Table
+from .findings import warned
 from .hits import Hits, defects, numbers
-from .labels import distinct
 from .response import Response
-from .suppression import with_thresholds
 from .tables import fitting_table, make_sensor
+from .telescope import Telescope
 
 # A sure outlier's variance grows by this much, and not to infinity, which no filter takes.
 MAX_DILUTION = 1e12
@@ -45,9 +45,11 @@ class HitLikelihood:
             given = f"{type(hits).__name__} and {type(response).__name__}"
             raise InputTypeError(f"a likelihood is made of Hits and a Response, not of {given}")
         self.sensor = make_sensor(fitting_table(table, estimator), estimator, response, outliers)
-        self.hits = hits = with_thresholds(hits)
+        with warned() as findings:
+            telescope = Telescope.of_clusters(hits, findings)
+        self.hits = hits = telescope.hits
         sound = ~defects(replace(hits, z=0, scattering=0, stereo=0)).any(0)
-        self.rows = hit_rows(hits, response, sound)
+        self.rows = hit_rows(telescope, hits, telescope.plane, response, sound)
         self._pitch = np.where(sound, hits.pitch, np.nan)
         self._centre = hits.offset + self._pitch * hits.strip
 
@@ -121,14 +123,20 @@ class HitLikelihood:
         return value.T.reshape(impact.shape), slope, outside
 
 
-def hit_rows(hits: Hits, response: Response, used: Any) -> Any:
-    """The hits as the kernel takes them. Those that are not `used` lose their seed reading."""
-    rows = np.zeros(len(hits), HIT_ROW)
+def hit_rows(telescope: Telescope, hits: Hits, plane: Any, response: Response, used: Any) -> Any:
+    """Some of a telescope's hits, which lie in these planes, as the kernel takes them.
+
+    Those that are not `used` lose their seed reading.
+    """
+    rows, planes = np.zeros(len(hits), HIT_ROW), telescope.planes
     for name in READINGS:
         rows[name] = getattr(hits, name)
-    rows["center"][~used] = np.nan
+    if not used.all():
+        rows["center"][~used] = np.nan
     if len(response.layers) > 1:
         # A plane without strips, which only scatters, needs no response.
-        labels, index = distinct(hits.layer[used])
-        rows["layer"][used] = np.array([response.number(label) for label in labels])[index]
+        label, number = planes.label.take(plane), np.zeros(len(planes.names))
+        for each in np.flatnonzero(np.bincount(label, used)):
+            number[each] = response.number(planes.names[each])
+        rows["layer"] = number.take(label)
     return rows

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..noise import as_law
 from ..noise.law import number
-from .geometry import count_views, directions, parameter_names
+from .geometry import find_views, levers, parameter_names
 from .hits import Hits, numbers
 
 NEAR = np.arange(-3.0, 4.0)  # the strips that are read, around the one that is hit
@@ -117,21 +117,23 @@ def simulate_tracks(
     if not 0 < len(layers) == len(z):
         raise InputError(f"{len(layers)} detectors were given for {len(z)} values of z")
     terms = len(parameter_names(model, len(z)))
-    views = count_views(np.array([layer.stereo for layer in layers], float))
-    if views == 1 and any(layer.rotation for layer in layers):
+    views = find_views(z, np.array([layer.stereo for layer in layers], float))
+    if views.count == 1 and any(layer.rotation for layer in layers):
         raise InputError("a rotation needs layers with two values of stereo")
 
     # Each view's position at each z, before the kinks: shape (views, layers, tracks).
-    coefficients = rng.uniform(-MAX_MOVE, MAX_MOVE, (views, terms, size)) * layers[0].pitch
+    coefficients = rng.uniform(-MAX_MOVE, MAX_MOVE, (views.count, terms, size)) * layers[0].pitch
     coefficients[:, 0] *= beam / MAX_MOVE
     centred = (z - z.mean()) / (np.ptp(z) / 2 or 1)
     paths = np.vander(centred, terms, increasing=True) @ coefficients
     truth = np.hstack([_parameters(z, path, terms) for path in paths])
 
-    for at, layer in zip(z, layers, strict=True):
+    for lever, layer in zip(levers(z, z).T, layers, strict=True):
         if layer.scattering:
-            paths += rng.normal(0, layer.scattering, (views, 1, size)) * (z - at).clip(0)[:, None]
-    direction = directions(np.array([each.stereo + each.rotation for each in layers], float), views)
+            paths += rng.normal(0, layer.scattering, (views.count, 1, size)) * lever[:, None]
+    direction = views.directions(np.array([each.stereo + each.rotation for each in layers], float))
+    if np.isnan(direction).any():
+        raise InputError("a second view needs layers at two values of z, and so does the first")
     positions = np.einsum("lv,vlt->lt", direction, paths)
     read = [_read_out(layer, row, rng) for layer, row in zip(layers, positions, strict=True)]
     hits = Hits(

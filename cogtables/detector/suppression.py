@@ -1,6 +1,5 @@
 """Recognise zero-suppressed readings, and infer the threshold below which they were dropped."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +12,6 @@ MIN_ZEROS, MIN_ZERO_SHARE = 10, 0.02
 MAX_NEGATIVE_SHARE = 0.01  # of the zeros: a few corrupt rows must not hide the suppression
 # The readings just above a threshold crowd against it: of N, the lowest is some σ/N away.
 LOWEST = 0.002
-
-
-def with_thresholds(hits: Hits) -> Hits:
-    """The hits, with a threshold inferred where they give none and need one. That warns."""
-    hits, note = infer_thresholds(hits)
-    if note:
-        warnings.warn(f"{note}. Give the threshold to be sure, or 0 for none", stacklevel=3)
-    return hits
 
 
 def infer_thresholds(hits: Hits) -> tuple[Hits, str]:

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..detector.findings import warned
 from ..detector.geometry import Model
-from ..detector.hits import Hits, defects, layers
+from ..detector.grouping import HITS_AT_ONCE
+from ..detector.hits import Hits, defects
+from ..detector.telescope import Telescope
 from ..errors import require_known
+from .checks import none_fitted
 from .course import TrackModel, make_batch
-from .grouping import HITS_AT_ONCE, group
 from .results import Tracks, blank_tracks
 
 DEGENERATE = 1e-12  # a column that the others explain to this share of its size adds no parameter
@@ -23,26 +26,30 @@ def least_squares(
     Every hit has the same error in pitches, which is taken from the residuals of all tracks.
     Scattering, smear and outliers are not modelled.
     """
-    track_model = TrackModel.of(hits, model)
     require_known("position", position, ("cog", "eta"))
-    impact = hits.cog(estimator)
-    if position == "eta":
-        _rank(impact, hits)
+    with warned() as findings:
+        telescope = Telescope.of(hits, findings, limits=False)
+        impact = hits.cog(estimator)
+        if position == "eta":
+            _rank(impact, telescope)
+        tracks = _fit(telescope, TrackModel.of(telescope, model), impact)
+        findings.add(none_fitted(tracks.status))
+        return tracks
 
-    groups, terms = group(hits), len(track_model.names)
-    tracks = blank_tracks(hits, groups, track_model.names)
-    for part in groups.batches(HITS_AT_ONCE):
-        rows, edges = groups.rows(part, hits.z)
-        batch = make_batch(some := hits[rows], rows, edges, track_model)
-        target = batch.course.origin + impact[rows]
+
+def _fit(telescope: Telescope, model: TrackModel, impact: Array) -> Tracks:
+    tracks, terms = blank_tracks(telescope, model.names), len(model.names)
+    for part in telescope.tracks.batches(HITS_AT_ONCE):
+        batch = make_batch(telescope, model, *telescope.tracks.rows(part, telescope.hits.z))
+        target = batch.origin + impact[batch.rows]
         sizes, used = batch.count(batch.used), np.flatnonzero(batch.used)
         tracks.ndf[part] = (sizes - terms).clip(0)
         tracks.status[part] = "too_few_hits"
         for size in np.unique(sizes[sizes >= terms]):
             alike = np.flatnonzero(sizes == size)
             chosen = used[(sizes.cumsum() - sizes)[alike, None] + np.arange(size)]
-            _solve(tracks, part.start + alike, batch.course.design[chosen, :terms], target[chosen])
-        batch.explain(tracks.status[part], some)
+            _solve(tracks, part.start + alike, batch.design[chosen], target[chosen])
+        batch.explain(tracks.status[part])
 
     freedom = tracks.ndf[tracks.status == "ok"].sum()
     variance = (np.nansum(tracks.chi2) / freedom if freedom else 0) or np.nan
@@ -51,10 +58,10 @@ def least_squares(
     return tracks
 
 
-def _rank(cog: Array, hits: Hits) -> None:
+def _rank(cog: Array, telescope: Telescope) -> None:
     """Replace each COG by its rank in its layer. Equal ones share the middle of their ranks."""
-    sound = ~defects(hits).any(0)
-    for chosen in (sound & each for each in layers(hits).values()):
+    sound, label = ~defects(telescope.hits).any(0), telescope.planes.label[telescope.plane]
+    for chosen in (sound & (label == each) for each in range(len(telescope.planes.names))):
         _, which, counts = np.unique(cog[chosen], return_inverse=True, return_counts=True)
         cog[chosen] = (counts.cumsum() - counts / 2)[which] / counts.sum() - 0.5
 

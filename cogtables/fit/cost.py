@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..detector.findings import warned
 from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
+from ..detector.telescope import Telescope
 from ..errors import InputError, require
 from ..kernel import fitter
 from ..kernel.sensor import NEAREST_MAXIMUM, STATUSES
-from .course import TrackModel, make_batch
+from .course import TrackModel, make_batch, make_course
 
 
 class TrackCost:
@@ -28,25 +30,25 @@ class TrackCost:
         hits = likelihood.hits
         if (hits.scattering > 0).any() or (hits.smear > 0).any():
             raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
-        track_model = TrackModel.of(hits, model)
+        with warned() as findings:
+            telescope = Telescope.of(hits, findings, limits=False)
+        track_model = TrackModel.of(telescope, model)
         self._parameters = dict.fromkeys(track_model.names)
 
         rows, status = np.arange(len(hits)), np.array(["too_few_hits"], object)
         if len(hits):
-            batch = make_batch(hits, rows, np.array([0, len(hits)]), track_model)
-            given = likelihood.rows.copy()
+            batch = make_batch(telescope, track_model, rows, np.array([0, len(hits)]))
+            self._design = (batch.design * batch.pitch[:, None])[batch.used]
+            given, (course, _) = likelihood.rows.copy(), make_course(telescope, track_model, batch)
             given["center"][~batch.used] = np.nan
-            (fitted,), _ = fitter.fit(
-                likelihood.sensor, given, batch.course, [NEAREST_MAXIMUM], False
-            )
+            (fitted,), _ = fitter.fit(likelihood.sensor, given, course, [NEAREST_MAXIMUM], False)
             status[0] = STATUSES[int(fitted["status"])]
-            batch.explain(status, hits)
+            batch.explain(status)
         if not (len(hits) and np.isfinite(fitted["parameters"]).all()):
             raise InputError(f"these {len(hits)} hits cannot be fitted as a track: {status[0]}")
 
         self._start = fitted["parameters"]
         self._likelihood = likelihood[batch.used]
-        self._design = track_model.design(hits, rows)[batch.used]
         alone = np.zeros(self.ndata), np.full(self.ndata, np.inf)
         self._peak = fitter.step(likelihood.sensor, self._likelihood.rows, *alone)["peak"].sum()
 

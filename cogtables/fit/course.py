@@ -6,16 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.geometry import (
-    POLYNOMIALS,
-    Model,
-    count_views,
-    directions,
-    kinks,
-    parameter_names,
-    polynomial,
-)
-from ..detector.hits import DEFECTS, Hits, check_hits, defects, numbers
+from ..detector.geometry import POLYNOMIALS, Model, Views, kinks, parameter_names, polynomial
+from ..detector.hits import DEFECTS, Hits, defects, numbers
+from ..detector.telescope import Telescope
 from ..errors import InputError
 from ..kernel.sensor import Course
 
@@ -25,100 +18,141 @@ MAX_PARAMETERS = 200  # the kernel keeps a few matrices of this size on its stac
 
 @dataclass(frozen=True)
 class TrackModel:
-    """A polynomial of `terms` coefficients in each view, or else a `matrix` with a row a hit."""
+    """A polynomial of `terms` coefficients in each view, or else a `matrix` with a row a hit.
+
+    `directions` has what each of the telescope's planes sees of each view.
+    """
 
     names: tuple[str, ...]
-    views: int
+    directions: Array
     terms: int
     matrix: Array | None
 
     @classmethod
-    def of(cls, hits: Hits, model: Model) -> "TrackModel":
-        check_hits(hits)
-        views = count_views(hits.stereo)
-        names = parameter_names(model, len(hits), views)
+    def of(cls, telescope: Telescope, model: Model) -> "TrackModel":
+        names = parameter_names(model, len(telescope.hits), telescope.views.count)
         if len(names) > MAX_PARAMETERS:
             raise InputError(f"a model takes at most {MAX_PARAMETERS} parameters, not {len(names)}")
+        directions = telescope.directions(telescope.views)
         if isinstance(model, str):
-            return cls(names, views, len(POLYNOMIALS[model]), None)
-        return cls(names, views, 0, numbers("model", model))
-
-    def design(self, hits: Hits, rows: Any) -> Array:
-        """The matrix of some hits, which are the `rows` of all."""
-        if self.matrix is not None:
-            return self.matrix[rows]
-        return polynomial(hits.z, directions(hits.stereo, self.views), self.terms)
+            return cls(names, directions, len(POLYNOMIALS[model]), None)
+        if np.isnan(directions[telescope.planes.placed]).any():  # a matrix may need no more layers
+            directions = telescope.directions(Views(2))
+        return cls(names, directions, 0, numbers("model", model))
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some tracks. `faults` says which `DEFECTS` each hit has, and a sound one is `used`.
+    """Some tracks, which lie between the `edges` of these `rows` of the telescope's hits.
 
-    The course counts in `pitch`, which is 1 for a row that has none. A row is `placed` if its z
-    and its view are known, so that a track can be predicted there.
+    `hits` are corrected, and lie in the planes `plane`. A track passes each at design @ parameters,
+    in units of `pitch`, which is 1 for a hit that has none. Its seed strip is centred on `origin`.
+    A row is `placed` if its z and its view are known, so that a track can be predicted there.
+    `faults` says which `DEFECTS` each hit has, and a sound one is `used`.
     """
 
-    course: Course
+    rows: Any
+    edges: Any
+    hits: Hits
+    plane: Any
+    pitch: Array
+    design: Array
+    origin: Array
+    placed: Any
     faults: Any
     used: Any
-    placed: Any
-    pitch: Array
 
     def count(self, chosen: Any) -> Any:
         """For each track, how many of its rows are chosen."""
-        return np.add.reduceat(chosen, self.course.edges[:-1], axis=-1, dtype=np.intp)
+        return np.add.reduceat(chosen, self.edges[:-1], axis=-1, dtype=np.intp)
 
-    def explain(self, status: Any, hits: Hits) -> None:
+    def explain(self, status: Any) -> None:
         """A track that is short of hits takes the name of their first defect, if they have one."""
         short = (status == "too_few_hits") | (status == "degenerate")
         if short.any():
-            found = self.count(self.faults & ~np.isnan(hits.center)) > 0
+            found = self.count(self.faults & ~np.isnan(self.hits.center)) > 0
             for name, tracks in reversed(list(zip(DEFECTS, found, strict=True))):
                 status[short & tracks] = name
 
 
 @np.errstate(all="ignore")
-def make_batch(hits: Hits, rows: Any, edges: Any, model: TrackModel) -> Batch:
-    """The tracks between the `edges` of some hits, which are the `rows` of all."""
+def make_batch(telescope: Telescope, model: TrackModel, rows: Any, edges: Any) -> Batch:
+    """The tracks between the `edges` of some rows."""
+    in_order = (np.diff(rows) == 1).all()  # then a slice serves, which copies nothing
+    some = slice(rows[0], rows[-1] + 1) if in_order else rows
+    hits, plane = telescope.corrected(some), telescope.plane[some].astype(np.intp)
     pitch = np.where(np.isfinite(hits.pitch) & (hits.pitch != 0), hits.pitch, 1.0)
-    design = model.design(hits, rows) / pitch[:, None]
-    size = abs(design) @ np.ones(design.shape[1])
-    placed = size < MAX_DESIGN
-    design[~placed] = 0
-
     faults = defects(hits)
-    faults[DEFECTS.index("not_finite")] |= np.isnan(size)
-    faults[DEFECTS.index("out_of_range")] |= ~placed
+    if model.matrix is None:
+        design = polynomial(hits.z, model.directions.take(plane, 0) / pitch[:, None], model.terms)
+    else:
+        design = model.matrix[some] / pitch[:, None]
+        faults[DEFECTS.index("not_finite")] |= np.isnan(design).any(1)
+
+    placed = abs(design) @ np.ones(design.shape[1]) < MAX_DESIGN
+    if not placed.all():
+        design[~placed] = 0
+        faults[DEFECTS.index("out_of_range")] |= ~placed
     used = ~faults.any(0)
     origin = np.where(used, hits.strip + hits.offset / pitch, 0)
-    smear = np.where(used, abs(hits.smear / pitch), 0)
+    return Batch(rows, edges, hits, plane, pitch, design, origin, placed, faults, used)
 
-    scatters = np.isfinite(hits.z * hits.scattering) & (hits.scattering > 0)
-    course = Course(edges, origin, smear, design, np.empty((len(hits), 0, design.shape[1])))
-    if scatters.any():
-        z, scattering = np.where(scatters, hits.z, 0), np.where(scatters, hits.scattering, 0)
-        if model.matrix is None:
-            course = course._replace(kinks=kinks(z, scattering, model.views, model.terms))
-        else:
-            course = _with_deviation(course, hits, pitch, scattering, model.views)
-    return Batch(course, faults, used, placed, pitch)
+
+@np.errstate(all="ignore")
+def make_course(telescope: Telescope, model: TrackModel, batch: Batch) -> tuple[Course, Any]:
+    """The batch for the kernel, and which of the course's rows are the batch's.
+
+    The others are for the material that its tracks cross without a row.
+    """
+    hits, edges, z, scattering = batch.hits, batch.edges, batch.hits.z, batch.hits.scattering
+    own: Any = slice(None)
+    crossed = telescope.material.crossed(batch.plane, z, edges) if telescope.material else None
+    if crossed and len(crossed[0]):
+        track = np.append(np.arange(len(edges) - 1).repeat(np.diff(edges)), crossed[0])
+        z, scattering = np.append(z, crossed[1]), np.append(scattering, crossed[2])
+        order = np.lexsort([z, track])
+        z, scattering, own = z[order], scattering[order], np.flatnonzero(order < len(hits))
+        edges = np.append(0, np.bincount(track).cumsum())
+
+    smear = np.where(batch.used, abs(hits.smear / batch.pitch), 0)
+    origin, smear, design = (among(own, len(z), x) for x in (batch.origin, smear, batch.design))
+    course = Course(edges, origin, smear, design, np.empty((len(z), 0, design.shape[1])))
+    if not (scattering > 0).any():
+        return course, own
+    scatters = np.isfinite(z * scattering) & (scattering > 0)
+    scattering, views = np.where(scatters, scattering, 0), model.directions.shape[1]
+    if model.matrix is None:
+        change = kinks(np.where(scatters, z, 0), scattering, views, model.terms)
+        return course._replace(kinks=change), own
+    seen = among(own, len(z), model.directions[batch.plane] / batch.pitch[:, None])
+    finest = np.minimum.reduceat(abs(batch.pitch), batch.edges[:-1])
+    return _with_deviation(course, z, scattering, seen, finest), own
+
+
+def among(own: Any, count: int, values: Any, filler: Any = 0) -> Any:
+    """The values of a batch's rows in their `own` places, among the `count` rows of its course."""
+    if count == len(values):
+        return values
+    spread = np.full((count, *values.shape[1:]), filler, values.dtype)
+    spread[own] = values
+    return spread
 
 
 def _with_deviation(
-    course: Course, hits: Hits, pitch: Array, scattering: Array, views: int
+    course: Course, z: Array, scattering: Array, seen: Array, finest: Array
 ) -> Course:
     """A matrix may have no parameter for a kink to change. So add a line that starts at zero.
 
-    It counts in the track's finest pitch, and over the track's length, so that it is of order 1.
+    It counts in the track's `finest` pitch, and over the track's length, so that it is of order 1.
+    `seen` is what each row sees of each view, in pitches.
     """
-    starts, sizes = course.edges[:-1], np.diff(course.edges)
-    first = np.fmin.reduceat(hits.z, starts).repeat(sizes)
-    length = np.fmax.reduceat(hits.z, starts).repeat(sizes) - first
-    length = np.where(length > 0, length, 1)
-    unit = np.minimum.reduceat(abs(pitch), starts).repeat(sizes)
-    along = np.nan_to_num((hits.z - first) / length)
+    starts, sizes, views = course.edges[:-1], np.diff(course.edges), seen.shape[1]
+    first = np.fmin.reduceat(z, starts).repeat(sizes)
+    length = np.fmax.reduceat(z, starts).repeat(sizes) - first
+    length, unit = np.where(length > 0, length, 1), finest.repeat(sizes)
+    along = np.nan_to_num((z - first) / length)
 
-    line = polynomial(along, directions(hits.stereo, views), 2) * (unit / pitch)[:, None]
+    line = polynomial(along, seen * unit[:, None], 2)
     change = kinks(along, scattering * length / unit, views, 2)
     return course._replace(
         design=np.hstack([course.design, np.nan_to_num(line)]),

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.hits import Hits
 from ..detector.labels import is_given
-from .grouping import Groups
+from ..detector.telescope import Telescope
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +78,9 @@ class Tracks:
         }
 
 
-def blank_tracks(
-    hits: Hits, groups: Groups, names: tuple[str, ...], residuals: bool = False
-) -> Tracks:
-    """The tracks of the hits, for a fit to fill in."""
+def blank_tracks(telescope: Telescope, names: tuple[str, ...], residuals: bool = False) -> Tracks:
+    """The telescope's tracks, for a fit to fill in."""
+    hits, groups = telescope.hits, telescope.tracks
     count, terms, first = len(groups), len(names), groups.first_rows
     return Tracks(
         names,

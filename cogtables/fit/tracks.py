@@ -1,19 +1,20 @@
 """The likelihood fit of many tracks. docs/tracks.md gives the method."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..detector.calibration import calibrate
-from ..detector.geometry import Model, warn_of_radians
+from ..detector.calibration import calibrate_telescope
+from ..detector.findings import warned
+from ..detector.geometry import Model, parameter_names
+from ..detector.grouping import HITS_AT_ONCE
 from ..detector.hits import Hits, unread
 from ..detector.layers import Layers
 from ..detector.likelihood import hit_rows
 from ..detector.response import Response
-from ..detector.suppression import with_thresholds
 from ..detector.tables import fitting_table, make_sensor
+from ..detector.telescope import Telescope
 from ..errors import InputTypeError, require_known
 from ..files.output import PathLike
 from ..files.progress import Progress
@@ -21,11 +22,12 @@ from ..kernel import fitter
 from ..kernel.sensor import HIGHEST_MAXIMUM, MEAN, NEAREST_MAXIMUM, STATUSES, Sensor
 from ..kernel.threads import share
 from ..table.table import Table
-from .checks import CHECKED_HITS, Sample, complaints
-from .course import Batch, TrackModel, make_batch
-from .grouping import HITS_AT_ONCE, Groups, group
+from .checks import complaints, none_fitted
+from .course import Batch, TrackModel, among, make_batch, make_course
 from .results import Residuals, Tracks, blank_tracks
+from .sample import CHECKED_HITS, Sample, draw
 
+OUTLIERS = 0.01  # the share of the hits that are expected to be no part of their track
 ESTIMATES = {"auto": NEAREST_MAXIMUM, "maximum": HIGHEST_MAXIMUM, "mean": MEAN}
 # Where the fractions stay within FLAT of those at the strip's centre over this share of a strip,
 # most likelihoods have no summit to speak of.
@@ -39,7 +41,7 @@ def fit_tracks(
     model: Model = "line",
     table: Table | PathLike = "gaussian",
     estimator: str = "xg2",
-    outliers: float = 0.01,
+    outliers: float = OUTLIERS,
     estimate: str = "auto",
     layers: Layers | None = None,
     residuals: bool = False,
@@ -54,41 +56,49 @@ def fit_tracks(
 
     It warns if the residuals do not match the errors. The table's `threads` share the work.
     """
-    track_model = TrackModel.of(hits, model)
     require_known("estimate", estimate, ESTIMATES)
-    table = fitting_table(table, estimator)
     if not isinstance(response, Response | None):
         raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
-    warn_of_radians(hits.stereo)
-    given = hits = with_thresholds(hits)
-    if layers is not None:
-        hits = layers.apply(hits)
-    response = calibrate(hits) if response is None else response
+    with warned() as findings:
+        table, telescope = fitting_table(table, estimator), Telescope.of(hits, findings, layers)
+        parameter_names(model, len(hits))  # refuses a wrong model before the calibration
+        response = calibrate_telescope(telescope, findings) if response is None else response
+        tracks, samples = fit_telescope(
+            telescope, response, table, model, estimator, estimate, outliers, residuals, progress
+        )
+        findings.add(*complaints(samples, outliers), none_fitted(tracks.status))
+        return tracks
+
+
+def fit_telescope(
+    telescope: Telescope,
+    response: Response,
+    table: Table,
+    model: Model,
+    estimator: str,
+    estimate: str,
+    outliers: float = OUTLIERS,
+    residuals: bool = False,
+    progress: bool = False,
+) -> tuple[Tracks, list[Sample]]:
+    """The tracks, and samples of their hits for `complaints`, which takes those of several fits."""
+    track_model = TrackModel.of(telescope, model)
     if estimate == "auto" and _is_mostly_flat(response):
         estimate = "mean"
 
-    groups = group(hits)
-    tracks = blank_tracks(hits, groups, track_model.names, residuals)
+    tracks = blank_tracks(telescope, track_model.names, residuals)
     sensor = make_sensor(table, estimator, response, outliers)
-    job = _Job(hits, groups, track_model, response, sensor, estimate, tracks)
-    parts = list(groups.batches(HITS_AT_ONCE))
-    with Progress("fitting tracks", len(groups), enabled=progress) as shown:
+    job = _Job(telescope, track_model, response, sensor, estimate, tracks)
+    sheets = len(telescope.material.z) if telescope.material else 1
+    parts = list(telescope.tracks.batches(HITS_AT_ONCE, most=HITS_AT_ONCE * 2 // sheets + 1))
+    with Progress("fitting tracks", len(telescope.tracks), enabled=progress) as shown:
 
         def work(part: slice) -> Sample:
-            sample = job.fit(part, checked=CHECKED_HITS // len(parts))
+            sample = job.fit(part, CHECKED_HITS // len(parts))
             shown.advance(part.stop - part.start)
             return sample
 
-        samples = share(work, parts, table.threads)
-
-    if layers is not None and tracks.residuals:
-        shifts = layers.shifts(given)
-        tracks.residuals.predicted[:] -= shifts
-        tracks.residuals.position[:] -= shifts
-    if samples:
-        for complaint in complaints(hits, Sample.joined(samples), outliers, layers is not None):
-            warnings.warn(complaint, stacklevel=2)
-    return tracks
+        return tracks, share(work, parts, table.threads)
 
 
 def _is_mostly_flat(response: Response) -> bool:
@@ -101,8 +111,7 @@ def _is_mostly_flat(response: Response) -> bool:
 class _Job:
     """What the batches of one fit share. Each writes its own rows of `tracks`."""
 
-    hits: Hits
-    groups: Groups
+    telescope: Telescope
     model: TrackModel
     response: Response
     sensor: Sensor
@@ -111,49 +120,35 @@ class _Job:
 
     def fit(self, part: slice, checked: int) -> Sample:
         """Fit some tracks, and return about `checked` of their hits for the fit to check itself."""
-        rows, edges = self.groups.rows(part, self.hits.z)
-        in_order = (np.diff(rows) == 1).all()  # then a slice serves, which copies nothing
-        hits = self.hits[slice(rows[0], rows[-1] + 1) if in_order else rows]
-        batch = make_batch(hits, rows, edges, self.model)
-        seeds = batch.course.origin
-        fitted, residuals = fitter.fit(
-            self.sensor,
-            hit_rows(hits, self.response, batch.used),
-            batch.course,
-            kinds=self._kinds(hits, batch),
-            afresh=self.tracks.residuals is not None,
-        )
-        self._store(part, fitted, batch, hits)
-
-        def residuals_of(some: slice) -> Residuals:
-            found, pitch = residuals[some], batch.pitch[some]
-            known = np.where(batch.placed[some] & (found["others_variance"] < np.inf), 1, np.nan)
-            return Residuals(
-                predicted=(seeds[some] + found["others"]) * pitch * known,
-                predicted_error=np.sqrt(found["others_variance"]) * abs(pitch) * known,
-                position=(seeds[some] + found["own"]) * pitch,
-                position_error=np.sqrt(found["own_variance"]) * abs(pitch),
-                outlier=found["outlier"].copy(),
-            )
+        telescope = self.telescope
+        batch = make_batch(telescope, self.model, *telescope.tracks.rows(part, telescope.hits.z))
+        course, own = make_course(telescope, self.model, batch)
+        rows = hit_rows(telescope, batch.hits, batch.plane, self.response, batch.used)
+        kinds = self._kinds(batch, np.diff(course.edges) > np.diff(batch.edges))
+        rows, afresh = among(own, len(course.origin), rows, np.nan), bool(self.tracks.residuals)
+        fitted, found = fitter.fit(self.sensor, rows, course, kinds, afresh)
+        self._store(part, fitted, batch)
 
         if self.tracks.residuals:
-            for name, column in vars(residuals_of(slice(None))).items():
-                getattr(self.tracks.residuals, name)[rows] = column
-        count = min(int(np.searchsorted(edges, max(checked, 1))), len(edges) - 1)
-        track = part.start + np.arange(count).repeat(np.diff(edges[: count + 1]))
-        skipped = (batch.faults & ~np.isnan(hits.center)).sum(1)
-        return Sample(rows[: len(track)].copy(), track, residuals_of(slice(len(track))), skipped)
+            # They are in the coordinates of the hits as they were given.
+            given = telescope.corrections
+            moved = np.nan_to_num(given["shift"])[batch.plane] if given else 0
+            for name, column in vars(_residuals(batch, found[own], moved)).items():
+                getattr(self.tracks.residuals, name)[batch.rows] = column
+        count = min(int(np.searchsorted(batch.edges, max(checked, 1))), len(batch.edges) - 1)
+        return draw(telescope, batch, count, _residuals(batch, found[own][: batch.edges[count]]))
 
-    def _kinds(self, hits: Hits, batch: Batch) -> Any:
+    def _kinds(self, batch: Batch, crosses_material: Any) -> Any:
         """Each track's estimate."""
-        kinds = np.full(len(batch.course.edges) - 1, ESTIMATES[self.estimate])
-        if self.estimate == "auto":
-            lacks_strips = unread(hits)[::2].any(0) & batch.used
-            blurred = (hits.scattering > 0) | (hits.smear > 0) | lacks_strips
-            kinds[batch.count(blurred) > 0] = MEAN
-        return kinds
+        if self.estimate != "auto":
+            return np.full(len(crosses_material), ESTIMATES[self.estimate])
+        hits = batch.hits
+        blurred = (hits.scattering > 0) | (hits.smear > 0)
+        if not blurred.all():
+            blurred |= unread(hits)[::2].any(0) & batch.used
+        return np.where(crosses_material | (batch.count(blurred) > 0), MEAN, NEAREST_MAXIMUM)
 
-    def _store(self, part: slice, fitted: Any, batch: Batch, hits: Hits) -> None:
+    def _store(self, part: slice, fitted: Any, batch: Batch) -> None:
         tracks, terms = self.tracks, len(self.model.names)
         parameters = fitted["parameters"][:, :terms]
         covariance = fitted["covariance"][:, :terms, :terms]
@@ -170,4 +165,17 @@ class _Job:
         tracks.outside[part] = fitted["outside"]
         tracks.status[part] = np.array(STATUSES, object)[status]
         if not sound.all():
-            batch.explain(tracks.status[part], hits)
+            batch.explain(tracks.status[part])
+
+
+def _residuals(batch: Batch, found: Any, shift: Any = 0) -> Residuals:
+    """Those of the batch's first hits, from the kernel's rows."""
+    origin, pitch, placed = (x[: len(found)] for x in (batch.origin, batch.pitch, batch.placed))
+    known = np.where(placed & (found["others_variance"] < np.inf), 1, np.nan)
+    return Residuals(
+        predicted=(origin + found["others"]) * pitch * known - shift,
+        predicted_error=np.sqrt(found["others_variance"]) * abs(pitch) * known,
+        position=(origin + found["own"]) * pitch - shift,
+        position_error=np.sqrt(found["own_variance"]) * abs(pitch),
+        outlier=found["outlier"].copy(),
+    )

@@ -6,7 +6,6 @@ import pytest
 from common import FIXTURES
 from numpy.testing import assert_array_equal
 
-from cogtables.detector.geometry import count_views
 from cogtables.detector.layers import Layers
 from cogtables.errors import FormatError, InputError, InputTypeError
 from cogtables.fit import Hits
@@ -118,7 +117,7 @@ def test_a_layer_without_one_row_is_named(layers, given, message):
 def test_a_rotation_does_not_make_a_second_view():
     with pytest.warns(UserWarning, match="only one view"):
         applied = LAYERS.apply(hits()[[0, 1]])
-    assert count_views(applied.stereo) == 1
+    assert_array_equal(applied.stereo, 0)
     assert_array_equal(applied.offset, [0.125, 0.25])
 
 
@@ -132,7 +131,7 @@ def test_a_scattering_for_each_track_is_not_lost_in_silence():
 @pytest.mark.parametrize(
     "text, error, message",
     [
-        ("layer,shift,format\na,1,2\n", FormatError, "format 2.*upgrade"),
+        ("layer,shift,format\na,1,3\n", FormatError, "format 3.*upgrade"),
         ("layer,z\na,1\n", InputError, "none of the columns shift"),
         ("layer,smear\na,1\nb,-1\n", InputError, "layers.csv: layer 'b' cannot have a smear of -1"),
         ("layer,shift\na,inf\n", InputError, "shift of inf"),

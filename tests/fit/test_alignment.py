@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from cogtables.detector.geometry import count_views
+from cogtables.detector.geometry import find_views
 from cogtables.errors import InputError, InputTypeError
 from cogtables.fit import NORMAL, Response, align, highland, simulate_tracks
 from cogtables.fit.alignment import sample
@@ -47,7 +47,7 @@ def misplacement(found, truth, layers):
     It does not depend on the frame, which tracks cannot fix.
     """
     true = [layers[int(name)] for name in found.layer]
-    powers = np.vander(found.z, truth.shape[1] // count_views(found.stereo), increasing=True)
+    powers = np.vander(found.z, truth.shape[1] // find_views(found.z, found.stereo).count, increasing=True)
 
     def design(rotation):
         angle = np.radians(found.stereo + np.nan_to_num(rotation))[:, None]

@@ -5,14 +5,13 @@ as the η method does, would sort the noise along with them, and tilt r where it
 noise and the threshold are part of the model instead.
 """
 
-import warnings
-
 import numpy as np
 
 from ...arrays import Array
-from ..hits import Hits, check_hits
+from ..findings import Finding, Findings, warned
+from ..hits import Hits
 from ..response import NODES, Response
-from ..suppression import with_thresholds
+from ..telescope import Telescope
 from .cell_likelihood import CellLikelihood
 from .cells import summarise
 from .doubts import doubts, layer_gap
@@ -28,26 +27,30 @@ def calibrate(hits: Hits) -> Response:
     Neighbours may be zero-suppressed or dead. It warns if the beam is too narrow, if the readings
     are binary, or if the clusters are so few that the response's own error matters.
     """
-    check_hits(hits)
-    hits = with_thresholds(hits)
-    fractions, findings, used, gap = {}, [], 0, layer_gap(hits)
-    for layer, rows in rows_by_layer(hits).items():
-        clusters = usable(hits if len(rows) == len(hits) else hits[rows], layer)
+    with warned() as findings:
+        return calibrate_telescope(Telescope.of_clusters(hits, findings), findings)
+
+
+def calibrate_telescope(telescope: Telescope, findings: Findings) -> Response:
+    fractions, texts, used, gap = {}, [], 0, layer_gap(telescope.hits)
+    for layer, rows in rows_by_layer(telescope):
+        clusters = usable(telescope.corrected(rows), layer)
         fractions[layer] = _fit(clusters)
         used += len(clusters)
-        findings.append(doubts(clusters, Response(fractions[layer][None]), gap))
-    for of_one_check in zip(*findings, strict=True):
-        _warn(dict(zip(fractions, of_one_check, strict=True)))
-    description = f"calibrated from {used} of {len(hits)} clusters"
+        texts.append(doubts(clusters, Response(fractions[layer][None]), gap))
+    for of_one_check in zip(*texts, strict=True):
+        findings.add(_finding(dict(zip(fractions, of_one_check, strict=True))))
+    description = f"calibrated from {used} of {len(telescope.hits)} clusters"
     return Response(np.array(list(fractions.values())), tuple(fractions), description)
 
 
-def _warn(texts: dict[str, str]) -> None:
-    """One warning for all the layers that have the same doubt, with the figures of the first."""
-    if named := [layer for layer, text in texts.items() if text]:
-        first, others = named[0], ", ".join(map(repr, named[1:]))
-        where = f" (layer {first!r}{others and '; likewise '}{others})" if first or others else ""
-        warnings.warn(texts[first] + where, stacklevel=3)
+def _finding(texts: dict[str, str]) -> Finding | None:
+    """One for all the layers that have the same doubt, with the figures of the first."""
+    if not (named := [layer for layer, text in texts.items() if text]):
+        return None
+    first, others = named[0], ", ".join(map(repr, named[1:]))
+    where = f" (layer {first!r}{others and '; likewise '}{others})" if first or others else ""
+    return Finding("calibration", texts[first] + where, layer=first)
 
 
 def _fit(clusters: Hits) -> Array:

@@ -1,34 +1,28 @@
 """Choose the clusters from which each layer's response is calibrated, or say why none will do."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ..hits import Hits, defects, layers, unread
+from ..hits import Hits, defects, unread
+from ..telescope import Telescope
 
 # With the fewest, ε is known to 0.02 pitch. With the most, to 0.0006.
 MIN_CLUSTERS, MAX_CLUSTERS = 300, 250_000
-HITS_AT_ONCE = 250_000
 # These many fix a median to 2% of the spread.
 SAMPLE = 5000
 
 
-def rows_by_layer(hits: Hits) -> dict[str, Any]:
-    """The rows of each layer's hits, or a random `MAX_CLUSTERS` of them."""
-    rng = np.random.default_rng(0)
-    kept: dict[str, tuple[Any, Any]] = {}
-    for start in range(0, len(hits), HITS_AT_ONCE):
-        for name, chosen in layers(hits[start : start + HITS_AT_ONCE]).items():
-            # Each row draws a lot, and those with the lowest lots so far are kept.
-            new = start + np.flatnonzero(chosen)
-            rows, lots = kept.get(name, (new[:0], np.empty(0)))
-            rows, lots = np.append(rows, new), np.append(lots, rng.random(len(new)))
-            if len(rows) > MAX_CLUSTERS:
-                lowest = lots < np.partition(lots, MAX_CLUSTERS)[MAX_CLUSTERS]
-                rows, lots = rows[lowest], lots[lowest]
-            kept[name] = rows, lots
-    return {name: rows for name, (rows, _) in kept.items()} or {"": np.empty(0, np.intp)}
+def rows_by_layer(telescope: Telescope) -> Iterator[tuple[str, Any]]:
+    """Each label, and the rows of its hits, or a random `MAX_CLUSTERS` of them."""
+    planes, rng = telescope.planes, np.random.default_rng(0)
+    for label, name in enumerate(planes.names or [""]):
+        rows = np.flatnonzero((planes.label == label)[telescope.plane])
+        if len(rows) > MAX_CLUSTERS:
+            rows = np.sort(rng.choice(rows, MAX_CLUSTERS, replace=False))
+        yield name, rows
 
 
 def sample(values: Any, size: int = SAMPLE) -> Any:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...detector.geometry import directions
+from ...detector.geometry import levers
 from .sample import Batch, Sample, design
 
 # A track of which more than this share of the hits are outliers is no track.
@@ -95,12 +95,12 @@ def sum_equations(
 
 def fit_batch(sample: Sample, batch: Batch, estimate: Estimate, used: Any) -> Fits:
     stereo = sample.layers.stereo + np.degrees(estimate.rotation)
-    direction = directions(stereo, sample.views)
+    direction = sample.views.directions(stereo)
     A, y = design(batch, direction, sample.terms), batch.position + estimate.shift[batch.layer]
     diagonal, pairs = np.arange(y.shape[1]), used[:, :, None] & used[:, None]
 
     # A kink at row k moves row i by (zᵢ − zₖ) times its angle, in x and in y independently.
-    lever = (batch.z[:, :, None] - batch.z[:, None]).clip(0) * batch.kink[:, None]
+    lever = levers(batch.z, batch.z) * batch.kink[:, None]
     K = (lever @ _T(lever)) * (direction[batch.layer] @ _T(direction[batch.layer])) * pairs
     V = estimate.theta2 * K
     V[:, diagonal, diagonal] += batch.variance + estimate.smear2[batch.layer]
@@ -115,8 +115,8 @@ def fit_batch(sample: Sample, batch: Batch, estimate: Estimate, used: Any) -> Fi
     checked = Pii > UNCHECKED * Wii
     pull = np.where(checked, Py, np.nan) / np.sqrt(np.where(checked, Pii, 1))
     along = np.zeros_like(y)
-    if sample.views == 2:
-        along = (design(batch, directions(stereo + 90, 2), sample.terms) @ p)[..., 0]
+    if sample.views.count == 2:
+        along = (design(batch, sample.views.directions(stereo + 90), sample.terms) @ p)[..., 0]
     return Fits(P, Py, K, pull, along, Pii / np.where(used, Wii, 1), used.copy())
 
 
@@ -124,7 +124,7 @@ def fit_without_outliers(sample: Sample, batch: Batch, estimate: Estimate, cut: 
     """Leave out each track's worst hit and fit again, until no pull is above its layer's `cut`."""
     fits = fit_batch(sample, batch, estimate, batch.measured)
     count = batch.measured.sum(1)
-    fewest = np.maximum(sample.views * sample.terms + 1, (1 - MAX_OUTLIER_SHARE) * count)
+    fewest = np.maximum(sample.views.count * sample.terms + 1, (1 - MAX_OUTLIER_SHARE) * count)
     while True:
         chi2 = np.where(abs(fits.pull) > cut[batch.layer], fits.pull**2, 0)
         tracks = np.flatnonzero(chi2.any(1))

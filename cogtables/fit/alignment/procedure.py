@@ -1,19 +1,19 @@
 """The alignment from a coarse start to the checked layers. docs/alignment.md gives the method."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
-from ...detector.calibration import calibrate
-from ...detector.geometry import POLYNOMIALS, warn_of_radians
-from ...detector.hits import Hits, check_hits
+from ...detector.calibration import calibrate_telescope
+from ...detector.findings import Finding, Findings, warned
+from ...detector.geometry import POLYNOMIALS
+from ...detector.hits import Hits
 from ...detector.layers import Layers
 from ...detector.likelihood import HitLikelihood
 from ...detector.response import Response
-from ...detector.suppression import with_thresholds
 from ...detector.tables import fitting_table
+from ...detector.telescope import Telescope
 from ...errors import InputError, InputTypeError, require_known
 from ...files.output import PathLike
 from ...table.table import Table
@@ -59,27 +59,40 @@ def align(
     A `scattering` that the hits give is scaled by one factor, and their `smear` is added to. If one
     of them varies within a layer, it is used as it is, and the result leaves it alone.
     """
-    check_hits(hits)
+    with warned() as findings:
+        table, telescope = fitting_table(table, estimator), Telescope.of(hits, findings)
+        return align_telescope(
+            telescope, response, findings, model=model, table=table, estimator=estimator
+        )
+
+
+def align_telescope(
+    telescope: Telescope,
+    response: Response | None,
+    findings: Findings,
+    *,
+    model: str,
+    table: Table,
+    estimator: str,
+) -> Layers:
     if not isinstance(model, str):
         raise InputTypeError(f"align takes the model {' or '.join(POLYNOMIALS)}, not a matrix")
     require_known("model", model, POLYNOMIALS)
-    if not len(hits):
+    if not len(telescope.hits):
         raise InputError("cannot align: there are no hits")
-    warn_of_radians(hits.stereo)
-    table, hits = fitting_table(table, estimator), with_thresholds(hits)
 
     def likelihood_of(some: Hits) -> HitLikelihood:
-        known = calibrate(hits) if response is None else response
+        known = calibrate_telescope(telescope, findings) if response is None else response
         return HitLikelihood(some, known, table=table, estimator=estimator)
 
-    sample = draw_sample(hits, len(POLYNOMIALS[model]), likelihood_of)
+    sample = draw_sample(telescope, len(POLYNOMIALS[model]), likelihood_of)
     _require_hits(sample)
     estimate, beam, rotations = _coarse_start(sample)
     estimate, equations, settled = _refine(sample, estimate, beam, rotations)
     while (layer := _worse_layer(sample, estimate, equations)) is not None:
         estimate = replace(estimate, apart=(*estimate.apart, layer))
         estimate, equations, settled = _refine(sample, estimate, beam, rotations)
-    _check(sample, estimate, equations, settled)
+    _check(sample, estimate, equations, settled, findings)
     # Only now, since the checks find unrelated hits by their smear.
     equations = sum_equations(sample, estimate, CUT, beam)
     estimate, _ = variance_step(sample, estimate, equations, usual_smear=True)
@@ -157,7 +170,9 @@ def _require_hits(sample: Sample) -> None:
         )
 
 
-def _check(sample: Sample, estimate: Estimate, equations: Equations, settled: bool) -> None:
+def _check(
+    sample: Sample, estimate: Estimate, equations: Equations, settled: bool, findings: Findings
+) -> None:
     """Refuse layers that do not see the same tracks, and warn of those that fit badly."""
     layer, count, describe = sample.gather("layer"), len(sample.layers), sample.layers.describe
     kept = np.bincount(layer, equations.used, count) / np.bincount(layer, minlength=count).clip(1)
@@ -180,13 +195,15 @@ def _check(sample: Sample, estimate: Estimate, equations: Equations, settled: bo
         # Unrelated hits miss by the width of the beam, and one such layer of 25 gives a fifth.
         if ((smear > ODD_SMEAR) & (smear * sample.pitch > spread / 5)).any():
             raise InputError(f"cannot align: {problem}")
-        warnings.warn(problem, stacklevel=3)
+        findings.add(Finding("smear", problem))
     elif width.max() > ODD_WIDTH:
-        warnings.warn(
-            f"after the alignment, the pulls of {describe(width.argmax())} are {width.max():.2g} "
-            "wide. Is it tilted, or its z or pitch wrong? If it is thicker than the other layers, "
-            "give the hits a scattering that says so",
-            stacklevel=3,
+        findings.add(
+            Finding(
+                "pulls",
+                f"after the alignment, the pulls of {describe(width.argmax())} are "
+                f"{width.max():.2g} wide. Is it tilted, or its z or pitch wrong? If it is thicker "
+                "than the other layers, give the hits a scattering that says so",
+            )
         )
     if not settled:
         raise InputError(f"cannot align: {MAX_STEPS} steps did not settle. {LIKELY_CAUSES}")
@@ -195,7 +212,9 @@ def _check(sample: Sample, estimate: Estimate, equations: Equations, settled: bo
 def _notes(sample: Sample, estimate: Estimate, equations: Equations) -> tuple[str, ...]:
     """What the result rests on, and which parts of it are set by a rule."""
     tracks = sum(len(batch.z) for batch in sample.batches)
-    modes = ["shift", "shear", "curvature"][: sample.terms] + ["rotation"] * (sample.views - 1)
+    modes = ["shift", "shear", "curvature"][: sample.terms] + ["rotation"] * (
+        sample.views.count - 1
+    )
     notes = [
         f"aligned on {tracks} tracks, of whose hits {1 - equations.used.mean():.1%} were left out",
         f"rule: the corrections have no common {', '.join(modes[:-1])} or {modes[-1]}",
@@ -238,7 +257,7 @@ def _as_layers(sample: Sample, estimate: Estimate, notes: tuple[str, ...]) -> La
     return replace(
         given,
         shift=estimate.shift.round(decimals) + 0.0,
-        rotation=rotation if sample.views == 2 else np.nan,
+        rotation=rotation if sample.views.count == 2 else np.nan,
         scattering=[float(f"{value:.4g}") for value in scattering],
         smear=[float(f"{value:.4g}") for value in np.sqrt(given.smear**2 + estimate.smear2)],
         notes=notes,

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...detector.geometry import count_views, directions, polynomial
+from ...detector.geometry import Views, polynomial
+from ...detector.grouping import Groups, repeats
 from ...detector.hits import Hits, defects
 from ...detector.layers import Layers, varies_within
 from ...detector.likelihood import HitLikelihood
-from ...detector.planes import Planes, find_planes
+from ...detector.planes import Planes
+from ...detector.telescope import Telescope
 from ...errors import InputError
-from ..grouping import Groups, group, repeats
 
 # Six layers then have 20,000 hits each, which fix a shift to under 1% of a hit's error.
 SAMPLE_HITS = 120_000
@@ -54,7 +55,7 @@ class Sample:
     z: Array
     pitch: Array
     half_length: float
-    views: int
+    views: Views
     terms: int
     scattering_given: bool
 
@@ -80,13 +81,14 @@ class Sample:
         return quantiles(values, self.gather("layer"), len(self.layers), level)
 
 
-def identify_layers(hits: Hits, groups: Groups) -> tuple[Layers, Any]:
+def identify_layers(telescope: Telescope) -> tuple[Layers, Any]:
     """The layers in the order of z, and each hit's number among them: −1 if it is nowhere.
 
     Their scattering and smear are those of the hits, or NaN if those vary within a layer.
     """
-    planes = find_planes(hits)
-    placed, tilted = planes.placed, _tilted_labels(planes, groups)[planes.label]
+    hits, planes = telescope.hits, telescope.planes
+    placed = planes.placed & np.isfinite(telescope.directions(telescope.views)).all(1)
+    tilted = _tilted_labels(planes, telescope.plane, telescope.tracks)[planes.label]
     key = np.where(tilted, -1 - planes.label, np.arange(len(placed)))
     _, first, of_placed = np.unique(key[placed], return_index=True, return_inverse=True)
     if not 0 < len(first) <= MAX_LAYERS:
@@ -98,7 +100,7 @@ def identify_layers(hits: Hits, groups: Groups) -> tuple[Layers, Any]:
     order = np.lexsort([planes.label[first], planes.stereo[first], planes.z[first]])
     first, of_plane = first[order], np.full(len(placed), -1)
     of_plane[placed] = np.argsort(order)[of_placed]
-    index = of_plane[planes.index]
+    index = of_plane[telescope.plane]
     layers = Layers(
         layer=np.array(planes.names)[planes.label[first]],
         z=np.where(tilted[first], np.nan, planes.z[first]),
@@ -109,12 +111,12 @@ def identify_layers(hits: Hits, groups: Groups) -> tuple[Layers, Any]:
     return layers, index
 
 
-def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
+def draw_sample(telescope: Telescope, terms: int, likelihood_of: Any) -> Sample:
     """`likelihood_of` makes the `HitLikelihood` of some hits."""
-    groups = group(hits)
-    layers, index = identify_layers(hits, groups)
+    hits, groups = telescope.hits, telescope.tracks
+    layers, index = identify_layers(telescope)
     rows, edges = groups.rows(_choose_tracks(groups, index, hits.z), hits.z)
-    views, hits, index = count_views(layers.stereo), hits[rows], index[rows]
+    views, hits, index = telescope.views, hits[rows], index[rows]
 
     # A bad row stays as a placeholder, so each of its numbers must be harmless.
     placed = index >= 0
@@ -134,7 +136,7 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
     columns = index.clip(0), z, position, variance, kink, measured
 
     batches, sizes = [], np.diff(edges)
-    direction = directions(layers.stereo, views)
+    direction = views.directions(layers.stereo)
     for size in np.unique(sizes):
         alike = edges[:-1][sizes == size, None] + np.arange(size)
         for part in np.array_split(alike, 1 + alike.size * size // CELLS_AT_ONCE):
@@ -143,9 +145,9 @@ def draw_sample(hits: Hits, terms: int, likelihood_of: Any) -> Sample:
                 batches.append(batch[useful])
     if not batches:
         raise InputError(
-            f"cannot align: no track has more good hits than its {views * terms} parameters, at "
-            f"{terms} or more values of z{' in each view' * (views == 2)}. Are the columns track, "
-            "z and stereo right?"
+            f"cannot align: no track has more good hits than its {views.count * terms} parameters, "
+            f"at {terms} or more values of z{' in each view' * (views.count == 2)}. Are the "
+            "columns track, z and stereo right?"
         )
     pitch = quantiles(abs(hits.pitch[measured]), index[measured], len(layers), 0.5)
     z = (layer_z - middle) / half_length
@@ -174,13 +176,13 @@ def quantiles(values: Array, layer: Any, count: int, level: float) -> Array:
     return ranked[np.where(sizes > 0, sizes.cumsum() - sizes + (level * sizes).astype(int), -1)]
 
 
-def _tilted_labels(planes: Planes, groups: Groups) -> Any:
+def _tilted_labels(planes: Planes, index: Any, groups: Groups) -> Any:
     """Whether each label is that of one layer in which z varies: no track meets it twice."""
-    placed = planes.placed
+    placed = planes.placed & ~planes.odd
     several = np.bincount(planes.label[placed], minlength=len(planes.names)) > 1
     several &= np.array(planes.names) != ""
     if several.any():
-        label = planes.label[planes.index if groups.order is None else planes.index[groups.order]]
+        label = planes.label[index if groups.order is None else index[groups.order]]
         track = np.repeat(np.arange(len(groups)), np.diff(groups.edges))
         pairs = np.sort(track * len(several) + label)
         several[pairs[1:][pairs[1:] == pairs[:-1]] % len(several)] = False

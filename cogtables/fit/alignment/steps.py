@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag, eigh, null_space
 
 from ...arrays import Array
-from ...detector.geometry import directions, polynomial
+from ...detector.geometry import polynomial
 from ...errors import InputError
 from .equations import Equations, Estimate
 from .sample import Sample
@@ -60,7 +60,7 @@ def geometry_step(
 
 def free_shifts(sample: Sample, estimate: Estimate) -> Array:
     """An orthonormal basis of the shifts that have no part which looks like a track."""
-    direction = directions(sample.layers.stereo + np.degrees(estimate.rotation), sample.views)
+    direction = sample.views.directions(sample.layers.stereo + np.degrees(estimate.rotation))
     return _orthogonal_to(polynomial(sample.z, direction, sample.terms), sample.active)
 
 
@@ -74,7 +74,7 @@ def free_rotations(sample: Sample, estimate: Estimate, equations: Equations) -> 
     other rotations are so large that their own α² shows.
     """
     count = len(sample.layers)
-    if sample.views == 1:
+    if sample.views.count == 1:
         return np.zeros((count, 0))
     common = _common_rotations(sample)
     (shifts, mixed), (_, rotations) = (

@@ -1,6 +1,5 @@
 """Which hits make which track."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..detector.hits import Hits
-from ..detector.labels import distinct, is_given
 from ..errors import InputError
+from .findings import Finding, Findings
+from .hits import Hits
+from .labels import distinct, is_constant, is_given
 
 HITS_AT_ONCE = 24_000  # enough that Python's part of a batch is small, and its arrays stay in cache
 
@@ -34,10 +34,11 @@ class Groups:
         """The row of each track's first hit."""
         return self.edges[:-1] if self.order is None else self.order[self.edges[:-1]]
 
-    def batches(self, hits: int) -> Iterator[slice]:
-        """Slices of the tracks that hold about so many hits."""
+    def batches(self, hits: int, most: int = HITS_AT_ONCE) -> Iterator[slice]:
+        """Slices of the tracks that hold about so many hits, and at `most` so many tracks."""
         cuts = np.searchsorted(self.edges, np.arange(0, self.edges[-1], hits))
-        return (slice(*ends) for ends in pairwise(np.unique([*cuts, len(self)]).tolist()))
+        for start, stop in pairwise(np.unique([*cuts, len(self)]).tolist()):
+            yield from (slice(at, min(at + most, stop)) for at in range(start, stop, most))
 
     def rows(self, tracks: slice | Any, z: Any) -> tuple[Any, Any]:
         """The rows of some tracks, each in the order of z, and the edges between the tracks."""
@@ -55,7 +56,7 @@ class Groups:
         return rows, edges
 
 
-def group(hits: Hits) -> Groups:
+def group(hits: Hits, findings: Findings) -> Groups:
     """The tracks that `run`, `event` and `track` identify."""
     keys = [key for key in (hits.run, hits.event) if is_given(key)] + [hits.track]
     edges = _edges(keys)
@@ -79,7 +80,7 @@ def group(hits: Hits) -> Groups:
         if lost == len(track):
             raise InputError("no hit has a label in track, and in run and event if they are given")
         message = f"{lost} of {len(track)} hits have no track, run or event, and were left out"
-        warnings.warn(message, stacklevel=3)
+        findings.add(Finding("unlabelled", message, figure=lost))
     order = np.argsort(track, kind="stable")[lost:]
     return Groups(_edges([track[order]]), order)
 
@@ -105,5 +106,6 @@ def _edges(keys: list[Any]) -> Any:
     changes = np.zeros(len(keys[0]) + 1, bool)
     changes[[0, -1]] = True
     for key in keys:
-        changes[1:-1] |= key[1:] != key[:-1]
+        if not is_constant(key):
+            changes[1:-1] |= key[1:] != key[:-1]
     return np.flatnonzero(changes)
