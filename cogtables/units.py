@@ -37,6 +37,16 @@ def pure_number(name: str, value: Any) -> Any:
     return value if _unit(name, value) is None else _convert(name, value, "", "a pure number")
 
 
+def in_unit(name: str, value: Any, unit: str) -> Any:
+    """An argument as plain numbers in a unit, which those without one are taken to have."""
+    return value if _unit(name, value) is None else _convert(name, value, unit, f"'{unit}'")
+
+
+def unit_name(*values: Any) -> str | None:
+    """The unit of the first quantity, if there is one."""
+    return next((str(unit) for each in values if (unit := _unit("", each)) is not None), None)
+
+
 def slope(name: str, value: Any, rises: list[Any], run: Any) -> Any:
     """A slope as plain numbers, in the unit of the first quantity in `rises` over that of `run`."""
     units = [unit for rise in rises if (unit := _unit(name, rise)) is not None]

@@ -1,6 +1,6 @@
 """Strip readings and where they were taken, as arrays with an element for each hit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import InitVar, dataclass
 from typing import Any
@@ -11,36 +11,51 @@ from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
-from ..units import pure_number, slope, strip_units
-from .jagged import flattened
-from .labels import as_labels, distinct, is_constant, label_name
-from .reading import LABELS, LENGTHS, SIGMAS, read_hit_columns
+from ..units import in_unit, pure_number, slope, strip_units, unit_name
+from .clusters import FLAWS, MAX_STRIPS, Clusters, gather, number_hits
+from .jagged import PLACING, flattened
+from .jagged import numbers as numbers
+from .labels import as_labels, distinct, is_constant, is_given, label_name
+from .reading import LABELS, LENGTHS, LEVELS, READINGS, SIGMAS, read_hit_columns
 
 # Each group of arguments shares a unit, which the first that has one sets.
-SAME_UNIT = (("center", "left", "right", *SIGMAS, "threshold"), LENGTHS)
-DEFECTS = ("not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range")
+SAME_UNIT = (("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS), LENGTHS)
+DEFECTS = (
+    "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",
+    "strip_gap", "repeated_strip",
+)  # fmt: skip
+MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track")
 # No real hit has a larger ratio of a reading or a σ to a σ, or of its position to its pitch.
 MAX_SIGNAL, MAX_STRIP = 1e8, 1e12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hits:
-    """Clusters of three strips. `right` is the neighbour with the higher number: strip 1.
+    """Clusters of strips, and where they were taken. Hits are indexed like an array.
 
-    The arguments broadcast to one dimension, and are named as the columns of a hits file. Give
-    `sigma`, or the noise of each strip. The seed strip is centred on offset + pitch·strip.
-    `track`, `layer`, `run` and `event` are labels: numbers or text. Hits are indexed like an array.
+    The arguments broadcast, and are named as the columns of a hits file. Give either
+    - `left`, `center` and `right` for each hit, with `strip` the number of the centre, or
+    - `strip` and `reading` for each strip: the rows of one track in one plane are a hit, unless
+      their labels `cluster` differ, or
+    - a list as the `reading` of each hit, with `strip` the number of the first.
+
+    In the last two cases `clusters` holds all strips. `strip` then becomes the number of the
+    highest, and `left`, `center` and `right` the readings there. `right` has the higher number, and
+    is the lookups' strip 1. A strip is centred on offset + pitch·strip. `unit` and `z_unit` are
+    those of `pitch` and `z`, if known. `track`, `layer`, `run` and `event` are numbers or text.
 
     `scattering` is the RMS kink of the slope at the hit's layer, and `smear` a further RMS error of
-    its position. The layer measures x·cos + y·sin of `stereo`, in degrees.
+    its position. The layer measures x·cos + y·sin of `stereo`, in degrees. Its charge drifts
+    through `thickness`, at an angle whose tangent is `lorentz`. NaN leaves those two to be learnt.
 
-    A neighbour below `threshold` was not read out. NaN leaves the threshold to be inferred, and 0
-    says that there is none. A NaN neighbour is dead, and a NaN `center` a plane without a hit.
+    A strip below `threshold` was not read out, and one at `saturation` is clipped. NaN leaves them
+    to be inferred, and 0 and infinity say that there are none. A NaN reading is a dead strip, and a
+    NaN `center` a plane without a hit.
     """
 
-    left: Any
-    center: Any
-    right: Any
+    left: Any = None
+    center: Any = None
+    right: Any = None
     sigma: InitVar[Any] = None
     sigma_left: Any = None
     sigma_center: Any = None
@@ -57,24 +72,37 @@ class Hits:
     threshold: Any = np.nan
     run: Any = ""
     event: Any = ""
+    thickness: Any = np.nan
+    lorentz: Any = np.nan
+    saturation: Any = np.nan
+    reading: InitVar[Any] = None
+    cluster: InitVar[Any] = None
+    clusters: Clusters | None = None
+    unit: str = ""
+    z_unit: str = ""
 
-    def __post_init__(self, sigma: Any) -> None:
-        missing = [name for name in SIGMAS if getattr(self, name) is None]
-        if (sigma is None) == bool(missing):
-            raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
-        given = flattened(_without_units(vars(self) | dict.fromkeys(missing, sigma)), LABELS)
-        if given["track"] is None:
-            given["track"] = 0
-        arrays = {
-            name: as_labels(name, value) if name in LABELS else numbers(name, value)
-            for name, value in given.items()
+    def __post_init__(self, sigma: Any, reading: Any, cluster: Any) -> None:
+        given = vars(self) | {"sigma": sigma, "reading": reading, "cluster": cluster}
+        clusters = given.pop("clusters")
+        units = {
+            "unit": given.pop("unit") or unit_name(*(given[name] for name in LENGTHS)),
+            "z_unit": given.pop("z_unit") or unit_name(given["z"]),
         }
-        shapes = {name: array.shape for name, array in arrays.items() if array.shape}
-        shape, *others = set(shapes.values()) - {(1,)} or {(1,)}
-        if others or len(shape) > 1:
-            raise InputError(f"hits take scalars or 1-D arrays of one length, not {shapes}")
-        for name, array in arrays.items():
-            object.__setattr__(self, name, np.broadcast_to(array, shape))
+        _require_one_form(given)
+        columns = _columns(flattened(_without_units(given, self.unit, self.z_unit)))
+        if "reading" in columns:
+            columns, clusters = _gathered(columns)
+        elif "sigma" in columns:
+            columns = dict.fromkeys(SIGMAS, columns.pop("sigma")) | columns
+        if clusters is not None:
+            columns, clusters = _with_triple(columns, clusters)
+        columns.setdefault("track", np.broadcast_to(0, columns["center"].shape))
+        # Hits of three strips hold nothing but columns, so that `vars` makes a table of them.
+        state = columns | units | {"clusters": clusters}
+        for name in list(vars(self)):
+            object.__setattr__(self, name, state[name])
+            if state[name] is None:
+                object.__delattr__(self, name)
 
     @classmethod
     def read(
@@ -93,7 +121,9 @@ class Hits:
         some, center = copy(self), np.atleast_1d(self.center[index])
         if center.ndim > 1:
             raise InputError(f"hits have one dimension, and this index gives {center.shape}")
-        for name, array in vars(self).items():
+        if self.clusters is not None:
+            object.__setattr__(some, "clusters", self.clusters[index])
+        for name, array in columns_of(self).items():
             chosen = array[: min(1, len(center))] if is_constant(array) else array[index]
             object.__setattr__(some, name, np.broadcast_to(chosen, center.shape))
         return some
@@ -108,27 +138,144 @@ class Hits:
         """The noise of the same three strips."""
         return np.array([self.sigma_right, self.sigma_center, self.sigma_left])
 
-    def cog(self, estimator: str = "xg2") -> Array:
-        """The centre of gravity, in pitches from the centre of the seed. Unread strips add 0."""
-        require_known("estimator", estimator, ESTIMATORS)
-        right, _, left = np.where(unread(self), 0.0, self.readings)
+    def cog(self, estimator: str | None = None) -> Array:
+        """The centre of gravity, in pitches from the centre of the seed. Unread strips add 0.
+
+        That of the whole "cluster" is the default, and for hits of three strips "xg2".
+        """
+        estimator = estimator or ("xg2" if self.clusters is None else "cluster")
+        require_known("estimator", estimator, [*ESTIMATORS, "cluster"])
         with np.errstate(all="ignore"):
-            return ESTIMATORS[estimator](right, self.center, left)
+            if estimator == "cluster" and (clusters := self.clusters) is not None:
+                read = clusters.readings >= clusters.spread(_lowest_read(self))
+                charge = np.where(read | (clusters.places == 0), clusters.readings, 0.0)
+                cog = clusters.reduce(np.add, charge * clusters.places)
+                cog /= clusters.reduce(np.add, charge)
+                return np.where(np.isnan(self.center) | (clusters.flaw > 0), np.nan, cog)
+            right, _, left = np.where(unread(self), 0.0, self.readings)
+            return ESTIMATORS.get(estimator, ESTIMATORS["xg3"])(right, self.center, left)
 
 
-def _without_units(given: dict[str, Any]) -> dict[str, Any]:
-    """Quantities of astropy or pint as plain numbers."""
+def _require_one_form(given: dict[str, Any]) -> None:
+    has = {name for name, value in given.items() if value is not None}
+    if "reading" in has:
+        if surplus := [name for name in (*READINGS, *SIGMAS) if name in has]:
+            raise InputError(f"give reading and sigma, without {', '.join(surplus)}")
+        if "sigma" not in has:
+            raise InputError("give sigma, the noise of the readings")
+    elif not has.issuperset(READINGS) or "cluster" in has:
+        raise InputTypeError("give either strip and reading, or all of left, center and right")
+    elif ("sigma" in has) == has.issuperset(SIGMAS):
+        raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
+
+
+def _without_units(given: dict[str, Any], unit: str, z_unit: str) -> dict[str, Any]:
+    """Quantities of astropy or pint as plain numbers, in these units if the hits have them."""
     lengths = [given[name] for name in LENGTHS]
     given["scattering"] = slope("scattering", given["scattering"], lengths, given["z"])
+    if unit:
+        given |= {name: in_unit(name, given[name], unit) for name in LENGTHS}
     for names in SAME_UNIT:
-        # A threshold of NaN is none, in any unit.
+        # NaN is the same in any unit.
         given |= strip_units(**{name: given[name] for name in names if given[name] is not np.nan})
-    given |= strip_units(z=given["z"])
-    for method in ("to_value", "m_as"):  # astropy's and pint's
-        if convert := getattr(type(given["stereo"]), method, None):
-            given["stereo"] = convert(given["stereo"], "degree")
-    given["strip"] = pure_number("strip", given["strip"])
-    return given
+    given["z"] = in_unit("z", given["z"], z_unit) if z_unit else strip_units(z=given["z"])["z"]
+    given["stereo"] = in_unit("stereo", given["stereo"], "degree")
+    return given | {name: pure_number(name, given[name]) for name in ("strip", "lorentz")}
+
+
+def _columns(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that were given, as arrays of one length."""
+    arrays = {
+        name: as_labels(name, value) if name in (*LABELS, "cluster") else numbers(name, value)
+        for name, value in given.items()
+        if value is not None or name not in (*READINGS, *SIGMAS, *MAY_BE_ABSENT)
+    }
+    shapes = {name: array.shape for name, array in arrays.items() if array.shape}
+    shape, *others = set(shapes.values()) - {(1,)} or {(1,)}
+    if others or len(shape) > 1:
+        raise InputError(f"hits take scalars or 1-D arrays of one length, not {shapes}")
+    return {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
+
+
+def _gathered(rows: dict[str, Any]) -> tuple[dict[str, Any], Clusters]:
+    """From a row for each strip to one for each hit, which is that of its seed."""
+    hit = number_hits([rows[name] for name in PLACING if name in rows])
+    clusters, seed = gather(hit, rows["strip"], rows.pop("reading"), rows.pop("sigma"))
+    if rows.pop("cluster", None) is None:
+        if "track" not in rows and not is_given(rows["event"]) and clusters.flaw.any():
+            raise InputError(
+                "the strips cannot be told apart into clusters: the rows of one track in one "
+                "plane are a cluster, so give the column track, or a list of readings for each hit"
+            )
+        if len(seed) == len(hit) and len(distinct(rows["z"])[0]) > MAX_STRIPS:
+            raise InputError(
+                "no two strips of a track have the same z, so none form a cluster: give all the "
+                "strips of a cluster one z, or give a list of readings for each hit"
+            )
+    columns = {
+        name: np.broadcast_to(column[:1], seed.shape) if is_constant(column) else column[seed]
+        for name, column in rows.items()
+    }
+    if not is_constant(rows["threshold"]):  # no strip that was read may lie below it
+        np.fmin.at(columns["threshold"], hit, rows["threshold"])
+    return columns, clusters
+
+
+def _with_triple(columns: dict[str, Any], clusters: Clusters) -> tuple[dict[str, Any], Clusters]:
+    """With the three strips at each seed. An unlisted one is 0 if there may be a threshold."""
+    if not isinstance(clusters, Clusters) or len(clusters) != len(columns["strip"]):
+        raise InputError("clusters must be None, or those of these very hits")
+    unlisted = np.where(columns["threshold"] <= 0, np.nan, 0.0)
+    clusters = clusters.filled(unlisted)
+    triple = clusters.triple(unlisted)
+    if "center" in columns:  # NaN takes a hit away
+        triple["center"][np.isnan(columns["center"])] = np.nan
+    for name in triple.keys() & columns.keys():
+        given, own = columns[name], triple[name]
+        differ = np.flatnonzero(given != own)
+        if np.any(np.nan_to_num(given[differ]) != np.nan_to_num(own[differ])):
+            raise InputError(
+                f"{name} follows from the whole clusters, and cannot be changed by itself. Make "
+                "new Hits from strip and reading, or keep only three strips with clusters=None"
+            )
+    return columns | triple, clusters
+
+
+def columns_of(hits: Hits) -> dict[str, Any]:
+    """The arrays that have an element for each hit."""
+    return {name: value for name, value in vars(hits).items() if isinstance(value, np.ndarray)}
+
+
+def clusters_of(hits: Hits) -> Clusters:
+    """The whole clusters, which are the three strips of hits that have no more."""
+    if hits.clusters is not None:
+        return hits.clusters
+    readings, sigmas = (each[::-1].T.ravel() for each in (hits.readings, hits.sigmas))
+    first, edges = np.full(len(hits), -1), 3 * np.arange(len(hits) + 1)
+    listed, flaw = np.ones(len(readings), bool), np.zeros(len(hits), np.int8)
+    return Clusters(first, edges, readings, sigmas, listed, flaw)
+
+
+def concatenate(parts: Sequence[Hits]) -> Hits:
+    """Several sets of hits as one. Their labels stay as they are."""
+    units: dict[str, Any] = {}
+    for name in "unit", "z_unit":
+        if len(known := {getattr(part, name) for part in parts} - {""}) > 1:
+            raise InputError(f"the hits have their lengths in {' and '.join(sorted(known))}")
+        units[name] = "".join(known)
+    if len({part.clusters is None for part in parts}) > 1:
+        raise InputError("some of the hits have whole clusters, and others only three strips")
+    columns = {}
+    for name in columns_of(parts[0]):
+        pieces = [getattr(part, name) for part in parts]
+        if all(map(is_constant, pieces)):
+            values = np.unique(np.concatenate([piece[:1] for piece in pieces]))
+            if len(values) == 1:
+                columns[name] = np.broadcast_to(values, sum(map(len, parts)))
+                continue
+        columns[name] = np.concatenate(pieces)
+    whole = [part.clusters for part in parts if part.clusters is not None]
+    return Hits(**columns, clusters=Clusters.concatenate(whole) if whole else None, **units)
 
 
 def check_hits(hits: object) -> None:
@@ -137,30 +284,46 @@ def check_hits(hits: object) -> None:
         raise InputTypeError(f"hits must be Hits(left=..., center=..., ...), not {given}")
 
 
+def _lowest_read(hits: Hits) -> Array:
+    return np.where(hits.threshold > 0, hits.threshold, -np.inf)
+
+
 def unread(hits: Hits) -> Any:
     """Whether the right, centre and left strips are dead or suppressed: shape (3, hits)."""
-    limit = np.where(hits.threshold > 0, hits.threshold, -np.inf)
+    limit = _lowest_read(hits)
     right, left = (np.isnan(reading) | (reading < limit) for reading in (hits.right, hits.left))
     return np.array([right, np.isnan(hits.center), left])
 
 
 def defects(hits: Hits) -> Any:
-    """Whether each hit has each of the `DEFECTS`: shape (4, hits).
+    """Whether each hit has each of the `DEFECTS`: shape (defects, hits).
 
     A plane without a hit is not finite. A dead neighbour is no defect, whatever its σ.
     """
     readings = np.where(unread(hits), 0.0, hits.readings)
     sigmas = np.where(np.isnan(hits.readings), hits.sigma_center, hits.sigmas)
-    finite = np.isfinite(readings).all(0) & np.isfinite(sigmas).all(0)
+    with np.errstate(all="ignore"):
+        charge, quietest = np.minimum(readings.sum(0), hits.center), sigmas.min(0)
+        largest = np.maximum(abs(readings), abs(sigmas)).max(0)
+        if (clusters := hits.clusters) is not None:
+            live = ~np.isnan(clusters.readings)
+            noise = np.where(live, clusters.sigmas, clusters.spread(hits.sigma_center))
+            quietest = clusters.reduce(np.minimum, noise)
+            largest = clusters.reduce(np.maximum, np.fmax(abs(clusters.readings), abs(noise)))
+        sane = largest / quietest < MAX_SIGNAL
+        sane &= abs(hits.strip + hits.offset / hits.pitch) < MAX_STRIP
+        sane &= (hits.scattering >= 0) & (hits.smear >= 0) & ~(hits.saturation <= 0)
+        sane &= ~((hits.thickness < 0) | np.isinf(hits.thickness) | np.isinf(hits.lorentz))
+    finite = np.isfinite(largest) & np.isfinite(quietest)
     geometry = hits.z, hits.strip, hits.pitch, hits.offset, hits.stereo
     for column in (hits.center, hits.scattering, hits.smear, *geometry):
         finite &= np.isfinite(column)
-    with np.errstate(all="ignore"):
-        charge, quietest = np.minimum(readings.sum(0), hits.center), sigmas.min(0)
-        sane = np.maximum(abs(readings), sigmas).max(0) / quietest < MAX_SIGNAL
-        sane &= abs(hits.strip + hits.offset / hits.pitch) < MAX_STRIP
-        sane &= (hits.scattering >= 0) & (hits.smear >= 0)
-    return np.array([~finite, charge <= 0, quietest <= 0, ~sane])
+    found = np.zeros((len(DEFECTS), len(hits)), bool)
+    found[:4] = ~finite, charge <= 0, quietest <= 0, ~sane
+    if clusters is not None:
+        for number, name in enumerate(FLAWS[1:], 1):
+            found[DEFECTS.index(name)] |= clusters.flaw == number
+    return found
 
 
 def layers(hits: Hits) -> dict[str, Any]:
@@ -169,13 +332,22 @@ def layers(hits: Hits) -> dict[str, Any]:
     return {label_name(label): index == number for number, label in enumerate(labels)}
 
 
-def numbers(name: str, value: Any) -> Array:
-    """An argument as floats, with NaN where it is masked."""
-    try:
-        if np.ma.isMaskedArray(value):
-            return np.ma.filled(value.astype(float), np.nan)
-        if np.asarray(value).dtype.kind in "fiubO":
-            return np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise InputTypeError(f"{name} must be real numbers, not {value!r:.60}")
+def layer_rows(hits: Hits, chosen: Any) -> dict[str, Any]:
+    """For each layer that has any of the chosen hits, their rows."""
+    rows = np.flatnonzero(chosen)
+    if is_constant(hits.layer) or not len(rows):
+        return {label_name(hits.layer[0]): rows} if len(rows) else {}
+    rows = rows[np.argsort(hits.layer[rows], kind="stable")]
+    labels = hits.layer[rows]
+    parts = np.split(rows, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+    return {label_name(hits.layer[part[0]]): part for part in parts}
+
+
+def by_layer(texts: dict[str, str], everywhere: bool) -> str:
+    """A figure for each layer in one phrase, which names none if it holds `everywhere`."""
+    names: dict[str, list[str]] = {}
+    for name, text in texts.items():
+        names.setdefault(text, []).append(name)
+    if everywhere and len(names) == 1:
+        return next(iter(names))
+    return ", ".join(f"{text} in layer {' and '.join(each)}" for text, each in names.items())

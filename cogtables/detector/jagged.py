@@ -1,43 +1,142 @@
-"""Hits from awkward arrays: a list of hits for each track, or of such lists for each event."""
+"""Rows from lists: of hits for each track, of tracks for each event, of readings for each hit."""
 
 import sys
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..arrays import Array
+from ..errors import InputError, InputTypeError
+
+PLACING = ("track", "layer", "z", "stereo", "run", "event", "cluster")  # they tell hits apart
 
 
-def flattened(columns: dict[str, Any], labels: tuple[str, ...]) -> dict[str, Any]:
-    """A row for each hit. Tracks and events that have no labels are numbered by their place."""
-    ak: Any = sys.modules.get("awkward")
-    depth = max(
-        (each.ndim for each in columns.values() if ak and isinstance(each, ak.Array)), default=0
-    )
-    if depth < 2:
+class Lists(NamedTuple):
+    """Flat `values`, and the lengths of the lists at each level. The outermost has just one."""
+
+    values: Any
+    counts: tuple[Any, ...]
+
+
+def flattened(columns: dict[str, Any]) -> dict[str, Any]:
+    """A row for each hit, or else for each `reading`. A value beside a list serves all its items.
+
+    Tracks and events that have no labels are numbered by their place. So are lists of readings,
+    as the `cluster`.
+    """
+    given = {name: value for name, value in columns.items() if value is not None}
+    if "reading" not in given and not any(map(_is_awkward, given.values())):
         return columns
-    if depth > 3:
+    lists = {name: _lists(name, value) for name, value in given.items()}
+    deepest = max(lists, key=lambda name: (len(lists[name].counts), name == "reading"))
+    counts = lists[deepest].counts
+    by_cluster = "reading" in lists and _lists_are_clusters(lists, deepest)
+    if (depth := len(counts) - by_cluster) > 3:
         raise InputError(f"hits take lists by track, or by event and track, not {depth} levels")
-    lists = {name: ak.Array(value) for name, value in columns.items() if _is_sequence(value)}
-    # A missing value would spread to the other columns of its hit.
-    lists = {
-        name: ak.fill_none(value, "" if name in labels else np.nan) for name, value in lists.items()
-    }
-    # Lists of a fixed length would broadcast as NumPy's do, from the right.
-    lists = {name: ak.from_regular(value, axis=None) for name, value in lists.items()}
-    deepest = max(lists.values(), key=lambda each: each.ndim)
-    if columns["track"] is None:
-        lists["track"] = ak.local_index(deepest, axis=depth - 2)
-    if depth == 3 and "event" not in lists:
-        lists["event"] = ak.local_index(deepest, axis=0)
+    if depth > 1 and "track" not in lists:
+        lists["track"] = Lists(_places(counts[depth - 2]), counts[: depth - 1])
+    if depth == 3 and "event" not in lists.keys() - _scalars(lists):
+        lists["event"] = Lists(_places(counts[0]), counts[:1])
+    for name in lists.keys() - _scalars(lists):
+        if not all(map(np.array_equal, lists[name].counts, counts)):
+            raise InputError(f"the lists of {name} and {deepest} differ in their lengths")
+    if not by_cluster:
+        return columns | {name: _spread(each, counts) for name, each in lists.items()}
+
+    # An empty list is a plane without a hit, which takes a row.
+    lists["cluster"] = Lists(np.arange(len(counts[-1])), counts[:-1])
+    empty, sizes = counts[-1].cumsum()[counts[-1] == 0], np.maximum(counts[-1], 1)
+    rows = {}
+    for name, each in lists.items():
+        if len(each.counts) < len(counts):
+            rows[name] = _spread(each, (*counts[:-1], sizes))
+        else:
+            rows[name] = np.insert(numbers(name, each.values), empty, np.nan)
+    if len(lists["strip"].counts) < len(counts):
+        rows["strip"] = numbers("strip", rows["strip"]) + _places(sizes)
+    return columns | rows
+
+
+def _lists_are_clusters(lists: dict[str, Lists], deepest: str) -> bool:
+    """Whether the innermost lists of `reading` are clusters, and not rows of several."""
+    depth, strip = len(lists["reading"].counts), len(lists["strip"].counts)
+    if deepest != "reading":
+        raise InputError(f"{deepest} has more levels of lists than reading")
+    placing = [name for name in PLACING if name in lists and len(lists[name].counts) == depth]
+    if strip == depth:
+        if depth == 1 and len(lists["strip"].values) != len(lists["reading"].values):
+            raise InputError("the lists of strip and reading differ in their lengths")
+        return depth > 1 and not placing
+    if placing:
+        raise InputError(
+            f"{placing[0]} has a value for each reading, but strip has not. Give each reading its "
+            f"strip, or else give each list of readings one {placing[0]} and its first strip"
+        )
+    if 0 < strip < depth - 1:
+        raise InputError("strip needs a number for each list of readings, or for each reading")
+    return True
+
+
+def _scalars(lists: dict[str, Lists]) -> set[str]:
+    return {name for name, each in lists.items() if _is_scalar(each)}
+
+
+def _is_scalar(lists: Lists) -> bool:
+    return not lists.counts or (len(lists.counts) == 1 and len(lists.values) == 1)
+
+
+def _places(sizes: Any) -> Any:
+    """The place of each item in its list."""
+    return np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
+
+
+def _spread(lists: Lists, counts: tuple[Any, ...]) -> Any:
+    values = lists.values
+    for sizes in () if _is_scalar(lists) else counts[len(lists.counts) :]:
+        values = values.repeat(sizes)
+    return values
+
+
+def _is_awkward(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("awkward"), "Array", ()))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or _is_awkward(value) or getattr(value, "ndim", 0) > 0
+
+
+def _lists(name: str, value: Any) -> Lists:
+    """An awkward array, nested lists, an array of lists, or an array of any dimension."""
+    if _is_awkward(value):
+        ak, counts = sys.modules["awkward"], [np.array([len(value)])]
+        while value.ndim > 1:
+            counts.append(ak.to_numpy(ak.fill_none(ak.num(value), 0)))
+            value = ak.flatten(value)
+        return Lists(ak.to_numpy(value), tuple(counts))
+    if not isinstance(value, list | tuple):
+        value = value if np.ma.isMaskedArray(value) else np.asarray(value)
+        if value.dtype != object or not value.ndim:
+            shape = value.shape
+            counts = [np.full(int(np.prod(shape[:n])), size) for n, size in enumerate(shape)]
+            return Lists(value.reshape(-1) if shape else value, tuple(counts))
+    counts = [np.array([len(value)])]
+    while any(map(_is_list, value)):
+        value = [() if item is None else item for item in value]
+        if not all(map(_is_list, value)):
+            raise InputError(f"{name} mixes lists and single values")
+        counts.append(np.fromiter(map(len, value), np.intp))
+        value = list(chain.from_iterable(value))
+    return Lists(np.array([None if item is np.ma.masked else item for item in value]), (*counts,))
+
+
+def numbers(name: str, value: Any) -> Array:
+    """An argument as floats, with NaN where it is masked."""
     try:
-        broadcast = dict(zip(lists, ak.broadcast_arrays(*lists.values()), strict=True))
-    except ValueError:
-        raise InputError(f"the lists of {', '.join(lists)} differ in their lengths") from None
-    for _ in range(depth - 1):
-        broadcast = {name: ak.flatten(value) for name, value in broadcast.items()}
-    return columns | {name: ak.to_numpy(value) for name, value in broadcast.items()}
-
-
-def _is_sequence(value: Any) -> bool:
-    return hasattr(value, "layout") or np.ndim(value) > 0
+        if np.ma.isMaskedArray(value):
+            return np.ma.filled(value.astype(float), np.nan)
+        if np.asarray(value).dtype.kind in "fiubO":
+            return np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise InputTypeError(f"{name} must be real numbers, not {value!r:.60}")

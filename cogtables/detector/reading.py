@@ -12,19 +12,12 @@ from ..files.rows import read_columns
 READINGS = ("left", "center", "right")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
 LABELS = ("track", "layer", "run", "event")
-LENGTHS = ("pitch", "offset", "smear")
+LENGTHS = ("pitch", "offset", "smear", "thickness")
+LEVELS = ("threshold", "saturation")  # in the unit of the readings
 PLACE = ("track", "z", "strip")  # what a fit needs beyond the readings
 OPTIONAL = (
-    "sigma",
-    *SIGMAS,
-    *LENGTHS,
-    "scattering",
-    "stereo",
-    "threshold",
-    "layer",
-    "run",
-    "event",
-)
+    "sigma", *SIGMAS, *LENGTHS, *LEVELS, "scattering", "stereo", "lorentz", "layer", "run", "event",
+)  # fmt: skip
 
 
 def read_hit_columns(
@@ -40,11 +33,11 @@ def read_hit_columns(
         [*required, *READINGS],
         optional,
         text=LABELS,
-        alike=[[*READINGS, "sigma", *SIGMAS, "threshold"], LENGTHS],
+        alike=[[*READINGS, "sigma", *SIGMAS, *LEVELS], LENGTHS],
         columns=columns,
         **options,
     )
-    for name in (*LENGTHS, "scattering", "stereo", "z", "strip"):
+    for name in ("pitch", "offset", "smear", "scattering", "stereo", "z", "strip"):
         if len(found.get(name, ())) and np.isnan(found[name]).all():
             raise InputError(f"{path}: the column {name} holds no number, so no hit can be used")
     if not (missing := [name for name in SIGMAS if name not in found]):

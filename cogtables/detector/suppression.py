@@ -5,66 +5,101 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from .hits import Hits, layers
+from .clusters import Clusters
+from .hits import Hits, by_layer, layer_rows
 
 # Were these many zeros true readings, some others would be negative.
 MIN_ZEROS, MIN_ZERO_SHARE = 10, 0.02
 MAX_NEGATIVE_SHARE = 0.01  # of the zeros: a few corrupt rows must not hide the suppression
 # The readings just above a threshold crowd against it: of N, the lowest is some σ/N away.
 LOWEST = 0.002
+# Without a threshold, noise spreads the readings between the quantiles LOWEST and LOW over 1.2σ or
+# more. Under half of that, among enough of them, is an edge.
+LOW, EDGE, MIN_READINGS = 0.05, 0.6, 100
+QUIET = 2.0  # σ: a strip without charge seldom reads more, so such a threshold needs no edge
+WINDOWS = 0.99  # if this share of the clusters have one size, that is a setting of the readout
+SAMPLE = 200_000  # hits of a layer, which fix its threshold to a thousandth of σ
 
 
 def infer_thresholds(hits: Hits) -> tuple[Hits, str]:
     """The hits with each layer's threshold filled in, and a sentence on that if any has one."""
     zeros = 2 * len(hits) - np.count_nonzero(hits.right) - np.count_nonzero(hits.left)
-    if zeros < MIN_ZEROS or not np.isnan(hits.threshold).any():
+    if (hits.clusters is None and zeros < MIN_ZEROS) or not np.isnan(hits.threshold).any():
         return hits, ""
     threshold, found = hits.threshold.copy(), {}
-    for name, in_layer in layers(hits).items():
-        rows = np.flatnonzero(in_layer & np.isnan(threshold))
-        threshold[rows], text = _infer(hits[rows])
-        if text:
-            found[name] = text
-    if len(set(found.values())) > 1:
-        found = {"": ", ".join(f"{text} in layer {name}" for name, text in found.items())}
-    note = "the readings are zero-suppressed: a neighbour of 0 is taken as below a threshold of "
-    return replace(hits, threshold=threshold), note + found.popitem()[1] if found else ""
+    sigma, lowest = _unread_sigma(hits), _lowest_reading(hits)
+    layers = layer_rows(hits, np.isnan(threshold))
+    for name, rows in layers.items():
+        some = rows[hits.center[rows] > 0]
+        if len(some) > SAMPLE:
+            some = np.random.default_rng(0).choice(some, SAMPLE, replace=False)
+        fixed, multiple = _infer(hits[some]) if len(some) else (0.0, 0.0)
+        # A strip that has a reading was read, whatever the estimate says.
+        threshold[rows] = np.fmin(multiple * sigma[rows] if multiple else fixed, lowest[rows])
+        if fixed or multiple:
+            found[name] = f"{multiple:.3g}σ" if multiple else f"{fixed:.3g}"
+    below = "a neighbour of 0" if hits.clusters is None else "a strip beside a cluster"
+    note = f"the readings are zero-suppressed: {below} is taken as below a threshold of "
+    note += by_layer(found, len(found) == len(layers))
+    return replace(hits, threshold=threshold), note if found else ""
 
 
-def _infer(hits: Hits) -> tuple[Array | float, str]:
-    """One layer's thresholds, and their value as text. That is empty if nothing is suppressed."""
-    readings, sigmas = hits.readings[::2, hits.center > 0], hits.sigmas[::2, hits.center > 0]
-    zeros = np.sum(readings == 0)
-    if zeros < max(MIN_ZEROS, MIN_ZERO_SHARE * readings.size):
-        return 0.0, ""
-    if np.sum(readings < 0) > MAX_NEGATIVE_SHARE * zeros:
-        return 0.0, ""
-    read = (readings > 0) & (sigmas > 0) & np.isfinite(readings + sigmas)
+def _infer(hits: Hits) -> tuple[float, float]:
+    """One layer's threshold, as a reading or else in σ. Both are 0 if nothing is suppressed."""
+    if (clusters := hits.clusters) is None:
+        readings, sigmas = hits.readings[::2].ravel(), hits.sigmas[::2].ravel()
+    else:
+        # Seeds often have a higher threshold of their own.
+        beside = clusters.listed & (clusters.places != 0)
+        readings, sigmas = clusters.readings[beside], clusters.sigmas[beside]
+    known = (sigmas > 0) & np.isfinite(readings) & np.isfinite(sigmas)
+    ratios = readings[known] / sigmas[known]
+    if not (_has_zeros(readings) or (clusters is not None and _stop(clusters, ratios))):
+        return 0.0, 0.0
+    read = known & (readings > 0)
     if not read.any():
-        lowest = np.min(hits.center[hits.center > 0])
-        return lowest, f"{lowest:.3g}"
+        return np.min(hits.center), 0.0
 
     # A threshold is either one number or a multiple of each strip's σ. The true kind lies higher.
     readings, sigmas = readings[read], sigmas[read]
-    fixed = np.quantile(readings, LOWEST, method="lower")
+    fixed = min(np.quantile(readings, LOWEST, method="lower"), np.quantile(hits.center, LOWEST))
     multiple = np.quantile(readings / sigmas, LOWEST, method="lower")
-    if multiple * sigmas.mean() > fixed * (1 + 1e-9):
-        return _in_sigmas(hits, multiple), f"{multiple:.3g}σ"
+    if np.ptp(sigmas) and multiple * sigmas.mean() > fixed * (1 + 1e-9):
+        return 0.0, multiple
     # An ADC rounds, so its lowest reading stands for half a step less.
     levels = np.unique(readings[readings >= fixed])
     if 1 < len(levels) < len(readings) / 4:
         fixed -= min(levels[1] - levels[0], fixed) / 2
-    return _below_readings(hits, fixed), f"{fixed:.3g}"
+    return fixed, 0.0
 
 
-def _in_sigmas(hits: Hits, multiple: float) -> Array:
-    """A hit has one threshold: that of the neighbour that reads 0, or the mean if both do."""
+def _has_zeros(readings: Array) -> bool:
+    """Whether strips that were not read are written as 0."""
+    zeros, negative = np.sum(readings == 0), np.sum(readings < 0)
+    many = zeros >= max(MIN_ZEROS, MIN_ZERO_SHARE * readings.size)
+    return bool(many and negative <= MAX_NEGATIVE_SHARE * zeros)
+
+
+def _stop(clusters: Clusters, ratios: Array) -> bool:
+    """Whether the clusters end where their readings, as `ratios` to σ, fall below some level."""
+    if np.bincount(clusters.sizes, minlength=3)[2:].max() >= WINDOWS * len(clusters):
+        return False
+    if not len(ratios):
+        return True
+    lowest, low = np.quantile(ratios, [LOWEST, LOW], method="lower")
+    has_edge = lowest > 0 and low - lowest < EDGE and len(ratios) >= MIN_READINGS
+    return bool(has_edge or lowest >= QUIET)
+
+
+def _unread_sigma(hits: Hits) -> Array:
+    """A hit has one threshold: that of the neighbour that reads 0, or else the mean of both."""
     right = np.where(hits.right == 0, hits.sigma_right, hits.sigma_left)
     left = np.where(hits.left == 0, hits.sigma_left, hits.sigma_right)
-    return _below_readings(hits, multiple * (right + left) / 2)
+    return (right + left) / 2
 
 
-def _below_readings(hits: Hits, threshold: Array | float) -> Array:
-    """A neighbour that has a reading was read, whatever the estimate says."""
-    neighbours = hits.readings[::2]
-    return np.minimum(threshold, np.where(neighbours > 0, neighbours, np.inf).min(0))
+def _lowest_reading(hits: Hits) -> Array:
+    """The lowest that is positive, of each cluster or else of its two neighbours."""
+    if (clusters := hits.clusters) is None:
+        return np.fmin(*(np.where(each > 0, each, np.inf) for each in (hits.right, hits.left)))
+    return clusters.reduce(np.minimum, np.where(clusters.readings > 0, clusters.readings, np.inf))
