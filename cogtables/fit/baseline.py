@@ -19,7 +19,7 @@ DEGENERATE = 1e-12  # a column that the others explain to this share of its size
 
 
 def least_squares(
-    hits: Hits, position: str = "cog", *, model: Model = "line", estimator: str = "xg2"
+    hits: Hits, position: str = "cog", *, model: Model = "line", estimator: str | None = None
 ) -> Tracks:
     """Fit the hits' "cog", or their "eta": the rank of the COG in its layer, from −0.5 to 0.5.
 

@@ -204,7 +204,13 @@ def test_clusters_without_tracks_must_be_lists(tmp_path):
 
 def test_a_z_for_each_strip_is_refused():
     with pytest.raises(InputError, match="give all the strips of a cluster one z"):
-        Hits(track=np.arange(90) // 3, strip=range(90), z=np.arange(90) / 9, reading=[9] * 90, sigma=1)
+        Hits(
+            track=np.arange(90) // 3,
+            strip=range(90),
+            z=np.arange(90) / 9,
+            reading=[9] * 90,
+            sigma=1,
+        )
 
 
 def test_clusters_go_where_their_hits_go():
