@@ -29,7 +29,7 @@ setup(
     package_data={
         "cogtables": ["py.typed"],
         "cogtables.data": ["*.h5"],
-        "cogtables.kernel": ["*.pyi", "fit/*.h", "include/**/*"],
+        "cogtables.kernel": ["*.pyi", "*.h", "fit/*.h", "include/**/*"],
     },
     include_package_data=False,
     ext_modules=[kernel],

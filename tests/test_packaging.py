@@ -28,7 +28,7 @@ table = cogtables.load("gaussian")
 assert str(table.path).startswith(sys.prefix), table.path
 table.xg2.cdf{HIT}
 print(table.xg2.logpdf{HIT}, "cogtables.kernel._binding" in sys.modules)
-assert not {{"scipy", "dask", "importlib.metadata"}} & set(sys.modules)
+assert not {{"scipy", "dask", "numba", "importlib.metadata"}} & set(sys.modules)
 """
 SHIPPING = list(manual.blocks(ROOT / "docs/shipping.md"))
 
@@ -112,15 +112,25 @@ def from_wheel(wheel, tmp_path_factory):
 def test_the_wheel_holds_all_that_is_needed(wheel, from_wheel):
     assert "-cp311-abi3-" in wheel.name
     package = ROOT / "cogtables"
-    patterns = ["**/*.py", "**/*.pyi", "**/*.toml", "py.typed", "**/*.h", "**/*.cmake"]
+    patterns = ["**/*.py", "**/*.pyi", "**/*.toml", "py.typed", "**/*.h*", "**/*.cmake"]
     needed = {path.relative_to(ROOT).as_posix() for p in patterns for path in package.glob(p)}
     with zipfile.ZipFile(wheel) as archive:
         assert needed | {"cogtables/data/gaussian.h5"} <= set(archive.namelist())
     from_wheel.check_lookup(compiled=True)
 
 
+def test_numba_and_scipy_take_the_installed_table(from_wheel, gaussian):
+    code = f"""
+import cogtables
+law, (x, *hit) = cogtables.load("gaussian").xg2, {HIT}
+print(law.for_numba("cdf")(x, *hit, hit[-1], hit[-1]), law(*hit).cdf(x))
+"""
+    found = from_wheel.run("python", "-c", code).stdout.split()
+    assert list(map(float, found)) == pytest.approx([gaussian.xg2.cdf(*HIT)] * 2, 1e-12)
+
+
 def test_the_source_archive_holds_every_source(sdist):
-    patterns = ["**/*.py", "**/*.[ch]", "**/*.cpp", "**/*.cmake", "**/*.h5", "**/*.toml"]
+    patterns = ["**/*.py", "**/*.[ch]", "**/*.?pp", "**/*.cmake", "**/*.h5", "**/*.toml"]
     folders = [ROOT / name for name in ("cogtables", "data", "grids", "scripts", "tests")]
     paths = (path for folder in folders for pattern in patterns for path in folder.glob(pattern))
     with tarfile.open(sdist) as archive:

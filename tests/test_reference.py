@@ -55,7 +55,8 @@ def test_the_methods():
         written(f"{owner.__name__}.{name}", getattr(owner, name))
         for owner in CLASSES
         for name, member in vars(owner).items()
-        if not name.startswith("_") and f"{owner.__name__}.{name}" not in INTERNAL
+        if not name.startswith("_") or (owner, name) == (Distribution, "__call__")
+        if f"{owner.__name__}.{name}" not in INTERNAL
         if inspect.isroutine(member) or isinstance(member, property)
     }
     assert listed("Methods") == methods

@@ -7,6 +7,9 @@ BEST_ISA: int
 def assemble(chart: str, arrays: dict[str, np.ndarray], /) -> object | None:
     """A handle on these arrays, or None if they do not fit the chart."""
 
+def addresses(handle: object, /) -> tuple[int, int]:
+    """Those of a C function for one point, and of the table that it takes: see scalar.py."""
+
 def lookup(
     handle: object,
     isa: int,

@@ -140,12 +140,14 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
 }
 
 #include "fit/binding.h"
+#include "scalar.h"
 
 static PyMethodDef methods[] = {
     {"likelihood", likelihood, METH_VARARGS, NULL},
     {"step", step, METH_VARARGS, NULL},
     {"fit", fit, METH_VARARGS, NULL},
     {"assemble", assemble, METH_VARARGS, NULL},
+    {"addresses", addresses, METH_O, NULL},
     {"lookup", (PyCFunction)(void (*)(void))lookup, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},
 };

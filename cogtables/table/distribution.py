@@ -1,5 +1,6 @@
 """The distribution of one estimator, as users call it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..containers import apply
-from ..errors import InputError
+from ..errors import InputError, require, require_known
 from ..estimators import ESTIMATORS
 from ..kernel import QUANTITIES
 from .content import Bound
 from .engine import Engine, require_positive
+from .frozen import Frozen
 
 Width = ArrayLike | None
 
@@ -36,7 +38,26 @@ class Distribution:
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self._owner, self._engine.estimator)
 
+    def for_numba(self, method: str) -> Callable[..., float]:
+        """The method logpdf, pdf, cdf or sf, as a function that `numba.njit` code can call.
+
+        It takes the numbers (x, a1, a2, a3, sigma1, sigma, sigma3), and gives NaN outside the
+        domain or for a σ ≤ 0. The table then stays in memory until the process ends.
+        """
+        require_known("method for numba", method, ("logpdf", "pdf", "cdf", "sf"))
+        if not (checksum := getattr(self._owner, "checksum", None)):
+            raise InputError(f"numba can only call a table, and {self._owner!r} integrates")
+        require("numba", "numba")
+        from .jitted import jitted
+
+        return jitted(self, self._engine.lookup, checksum, method)
+
     # fmt: off
+    def __call__(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
+                 *, sigma1: Width = None, sigma3: Width = None) -> Frozen:
+        """The distribution frozen at the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
+        return Frozen(self, named(a1, a2, a3, sigma, sigma1, sigma3))
+
     def logpdf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
                *, sigma1: Width = None, sigma3: Width = None) -> Any:
         """The log density at x, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
