@@ -25,6 +25,14 @@ def telescopes():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def sensors():
+    """The folder of hits that Geant4 simulated, with their true tracks."""
+    if not (folder := os.environ.get("COGTABLES_SENSORS")):
+        pytest.skip("needs hits from Geant4: set COGTABLES_SENSORS to their folder")
+    return Path(folder)
+
+
 def need(present, what):
     """Skip without a tool, unless this run is one that must have them all."""
     if not present:

@@ -1,9 +1,7 @@
 """Find how strips share charge, from a file of clusters, and save that response.
 
-The file has the columns left, center, right and sigma, or sigma_left, sigma_center and sigma_right
-in place of sigma. center is the highest strip, and right the neighbour with the higher number.
-With a layer column, each layer gets its own response. The columns threshold and strip are used if
-they are there.
+The file has the columns of 'cogtables fit'. Hits of three strips, and lists of readings, need only
+the readings and their sigma. With a layer column, each layer gets its own response.
 
 Example:
   cogtables calibrate clusters.csv -o response.h5
@@ -34,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
     from ..detector.telescope import Telescope
 
     check_output(args.output, [source_path(args.clusters)], "response")
-    optional = "sigma", *SIGMAS, "layer", "threshold", "strip"
+    optional = "sigma", *SIGMAS, "layer", "threshold", "saturation", "strip"
     with reported() as findings:
         hits = read_hits(args.clusters, args, required=(), optional=optional)
         response = calibrate_telescope(Telescope.of_clusters(hits, findings), findings)

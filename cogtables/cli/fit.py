@@ -1,8 +1,11 @@
 """Fit tracks to a file of hits, with the true density of each hit's position.
 
-The file has a row for each hit, with the columns track, z, strip, left, center, right and sigma, or
-sigma_left, sigma_center and sigma_right in place of sigma. strip is the number of the highest
-strip, center its reading, and right that of the neighbour with the higher number.
+The file has the columns track, z, strip and sigma, and one of
+  reading              a row for each strip: those of one track in one plane are a cluster
+  reading, as a list   a row for each hit; strip is the number of the first
+  left, center, right  a row for each hit; strip is the number of the highest, which reads center,
+                       and right has the higher number. sigma_left, sigma_center and sigma_right
+                       may replace sigma.
 
 Optional columns:
   layer          a label; each layer gets its own response
@@ -10,7 +13,10 @@ Optional columns:
   stereo         degrees: the layer measures x·cos + y·sin
   scattering     the RMS kink of the slope at this layer
   smear          a further RMS error of the position
-  threshold      a neighbour below this was not read out
+  threshold      a strip below this was not read out
+  saturation     a reading this high is clipped
+  thickness      of the sensor, in the unit of pitch
+  lorentz        the tangent of its Lorentz angle
   run, event     with track, they identify a track
 
 Example:

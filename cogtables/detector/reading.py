@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..files.output import PathLike
 from ..files.rows import read_columns
-from ..files.units import factor
+from ..files.units import factor, is_unit
 
 READINGS = ("left", "center", "right")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
@@ -17,7 +17,7 @@ LENGTHS = ("pitch", "offset", "smear", "thickness")
 LEVELS = ("threshold", "saturation")  # in the unit of the readings
 PLACE = ("track", "z", "strip")  # what a fit needs beyond the readings
 GATHERING = (*PLACE, "layer", "stereo", "run", "event")  # what makes clusters of rows of strips
-UNITS = {"stereo": "deg", "scattering": "rad", "strip": "strip", "lorentz": ""}
+UNITS = {"stereo": "deg", "scattering": "rad", "lorentz": ""}
 OPTIONAL = (
     "sigma", *SIGMAS, *LENGTHS, *LEVELS, "scattering", "stereo", "lorentz", "layer", "run", "event",
 )  # fmt: skip
@@ -57,6 +57,8 @@ def read_hit_columns(
         found.pop("sigma", None)
     elif "sigma" not in found:
         raise InputError(f"{path} needs a column sigma, or else {' and '.join(missing)}")
+    if is_unit(found.units.get("strip", "")):  # a place in mm is no number of a strip
+        factor("strip", found.units["strip"], "strips")
     unit = next((found.units[name] for name in LENGTHS if name in found.units), "")
     z_unit = found.units.get("z", "")
     if "scattering" in found.units and unit and z_unit:  # from radians to the unit of a slope

@@ -16,6 +16,7 @@ from .labels import distinct, label_name
 from .layers import Layers, corrected
 from .material import Material, find_material
 from .planes import Planes, find_planes
+from .saturation import infer_saturation
 from .suppression import infer_thresholds
 
 
@@ -89,4 +90,7 @@ def _with_limits(hits: Hits, findings: Findings) -> Hits:
     hits, note = infer_thresholds(hits)
     if note:
         findings.add(Finding("threshold", note, "Give the threshold to be sure, or 0 for none"))
+    hits, note = infer_saturation(hits)
+    if note:
+        findings.add(Finding("saturation", note, "Give saturation to be sure, or inf for none"))
     return hits
