@@ -15,6 +15,8 @@ from ..kernel import fitter
 from ..kernel.sensor import NEAREST_MAXIMUM, STATUSES
 from .course import TrackModel, make_batch, make_course
 
+STEP = 1e-3  # pitches: well within the error of any hit
+
 
 class TrackCost:
     """−2 log L of all the likelihood's hits as one track, less each hit's own minimum.
@@ -24,7 +26,7 @@ class TrackCost:
     """
 
     # What iminuit asks of a cost function.
-    errordef, verbose, has_grad = 1.0, 0, True
+    errordef, verbose, has_grad, has_hessian = 1.0, 0, True, True
 
     def __init__(self, likelihood: HitLikelihood, model: Model = "line") -> None:
         hits = likelihood.hits
@@ -68,6 +70,17 @@ class TrackCost:
     def grad(self, *parameters: Any) -> Array:
         """The gradient, which Minuit finds by this name."""
         return self._grad(parameters)
+
+    def hessian(self, *parameters: Any) -> Array:
+        """The second derivatives, from each hit's own.
+
+        Minuit's differences in the parameters fail where those are closely correlated, as they are
+        far from z = 0.
+        """
+        step = STEP * abs(self._likelihood.hits.pitch)
+        positions = self._design @ np.ravel(parameters) + [-step, step]
+        below, above = self._likelihood.log_grad(positions)[1]
+        return self._design.T * (below - above) / step @ self._design
 
     def __add__(self, other: Any) -> Any:
         return require("iminuit.cost", "minuit").CostSum(self, other)
