@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..detector.findings import Finding
 from ..detector.hits import DEFECTS
 from ..detector.labels import distinct, label_name
+from .kinks import significance
 from .sample import Sample
 
 FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
@@ -64,6 +65,11 @@ def complaints(samples: list[Sample], outliers: float) -> Iterator[Finding]:
     elif symptom := _too_wide(sample, widths, outliers):
         cause = _misplaced(sample, layers) or _by_parity(sample) or _other_causes(sample)
         yield Finding("too_wide", f"{symptom}, so do not trust these errors", cause)
+    elif sigmas := significance(sample.kinks):
+        cause = _misplaced(sample, layers) or f"To learn it, run {ALIGN}, or give its column"
+        text = f"the tracks show multiple scattering, by {sigmas:.0f} standard errors. It is weak, "
+        text += "but it can make the slopes' errors far too small"
+        yield Finding("scattering", text, cause, figure=sigmas)
     elif widths and all(width < NARROWEST - margin / 2 for width, margin, _ in widths):
         yield Finding(
             "too_narrow",

@@ -1,12 +1,13 @@
 """One track's likelihood as a cost function for iminuit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..detector.findings import warned
+from ..detector.findings import Finding, warned
 from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
 from ..detector.telescope import Telescope
@@ -16,20 +17,24 @@ from ..kernel.sensor import NEAREST_MAXIMUM, STATUSES
 from .course import TrackModel, make_batch, make_course
 
 STEP = 1e-3  # pitches: well within the error of any hit
+# Minuit distorts a matrix of second derivatives whose scaled eigenvalues differ by the first ratio.
+# A sum of costs has no `hessian`, and Minuit's own differences fail at the second.
+LEAST_RATIO, LEAST_RATIO_IN_SUMS = 1e-6, 1e-4
 
 
 class TrackCost:
     """−2 log L of all the likelihood's hits as one track, less each hit's own minimum.
 
     That is the `chi2` of `fit_tracks`. Use it as `Minuit(cost, cost.start)`, or add iminuit's own
-    costs to it. Minuit finds the nearest minimum, which need not be the global one.
+    costs to it. Minuit finds the nearest minimum, which need not be the global one. The intercept is the
+    position at z = `origin`.
     """
 
     # What iminuit asks of a cost function.
     errordef, verbose, has_grad, has_hessian = 1.0, 0, True, True
 
-    def __init__(self, likelihood: HitLikelihood, model: Model = "line") -> None:
-        hits = likelihood.hits
+    def __init__(self, likelihood: HitLikelihood, model: Model = "line", origin: float = 0.0) -> None:
+        hits = replace(likelihood.hits, z=likelihood.hits.z - origin) if origin else likelihood.hits
         if (hits.scattering > 0).any() or (hits.smear > 0).any():
             raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
         with warned() as findings:
@@ -53,6 +58,8 @@ class TrackCost:
         self._likelihood = likelihood[batch.used]
         alone = np.zeros(self.ndata), np.full(self.ndata, np.inf)
         self._peak = fitter.step(likelihood.sensor, self._likelihood.rows, *alone)["peak"].sum()
+        with warned() as findings:
+            findings.add(self._too_far(LEAST_RATIO))
 
     @property
     def ndata(self) -> int:
@@ -83,10 +90,25 @@ class TrackCost:
         return self._design.T * (below - above) / step @ self._design
 
     def __add__(self, other: Any) -> Any:
+        with warned() as findings:
+            findings.add(self._too_far(LEAST_RATIO_IN_SUMS))
         return require("iminuit.cost", "minuit").CostSum(self, other)
 
     def __radd__(self, other: Any) -> Any:
+        with warned() as findings:
+            findings.add(self._too_far(LEAST_RATIO_IN_SUMS))
         return require("iminuit.cost", "minuit").CostSum(other, self)
+
+    def _too_far(self, least: float) -> Finding | None:
+        curvature = self.hessian(self._start)
+        if not (np.diag(curvature) > 0).all():
+            return None
+        scale = np.sqrt(np.diag(curvature))
+        eigenvalues = np.linalg.eigvalsh(curvature / scale / scale[:, None])
+        if abs(eigenvalues[0]) > least * eigenvalues[-1]:
+            return None
+        text = "the parameters are too closely correlated for Minuit, whose errors will be too small"
+        return Finding("origin", text, "Give TrackCost an origin among the layers' z")
 
     # A sum of costs calls these two. The parameters come one by one, or as one array.
     def _value(self, parameters: Sequence[Any]) -> float:

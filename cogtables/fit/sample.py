@@ -8,20 +8,23 @@ import numpy as np
 from ..arrays import Array
 from ..detector.grouping import repeats
 from ..detector.telescope import Telescope
-from .course import Batch
+from .course import Batch, TrackModel
+from .kinks import scores
 from .results import Residuals
 
 CHECKED_HITS = 24_000  # enough to fix the width of the most precise pulls to 2%
+MOST_HITS = 100  # of a track that is searched for kinks, at a cost of their square
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The arrays have an element for each hit, but for the last three, which have a row a batch.
+    """The arrays have an element for each hit, up to `copy`.
 
     `residual` is in pitches, as is `impact`, the hit's own position from the centre of its seed.
     `error` is that of the residual, as a length. A hit is `doubled` if its track has two in one
     layer, and a `copy` if it repeats another. `skipped` counts the hits that had each of the
-    `DEFECTS`, among the `total` of which these are some.
+    `DEFECTS`, among the `total` of which these are some. `kinks` has the `scores` of the tracks
+    that were fitted without scattering.
     """
 
     layer: Any
@@ -40,6 +43,7 @@ class Sample:
     aligned: Any
     total: Any
     skipped: Any
+    kinks: Array
 
     @classmethod
     def joined(cls, parts: list["Sample"]) -> "Sample":
@@ -47,7 +51,7 @@ class Sample:
 
 
 @np.errstate(all="ignore")
-def draw(telescope: Telescope, batch: Batch, count: int, residuals: Residuals) -> Sample:
+def draw(telescope: Telescope, model: TrackModel, batch: Batch, count: int, residuals: Residuals) -> Sample:
     """The first `count` tracks of a batch, whose hits have these residuals."""
     some = slice(batch.edges[count])
     hits, pitch = batch.hits[some], batch.pitch[some]
@@ -76,4 +80,22 @@ def draw(telescope: Telescope, batch: Batch, count: int, residuals: Residuals) -
         aligned=[telescope.corrections is not None],
         total=[len(batch.rows)],
         skipped=[(batch.faults[:, bad] & ~np.isnan(batch.hits.center[bad])).sum(1)],
+        kinks=np.empty((0, 2)) if telescope.material else _kinks(model, batch, count, residuals),
+    )
+
+
+def _kinks(model: TrackModel, batch: Batch, count: int, residuals: Residuals) -> Array:
+    """The scores of those of the first tracks that have the commonest number of hits."""
+    sizes = np.diff(batch.edges[: count + 1])
+    size = np.bincount(sizes).argmax()
+    rows = batch.edges[:count][sizes == size] + np.arange(size)[:, None]
+    if not len(model.names) < size <= MOST_HITS or (batch.hits.scattering[rows] > 0).any():
+        return np.empty((0, 2))
+    used, pitch = batch.used[rows], batch.pitch[rows]
+    return scores(
+        batch.hits.z[rows],
+        np.where(used, residuals.position[rows], 0),
+        np.where(used, residuals.position_error[rows], np.inf),
+        batch.design.T[:, rows] * pitch,
+        np.nan_to_num(model.directions).T[:, batch.plane[rows]],
     )

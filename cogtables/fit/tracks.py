@@ -136,7 +136,8 @@ class _Job:
             for name, column in vars(_residuals(batch, found[own], moved)).items():
                 getattr(self.tracks.residuals, name)[batch.rows] = column
         count = min(int(np.searchsorted(batch.edges, max(checked, 1))), len(batch.edges) - 1)
-        return draw(telescope, batch, count, _residuals(batch, found[own][: batch.edges[count]]))
+        residuals = _residuals(batch, found[own][: batch.edges[count]])
+        return draw(telescope, self.model, batch, count, residuals)
 
     def _kinds(self, batch: Batch, crosses_material: Any) -> Any:
         """Each track's estimate."""
