@@ -29,6 +29,7 @@ NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive: save it as CSV",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
     b"\x1f\x8b": "compressed: unpack it first",
+    b"FEA1": "in the first Feather format: save it again with a pyarrow of today",
     b"\x89HDF": "an HDF5 file, where text is needed",
     b"version https://git-lfs": "a Git LFS pointer: fetch the file with `git lfs pull`",
 }

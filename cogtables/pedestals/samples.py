@@ -125,6 +125,9 @@ def _chosen(file: str, trees: dict[str, Tree], name: str | None) -> tuple[Tree, 
 
 
 def _from_tree(file: str, tree: Tree, names: list[str]) -> Samples:
+    for name in names:
+        if name in tree.unreadable:
+            raise error_at(file, None, f"{name!r} is not read: {tree.unreadable[name]}")
     shapes = {tree.shapes[name] for name in names}
     if len(shapes) > 1:
         raise error_at(
@@ -134,9 +137,6 @@ def _from_tree(file: str, tree: Tree, names: list[str]) -> Samples:
     if len(shape) not in (1, 2) or 0 in shape:
         raise error_at(file, None, f"needs numbers of shape (events, strips), not {shape}")
     _check_size(file, len(names) * math.prod(length or 1 for length in shape))
-    for name in names:
-        if name in tree.unreadable:
-            raise error_at(file, None, f"{name!r} is not read: {tree.unreadable[name]}")
     lengths: set[int] = set()
     parts, size = [], 0
     for batch in tree.batches(names):

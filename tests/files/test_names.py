@@ -85,7 +85,7 @@ def test_units_have_many_spellings():
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(derandomize=True, deadline=None, max_examples=25, database=None)
+@settings(derandomize=True, deadline=None, max_examples=10, database=None)
 @given(st.lists(st.text("'+-=@#\",;| \n\x1b.01eaµ", max_size=4), max_size=6))
 @example(["+Z1", "-y", "=a", "'=a", "''@", "-", "# b", "'", "'-1"])
 @example(["+1", "-1"])

@@ -171,6 +171,7 @@ class Names:
         wanted = self.theirs.get(name, name)
         if name in self.theirs and self.given.count(wanted) == 1:
             return [self.given.index(wanted)]
+        wanted = ROOT_TYPE.sub("", wanted).replace("/", ".") if self.paths else wanted
         for record, own in name_key(wanted), name_key(wanted[: self.cut]):
             found = [n for n, key in enumerate(self._keys) if key[1] == own]
             if record:

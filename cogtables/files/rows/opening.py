@@ -1,37 +1,33 @@
 """Opens a file of rows. Its format is told by its content, never by its name."""
 
-import bz2
-import gzip
 import io
-import lzma
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from types import ModuleType
-from typing import IO, Any
+from typing import IO
 
-from ...errors import require, suggest
+from ...errors import suggest
 from ..paths import PathLike, split_source
 from ..text import error_at, open_bytes, read_chunks
-from .binary import datasets, npy, parquet, root
+from .binary import datasets, feather, npy, parquet, root
 from .binary.entries import TreeSource
 from .binary.grouping import numbered
 from .binary.tree import Column, Tree, choose, library_errors
 from .csv.reader import CsvSource
+from .limits import check_unpacked
 from .names import Names
 from .source import Source
+from .unpacking import UNPACKERS, peeked, unpacked
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-USER_BLOCK = 512  # what MATLAB puts before the HDF5 signature
-BINARY = {b"root\0": root, b"PAR1": parquet, HDF5: datasets, b"\x93NUMPY": npy}
+USER_BLOCKS = [2**power for power in range(9, 31)]  # the sizes of what may stand before that
+BINARY = {
+    b"root\0": root, b"PAR1": parquet, b"ARROW1\0\0": feather, HDF5: datasets, b"\x93NUMPY": npy,
+}  # fmt: skip
 ZIP = b"PK\x03\x04"
-COMPRESSED: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ\0": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda s: require("pyarrow", "parquet").CompressedInputStream(s, "zstd"),
-}
+TAR, TAR_AT = (b"ustar\0", b"ustar  \0"), 257
 
 
 @contextmanager
@@ -69,77 +65,66 @@ def open_content(file: str, encoding: str | None) -> Iterator[dict[str, Tree] | 
     with ExitStack() as stack:
         stream = stack.enter_context(open_bytes(file))
         seekable = file != "-" and stream.seekable()
+        size = stream.seek(0, io.SEEK_END) + stream.seek(0) if seekable else 0
         with library_errors(file, "compressed"):
-            start, stream = _peeked(stream, seekable)
-            if unpack := next((f for key, f in COMPRESSED.items() if start.startswith(key)), None):
+            start, stream = peeked(stream, seekable)
+            if unpack := next((f for key, f in UNPACKERS.items() if start.startswith(key)), None):
                 seekable = False
-                start, stream = _peeked(stack.enter_context(unpack(stream)), seekable)
-            module = _binary_format(start)
+                start, stream = peeked(unpacked(file, stream, unpack, size), seekable)
+            module = _binary_format(start, stream if seekable else io.BytesIO(start))
             if (module or start.startswith(ZIP)) and not seekable:
-                stream = io.BytesIO(stream.read())
+                stream = io.BytesIO(data := stream.read())
+                size = size or len(data)
+        if start.startswith(TAR, TAR_AT):
+            raise error_at(file, None, "is a tar archive: unpack it, and give its files")
         if start.startswith(ZIP):
             with library_errors(file, "workbook, .npz or zip"):
-                module, stream = _from_zip(stream, stack)
+                module, stream = _from_zip(file, stream, size, stack)
         if module is None:
             yield read_chunks(file, stream, encoding)
             return
         with library_errors(file, module.KIND):
             trees = stack.enter_context(module.trees(file, stream))
-        yield {name: _guarded(file, module.KIND, tree) for name, tree in trees.items()}
+        yield {name: _guarded(file, module.KIND, size, tree) for name, tree in trees.items()}
 
 
-def _binary_format(start: bytes) -> ModuleType | None:
-    if start[USER_BLOCK:].startswith(HDF5):
-        return datasets
+def _binary_format(start: bytes, stream: IO[bytes]) -> ModuleType | None:
+    marks = [stream.read(len(HDF5)) for _ in map(stream.seek, USER_BLOCKS)]
+    stream.seek(0)
     # A CSV file's first column might be called PAR1.
-    if start[:8].isascii() and start[:8].replace(b"\t", b" ").decode().isprintable():
-        return None
-    return next((module for key, module in BINARY.items() if start.startswith(key)), None)
+    is_text = start[:8].isascii() and start[:8].replace(b"\t", b" ").decode().isprintable()
+    found = (module for key, module in BINARY.items() if start.startswith(key) and not is_text)
+    return next(found, datasets if HDF5 in marks and not start.startswith(ZIP) else None)
 
 
-def _from_zip(stream: IO[bytes], stack: ExitStack) -> tuple[ModuleType | None, IO[bytes]]:
+def _from_zip(
+    file: str, stream: IO[bytes], size: int, stack: ExitStack
+) -> tuple[ModuleType | None, IO[bytes]]:
     """An .npz archive, or the text that is an archive's only file. Any other is left as it is."""
     archive = stack.enter_context(zipfile.ZipFile(stream))
     names = [name for name in archive.namelist() if not name.startswith("__MACOSX/")]
     is_npz = all(name.endswith(".npy") for name in names)
     if len(names) == 1 and not is_npz:
+        check_unpacked(file, archive.getinfo(names[0]).file_size, size)
         return None, stack.enter_context(archive.open(names[0]))
     stream.seek(0)
     return npy if is_npz else None, stream
 
 
-def _peeked(stream: IO[bytes], seekable: bool) -> tuple[bytes, IO[bytes]]:
-    """The first bytes of a stream, and the stream with them still to come."""
-    start = stream.read(USER_BLOCK + len(HDF5))
-    if not seekable:
-        return start, io.BufferedReader(_Rejoined(start, stream))
-    stream.seek(0)
-    return start, stream
+def _guarded(file: str, kind: str, packed: int, tree: Tree) -> Tree:
+    """The tree within the limits, with our own error for damage that shows only as it is read."""
 
-
-class _Rejoined(io.RawIOBase):
-    """What was read from a pipe, and then the rest of it."""
-
-    def __init__(self, start: bytes, rest: IO[bytes]) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
-def _guarded(file: str, kind: str, tree: Tree) -> Tree:
-    """The tree, with our own error for damage that shows only as it is read."""
+    def size(names: Sequence[str]) -> int:
+        with library_errors(file, kind):
+            check_unpacked(file, found := tree.size(names), packed)
+        return found
 
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
+        size(names)
         with library_errors(file, kind):
             yield from tree.batches(names)
 
-    return replace(tree, batches=batches)
+    return replace(tree, batches=batches, size=size)
 
 
 def _names(file: str, tree: Tree, theirs: Mapping[str, str], sought: Sequence[str]) -> Names:
@@ -168,9 +153,11 @@ def _most_fitting(
 ) -> str:
     """The one tree with the most of these columns. If it lacks some, reading it will say which."""
     wanted = [theirs.get(name, name) for name in (*required, *likely)]
+    distinct = {tree.origin: key for key, tree in reversed(trees.items())}.values()
     counts = {
         key or "/": sum(map(_names(file, tree, {}, wanted).has, wanted))
         for key, tree in trees.items()
+        if key in distinct
     }
     most = max(counts.values(), default=0)
     remedy = f"as {file}:NAME"

@@ -10,6 +10,7 @@ from ..paths import PathLike, split_source
 from .binary.entries import TreeSource
 from .csv.reader import read_comments
 from .labels import joined
+from .limits import check_memory
 from .names import ROOT_TYPE, Names
 from .opening import open_content, open_rows
 from .settling import settled
@@ -73,6 +74,7 @@ def read_columns(
         by_entry = "event" in optional and "event" not in where and depths.get("track", 0) > 0
         numbers = [column for name, column in where.items() if name not in text]
         labels = [column for name, column in where.items() if name in text]
+        check_memory(names.path, source.size([*numbers, *labels]))
         parts: dict[str, list[np.ndarray]] = defaultdict(list)
         for block in source.blocks(numbers, labels):
             for name, column in where.items():
@@ -121,6 +123,7 @@ def read_rows(
         where = {name: source.names.index(name) for name in listed}
         if theirs or not listed:
             where = _with_the_rest(source, where)
+        check_memory(source.names.path, source.size(list(where.values())))
         read: list[int] = []
         entries = []
 

@@ -42,5 +42,8 @@ class Source(Protocol):
     def depth(self, column: int) -> int:
         """How many levels of lists a column has in each entry."""
 
+    def size(self, columns: Sequence[int]) -> int:
+        """The bytes that some columns unpack to, or 0 if the file does not tell."""
+
     def error(self, place: int, column: int, cause: str) -> InputError:
         """An error that names a cell's place and column."""

@@ -71,7 +71,8 @@ def write_blocks(
     if output is not None and (module := binary_format(output)):
         lines = [" ".join(escaped(line).split()) for line in provenance]
         with replacing(output, inputs, KIND) as path:
-            module.write(path, _distinct(map(module.stored_name, names)), blocks, lines)
+            stored = (list(map(_storable, columns)) for columns in blocks)
+            module.write(path, _distinct(map(module.stored_name, names)), stored, lines)
     else:
         with open_text(output, inputs) as stream:
             stream.writelines(csv_text(names, blocks, provenance))
@@ -98,6 +99,13 @@ def open_text(output: PathLike | None, inputs: Iterable[PathLike] = ()) -> Itera
         io.TextIOWrapper(stream, "utf-8") as text,
     ):
         yield text
+
+
+def _storable(values: np.ndarray) -> np.ndarray:
+    """Floats in one of the two widths that every format has."""
+    if values.dtype.kind != "f":
+        return values
+    return values.astype(np.float32 if values.itemsize <= 4 else float, copy=False)
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -1,9 +1,10 @@
 """Rows in HDF5: a dataset of records, a dataset for each column, or a data frame of pandas."""
 
-import pickletools
+import posixpath
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,15 +15,21 @@ from ...hdf5 import create
 from ...output import GUARDED
 from ...paths import PathLike
 from ...text import error_at
-from .grouping import Part, grouped
-from .tree import PROVENANCE, Tree
+from ..limits import ALWAYS_ALLOWED
+from ..names import ASTROPY_UNIT
+from .frames import fixed_frame, table_frame
+from .grouping import Part, grouped, text_checksum
+from .tree import PROVENANCE, UNIT_KEYS, Tree
 
 KIND, LIBRARY, EXTRA = "HDF5", "h5py", "all"
 CHUNK_ROWS = 16_384  # 128 kB of floats: few chunks, and little lost to the last one's padding
-MAX_UNWRITTEN = 10**8  # values of a dataset that has only its fill value
+CHECKSUM = "text_crc32"  # HDF5 has no checksum of its own for text of variable length
+MAX_LINKS = 16  # soft links in a row, as in HDF5 itself
 # The indexes of PyTables, and the categories of pandas.
 INTERNAL = re.compile(r"(^|/)_i_|/meta/[^/]+/meta$")
+ASTROPY_NOTES = ".__table_column_meta__"
 PICKLED = "pandas has pickled it: save the frame with format='table'"
+NOWHERE = "it is a link to nothing, or to data in other files"
 
 
 @contextmanager
@@ -31,17 +38,19 @@ def trees(path: PathLike, stream: IO[bytes]) -> Iterator[dict[str, Tree]]:
     with h5py.File(stream, "r") as file:
         if kind := GUARDED.get(_text(file.attrs.get("format"))):
             raise error_at(path, None, f"is a cogtables {kind}, where rows are needed")
-        arrays: dict[str, Any] = {}
+        parts: dict[str, Part] = {}
         unreadable: dict[str, str] = {}
-        datasets = _datasets(file)
-        groups = dict.fromkeys(name.rpartition("/")[0] for name in datasets)
-        for group in (group for group in groups if not INTERNAL.search(group)):
-            for name, column in _columns(file[group or "/"], datasets).items():
-                place = f"{group}/{name}".lstrip("/")
-                arrays[place] = column
-                if cause := _refusal(column.array if isinstance(column, Part) else column):
-                    unreadable[place] = cause
-        yield grouped(arrays, _text(file.attrs.get(PROVENANCE)).splitlines(), unreadable)
+        for folder, group, members in _groups(file):
+            for name, part in _columns(group, members):
+                parts[folder + name] = part
+                if cause := _refusal(part.array):
+                    unreadable[folder + name] = cause
+        found = grouped(parts, _text(file.attrs.get(PROVENANCE)).splitlines(), unreadable)
+        for name in found.keys() & {key.removesuffix(ASTROPY_NOTES) for key in parts}:
+            if notes := parts.get(name + ASTROPY_NOTES):
+                text = b"\n".join(_values(notes.array)).decode()
+                found[name] = replace(found[name], units=dict(ASTROPY_UNIT.findall(text)))
+        yield found
 
 
 def write(
@@ -60,22 +69,21 @@ def write(
                         h5py.string_dtype() if is_text else values.dtype,
                         maxshape=(None,),
                         chunks=(max(1, min(len(values), CHUNK_ROWS)),),
-                        fletcher32=not is_text,  # HDF5 has none for text of variable length
+                        fletcher32=not is_text,
                         track_times=False,
                     )
                 dataset = file[name]
                 start = len(dataset)
                 dataset.resize((start + len(values),))
-                dataset[start:] = _without_nul(values) if is_text else values
+                if is_text:
+                    cells = [cell.replace("\0", "\ufffd").encode() for cell in values.tolist()]
+                    dataset.attrs[CHECKSUM] = text_checksum(cells, dataset.attrs.get(CHECKSUM, 0))
+                dataset[start:] = np.array(cells, object) if is_text else values
 
 
 def stored_name(name: str) -> str:
     """A name that is no path."""
     return "_" if name == "." else name.replace("/", "_")
-
-
-def _without_nul(text: np.ndarray) -> np.ndarray:
-    return np.array([cell.replace("\0", "\ufffd") for cell in text.tolist()], object)
 
 
 def _text(value: object) -> str:
@@ -84,7 +92,9 @@ def _text(value: object) -> str:
     return value if isinstance(value, str) else ""
 
 
-def _refusal(dataset: h5py.Dataset) -> str | None:
+def _refusal(dataset: Any) -> str | None:
+    if not isinstance(dataset, h5py.Dataset):
+        return NOWHERE
     if dataset.is_virtual or dataset.external:
         return "its data are in other files"
     if _text(dataset.attrs.get("PSEUDOATOM")) == "object":
@@ -94,64 +104,67 @@ def _refusal(dataset: h5py.Dataset) -> str | None:
         code, *_, name = storage.get_filter(number)
         if not h5py.h5z.filter_avail(code):
             return f"HDF5 lacks its filter {_text(name) or code}: save it with gzip compression"
-    # Otherwise a file of a few bytes could fill the memory with zeros.
-    if dataset.size > MAX_UNWRITTEN and not dataset.id.get_storage_size():
-        return "nothing was ever written to it"
     return None
 
 
-def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
-    """Those with a shape, by their paths. Visiting follows hard links only."""
-    paths: list[str] = []
-    file.visit(paths.append)
-    items = {name: item for name in paths if isinstance(item := file[name], h5py.Dataset)}
-    return {name: dataset for name, dataset in items.items() if dataset.shape is not None}
+def _groups(file: h5py.File) -> Iterator[tuple[str, h5py.Group, dict[str, Any]]]:
+    """Each group under each of its names, with the start of its members' paths, and the members."""
+    waiting, seen = [("", file["/"])], set()
+    for folder, group in waiting:
+        # A group lists its members in the order of their making, if it has kept that.
+        members = {name: _followed(group, name) for name in group}
+        yield folder, group, members
+        if group not in seen:
+            seen.add(group)
+            for name, member in members.items():
+                if isinstance(member, h5py.Group) and not INTERNAL.search(folder + name):
+                    waiting.append((f"{folder}{name}/", member))
 
 
-def _columns(group: h5py.Group, datasets: dict[str, h5py.Dataset]) -> dict[str, Any]:
+def _followed(group: h5py.Group, path: str) -> Any:
+    """What a path leads to by hard and soft links, or None if it leaves the file or is broken."""
+    item, steps, links = group, path.split("/"), 0
+    while steps:
+        if (step := steps.pop(0)) in ("", "."):
+            continue
+        link = item.get(step, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.HardLink):
+            item = item[step]
+        elif isinstance(link, h5py.SoftLink) and (links := links + 1) <= MAX_LINKS:
+            item = item["/"] if posixpath.isabs(link.path) else item
+            steps = link.path.split("/") + steps
+        else:
+            return None
+    return item
+
+
+def _columns(group: h5py.Group, members: dict[str, Any]) -> Iterator[tuple[str, Part]]:
     """A group's datasets, or the columns within them if pandas has put several in each."""
-    prefix = f"{group.name}/".lstrip("/")
-    # A group lists its members in the order of their making, if it has kept that.
-    members = {name: datasets[prefix + name] for name in group if prefix + name in datasets}
+
+    def categories(field: str) -> np.ndarray | None:
+        listed = _followed(group, f"meta/{field}/meta/table")
+        return None if listed is None else _values(listed)["values"]
+
     layout = _text(group.attrs.get("pandas_type"))
     if layout == "frame":
-        columns = _fixed_frame(members)
+        columns = list(fixed_frame(group, members, _values))
     elif layout == "frame_table":
-        columns = _table_frame(
-            members["table"], lambda f: datasets.get(f"{prefix}meta/{f}/meta/table")
-        )
+        columns = list(table_frame(group, members["table"], categories))
     else:
-        return members
-    return {stored_name(name): part for name, part in columns}
-
-
-def _fixed_frame(members: dict[str, h5py.Dataset]) -> Iterator[tuple[str, Part]]:
-    """The columns of `to_hdf`: a matrix for each type, and a list of the names in it."""
-    for name in (name for name in members if name.endswith("_items")):
-        values = members[name.removesuffix("items") + "values"]
-        for index, item in enumerate(_values(members[name]).tolist()):
-            label = item.decode() if isinstance(item, bytes) else str(item)
-            yield label, Part(values, index=index if values.ndim == 2 else None)
-
-
-def _table_frame(
-    table: h5py.Dataset, categories_of: Callable[[str], h5py.Dataset | None]
-) -> Iterator[tuple[str, Part]]:
-    """The columns of `to_hdf(format="table")`: a field of the records has one, or several."""
-    for field in table.dtype.names:
-        listed = categories_of(field)
-        categories = None if listed is None else _values(listed)["values"]
-        if not table.dtype[field].shape:
-            yield field, Part(table, field, categories=categories)
-            continue
-        # The names are in a pickled list, which is taken apart here and never run.
-        steps = pickletools.genops(bytes(table.attrs[f"{field}_kind"]))
-        labels = [str(value) for step, value, _ in steps if step.name in ("UNICODE", "INT")]
-        for index, label in enumerate(labels):
-            yield label, Part(table, field, index, categories)
+        for name, member in members.items():
+            if member is None:
+                yield name, Part(np.empty(()))
+            elif isinstance(member, h5py.Dataset) and member.shape is not None:
+                unit = next(filter(None, (_text(member.attrs.get(k)) for k in UNIT_KEYS)), "")
+                yield name, Part(member, unit=unit, checksum=member.attrs.get(CHECKSUM))
+        return
+    # A column that has the name of the index comes later, and so wins.
+    yield from ((stored_name(name), part) for name, part in columns)
 
 
 def _values(dataset: h5py.Dataset) -> np.ndarray:
-    if cause := _refusal(dataset):
+    """All of a small dataset, which has names or categories."""
+    cause = "it is too large" if dataset.nbytes > ALWAYS_ALLOWED else _refusal(dataset)
+    if cause not in (None, PICKLED):
         raise ValueError(f"{dataset.name}: {cause}")
     return dataset[...]

@@ -38,6 +38,9 @@ class TreeSource:
             columns = dict(zip(wanted, batch, strict=True))
             counts = columns[deepest].counts
             entries = first_entry + np.arange(len(counts[0] if counts else columns[deepest].values))
+            if not started:
+                opaque = [n for n in others if columns[n].opaque]
+                others = self._without(others, opaque, "it holds neither numbers nor text")
             if needed and not started:
                 misfits = [n for n in others if _misfit(columns[n], counts) is not None]
                 others = self._without(others, misfits, "its lists have other lengths")
@@ -70,6 +73,9 @@ class TreeSource:
 
     def depth(self, column: int) -> int:
         return max(0, len(self._tree.shapes[self.names.given[column]]) - 1)
+
+    def size(self, columns: Sequence[int]) -> int:
+        return self._tree.size([self.names.given[column] for column in columns])
 
     def error(self, place: int, column: int, cause: str) -> InputError:
         name = quoted(self.names.given[column])

@@ -4,6 +4,7 @@ An array of records is a tree. So are the other arrays of one group, with a colu
 """
 
 import math
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,13 +22,16 @@ BATCH_VALUES = 10**7  # of one array, for those whose entries are wide
 class Part:
     """A column within an array or a dataset: all of it, one `field`, or one `index` of each row.
 
-    With `categories`, its values are places in that array, and -1 is a missing one.
+    With `categories`, its values are places in that array, and -1 is a missing one. Text may
+    have a `checksum`.
     """
 
     array: Any
     field: str | None = None
     index: int | None = None
     categories: np.ndarray | None = None
+    unit: str = ""
+    checksum: int | None = None
 
     @property
     def dtype(self) -> np.dtype:
@@ -53,7 +57,7 @@ def grouped(
         group, _, name = path.rpartition("/")
         part = array if isinstance(array, Part) else Part(array)
         if part.field is None and part.dtype.names:
-            groups[path] = {field: Part(array, field) for field in part.dtype.names}
+            groups[path] = {field: Part(part.array, field) for field in part.dtype.names}
             if path in unreadable:
                 causes[path] = dict.fromkeys(part.dtype.names, unreadable[path])
         else:
@@ -74,20 +78,40 @@ def numbered(tree: Tree, name: str) -> Tree:
 
     shapes: dict[str, tuple[int | None, ...]] = {str(n): (entries,) for n in range(width)}
     causes = dict.fromkeys(shapes, tree.unreadable[name]) if name in tree.unreadable else {}
-    return Tree(shapes, batches, tree.provenance, causes)
+    return Tree(shapes, batches, lambda names: tree.size([name]), tree.provenance, causes)
+
+
+def text_checksum(cells: list[bytes], before: int = 0) -> int:
+    """The CRC-32 of cells, each with a NUL behind it, that follow those which gave `before`."""
+    return zlib.crc32(b"\0".join([*cells, b""]), before)
 
 
 def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, str]) -> Tree:
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
         chosen = [parts[name] for name in names]
         arrays = {id(part.array): part.array for part in chosen}
-        entries = max(len(array) if array.shape else 1 for array in arrays.values())
+        entries = max(array.shape[0] if array.shape else 1 for array in arrays.values())
         widest = max(math.prod(array.shape[1:]) for array in arrays.values())
         step = max(1, min(BATCH_ENTRIES, BATCH_VALUES // max(1, widest)))
+        sums = {name: 0 for name in names if parts[name].checksum is not None}
         for start in range(0, entries, step):
             stop = min(start + step, entries)
             rows = {key: _rows(array, start, stop) for key, array in arrays.items()}
+            for name in sums:
+                sums[name] = text_checksum(rows[id(parts[name].array)].tolist(), sums[name])
+                if stop == entries and sums[name] != parts[name].checksum:
+                    raise ValueError(f"the text of {name} does not match its checksum")
             yield [_column(part, rows[id(part.array)]) for part in chosen]
+
+    def size(names: Sequence[str]) -> int:
+        arrays = {id(parts[name].array): parts[name].array for name in names}.values()
+        # HDF5 unpacks whole chunks, and a single value is repeated for each entry.
+        entries = max((array.shape[0] for array in arrays if array.shape), default=1)
+        return sum(
+            max(entries, math.prod(array.shape), math.prod(getattr(array, "chunks", None) or ()))
+            * max(8, array.dtype.itemsize)
+            for array in arrays
+        )
 
     for name, part in parts.items():
         known = (
@@ -95,7 +119,10 @@ def _tree(parts: dict[str, Part], provenance: list[str], unreadable: dict[str, s
         )
         if not known:
             unreadable.setdefault(name, "it holds neither real numbers nor text")
-    return Tree({name: part.shape for name, part in parts.items()}, batches, provenance, unreadable)
+    shapes = {name: part.shape for name, part in parts.items()}
+    units = {name: part.unit for name, part in parts.items()}
+    origin = frozenset((name, getattr(p.array, "id", id(p.array))) for name, p in parts.items())
+    return Tree(shapes, batches, size, provenance, unreadable, units, origin=origin)
 
 
 def _rows(array: Any, start: int, stop: int) -> np.ndarray:

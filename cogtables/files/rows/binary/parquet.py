@@ -1,6 +1,7 @@
 """Parquet files, through pyarrow."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -9,7 +10,8 @@ import numpy as np
 
 from ....errors import require
 from ...paths import PathLike
-from .tree import BATCH_ENTRIES, PROVENANCE, Column, Tree
+from ..names import ASTROPY_UNIT
+from .tree import BATCH_ENTRIES, PROVENANCE, UNIT_KEYS, Column, Tree
 
 KIND, LIBRARY, EXTRA = "Parquet", "pyarrow.parquet", "parquet"
 
@@ -17,26 +19,73 @@ KIND, LIBRARY, EXTRA = "Parquet", "pyarrow.parquet", "parquet"
 @contextmanager
 def trees(path: PathLike, stream: IO[bytes]) -> Iterator[dict[str, Tree]]:
     """The file's one tree."""
-    parquet, arrow = require(LIBRARY, EXTRA), require("pyarrow", EXTRA)
+    parquet = require(LIBRARY, EXTRA)
     file = parquet.ParquetFile(stream, pre_buffer=False, page_checksum_verification=True)
-    entries = file.metadata.num_rows
+    groups = list(map(file.metadata.row_group, range(file.num_row_groups)))
+    chunks = [group.column(n) for group in groups for n in range(group.num_columns)]
+
+    def size(top: str) -> int:
+        own = (chunk for chunk in chunks if f"{chunk.path_in_schema}.".startswith(f"{top}."))
+        return sum(max(8 * chunk.num_values, chunk.total_uncompressed_size) for chunk in own)
+
+    def batches(tops: list[str]) -> Iterator[Any]:
+        return file.iter_batches(BATCH_ENTRIES, columns=tops, use_threads=False)
+
+    yield {"": arrow_tree(file.schema_arrow, file.metadata.num_rows, batches, size)}
+
+
+def arrow_tree(
+    schema: Any,
+    entries: int,
+    read: Callable[[list[str]], Iterator[Any]],
+    size: Callable[[str], int],
+) -> Tree:
+    """The tree of Arrow's batches. `read` and `size` take the names of top-level columns."""
+    arrow, notes = require("pyarrow", EXTRA), _notes(schema)
     shapes: dict[str, tuple[int | None, ...]] = {}
     places, unreadable = {}, {}
-    for top in file.schema_arrow:
-        for fields, depth, leaf in _leaves(arrow, top.type, (top.name,)):
+    units = dict(ASTROPY_UNIT.findall(notes.get("table_meta_yaml", "")))
+    for top in schema:
+        for fields, depth, leaf, unit in _leaves(arrow, top, (top.name,)):
             # awkward puts a list of records under a column without a name.
             name = ".".join(filter(None, fields))
-            shapes[name], places[name] = (entries, *[None] * depth), fields
             if arrow.types.is_nested(leaf):
                 unreadable[name] = "it holds neither numbers nor text"
+            if name in shapes:
+                unreadable[name] = "several columns have that name"
+            shapes[name], places[name] = (entries, *[None] * depth), fields
+            units[name] = unit or units.get(name, "")
+    # Of an index that rises in even steps, pandas stores only those.
+    indexes = json.loads(notes.get("pandas", "{}")).get("index_columns", ())
+    ranges = {
+        str(each["name"]): each
+        for each in indexes
+        if isinstance(each, dict) and each["name"] is not None and str(each["name"]) not in shapes
+        if len(range(each["start"], each["stop"], each["step"])) == entries
+    }
+
+    def tops(names: Sequence[str]) -> list[str]:
+        return list({places[name][0] for name in names if name in places})
 
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
-        tops = list({places[name][0] for name in names})
-        for batch in file.iter_batches(BATCH_ENTRIES, columns=tops, use_threads=False):
-            yield [_column(arrow, batch[places[name][0]], places[name][1:]) for name in names]
+        first = 0
+        for batch in read(tops(names)):
+            rows, first = first + np.arange(len(batch)), first + len(batch)
+            yield [
+                Column(ranges[name]["start"] + ranges[name]["step"] * rows)
+                if name in ranges
+                else _column(arrow, batch[places[name][0]], places[name][1:])
+                for name in names
+            ]
 
-    provenance = (file.metadata.metadata or {}).get(PROVENANCE.encode(), b"")
-    yield {"": Tree(shapes, batches, provenance.decode().splitlines(), unreadable)}
+    return Tree(
+        dict.fromkeys(ranges, (entries,)) | shapes,
+        batches,
+        lambda names: sum(map(size, tops(names))),
+        notes.get(PROVENANCE, "").splitlines(),
+        unreadable,
+        units,
+    )
 
 
 def write(
@@ -68,18 +117,33 @@ def _is_list(arrow: Any, kind: Any) -> bool:
     return isinstance(kind, lists) and not arrow.types.is_map(kind)
 
 
+def _notes(item: Any) -> dict[str, str]:
+    """The metadata of a schema or a field."""
+    pairs = (item.metadata or {}).items()
+    return {key.decode(errors="replace"): text.decode(errors="replace") for key, text in pairs}
+
+
 def _leaves(
-    arrow: Any, kind: Any, fields: tuple[str, ...], depth: int = 0
-) -> Iterator[tuple[tuple[str, ...], int, Any]]:
-    """The fields that lead to each column within a type, its levels of lists, and its own type."""
-    kind = getattr(kind, "storage_type", kind)
+    arrow: Any, field: Any, fields: tuple[str, ...], depth: int = 0, unit: str = ""
+) -> Iterator[tuple[tuple[str, ...], int, Any, str]]:
+    """The fields that lead to each column within one, its levels of lists, its type and unit."""
+    kind = getattr(field.type, "storage_type", field.type)
+    unit = next(filter(None, map(_notes(field).get, UNIT_KEYS)), unit)
     if arrow.types.is_struct(kind):
-        for field in kind:
-            yield from _leaves(arrow, field.type, (*fields, field.name), depth)
+        for inner in kind:
+            yield from _leaves(arrow, inner, (*fields, inner.name), depth)
     elif _is_list(arrow, kind):
-        yield from _leaves(arrow, kind.value_type, fields, depth + 1)
+        yield from _leaves(arrow, kind.value_field, fields, depth + 1, unit)
     else:
-        yield fields, depth, kind
+        yield fields, depth, kind, unit
+
+
+def _spelt(cell: Any) -> str:
+    """Bytes as the text that they are, or else in hexadecimal."""
+    try:
+        return cell.decode() if isinstance(cell, bytes) else "" if cell is None else str(cell)
+    except UnicodeError:
+        return cell.hex()
 
 
 def _column(arrow: Any, array: Any, fields: Sequence[str]) -> Column:
@@ -104,7 +168,12 @@ def _column(arrow: Any, array: Any, fields: Sequence[str]) -> Column:
     if types.is_integer(array.type) or types.is_boolean(array.type):
         filled = array.fill_null(arrow.scalar(0).cast(array.type))
     else:
-        filled = array.cast(arrow.string()).fill_null("")
+        try:
+            filled = array.cast(arrow.string()).fill_null("")
+        except (arrow.ArrowInvalid, arrow.ArrowNotImplementedError):
+            return Column(
+                np.array(list(map(_spelt, array.to_pylist())), object), tuple(counts), True
+            )
     values = filled.to_numpy(zero_copy_only=False)
     if array.null_count:
         values = np.ma.array(values, mask=array.is_null().to_numpy(zero_copy_only=False))

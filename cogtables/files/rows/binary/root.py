@@ -1,6 +1,7 @@
 """ROOT files, through uproot. TTrees and RNTuples are read, and a TTree is written."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -62,14 +63,22 @@ def stored_name(name: str) -> str:
 def _tree(tree: Any, provenance: list[str]) -> Tree:
     ak = require("awkward", EXTRA)
     shapes: dict[str, tuple[int | None, ...]] = {}
-    places, unreadable = {}, {}
-    for top, form in _branches(tree):
-        for fields, lengths in _leaves(form):
-            name = ".".join([top.rpartition("/")[2], *fields])
-            name = top if name in shapes else name
-            shapes[name], places[name] = (tree.num_entries, *(lengths or ())), (top, fields)
-            if lengths is None:
-                unreadable[name] = "it holds neither numbers nor text"
+    places, paths, unreadable = {}, {}, {}
+    leaves = [(top, *leaf) for top, form in _branches(tree) for leaf in _leaves(form)]
+    short = [".".join([top.rpartition("/")[2], *fields]) for top, fields, _ in leaves]
+    counts = Counter(short)
+    for name, (top, fields, lengths) in zip(short, leaves, strict=True):
+        path = ".".join([_dotted(top), *fields])
+        name = path if counts[name] > 1 else name
+        name = top if name in shapes else name
+        shapes[name], places[name] = (tree.num_entries, *(lengths or ())), (top, fields)
+        paths[name] = path
+        if lengths is None:
+            unreadable[name] = "it holds neither numbers nor text"
+
+    def size(names: Sequence[str]) -> int:
+        tops = {places[name][0] for name in names}
+        return sum(max(8 * tree.num_entries, _bytes(tree, top)) for top in tops)
 
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
         tops = {places[name][0] for name in names}
@@ -77,7 +86,28 @@ def _tree(tree: Any, provenance: list[str]) -> Tree:
             arrays = {top: _read(tree, top, start, stop) for top in tops}
             yield [_column(ak, arrays[places[name][0]], places[name][1]) for name in names]
 
-    return Tree(shapes, batches, provenance, unreadable)
+    return Tree(shapes, batches, size, provenance, unreadable, paths=paths)
+
+
+def _dotted(top: str) -> str:
+    """The path of a branch as that of a field. A split object's members may repeat its name."""
+    path = ""
+    for part in (part.rstrip(".") for part in top.split("/")):
+        path = part if part.startswith(f"{path}.") or not path else f"{path}.{part}"
+    return path
+
+
+def _bytes(tree: Any, top: str) -> int:
+    """What a branch unpacks to."""
+    if not _is_rntuple(tree):
+        return tree[top].uncompressed_bytes
+    fields = {tree[top].field_id}
+    for number, record in enumerate(tree.field_records):  # parents come first
+        if record.parent_field_id in fields:
+            fields.add(number)
+    own = [n for n, column in enumerate(tree.column_records) if column.field_id in fields]
+    columns = (cluster[n] for cluster in tree.page_link_list for n in own if n < len(cluster))
+    return sum(8 * page.num_elements for column in columns for page in column.pages)
 
 
 def _is_rntuple(tree: Any) -> bool:

@@ -2,7 +2,7 @@
 for each entry.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -14,34 +14,40 @@ from ...text import error_at, unreadable
 
 BATCH_ENTRIES = 100_000
 PROVENANCE = "provenance"  # the name that it is stored under, in every format
+UNIT_KEYS = ("unit", "units")  # what a column's own notes may call its unit
 
 
 @dataclass(frozen=True)
 class Column:
     """A column of some entries: its flat `values`, and the lengths of its lists at each level.
 
-    The values may be masked. Text is `str`, as objects or as NumPy's own type.
+    The values may be masked. Text is `str`, as objects or as NumPy's own type. If the values
+    are `opaque`, the text only spells out bytes, which serves for labels.
     """
 
     values: np.ndarray
     counts: tuple[np.ndarray, ...] = ()
+    opaque: bool = False
 
 
 @dataclass(frozen=True)
 class Tree:
     """`shapes` has each column's entries, then its lists' lengths, with None for those that vary.
 
-    `batches` reads the columns that it is given. `unreadable` says why some cannot be. `units`
-    has those that columns state beside their names, and `paths` the full names of those that go by
-    a short one.
+    `batches` reads the columns that it is given, and `size` tells the bytes that they unpack to.
+    `unreadable` says why some cannot be read. `units` has those that columns state beside their
+    names, and `paths` the full names of those that go by a short one. Trees of one `origin` are
+    links to the same data.
     """
 
     shapes: dict[str, tuple[int | None, ...]]
     batches: Callable[[Sequence[str]], Iterator[list[Column]]]
+    size: Callable[[Sequence[str]], int]
     provenance: list[str] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     paths: dict[str, str] = field(default_factory=dict)
+    origin: Hashable = field(default_factory=object)
 
 
 @contextmanager

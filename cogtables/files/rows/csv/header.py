@@ -76,7 +76,7 @@ def find_any(path: PathLike, lines: list[str], decimal: str | None) -> Header:
     top, *below = (_cells(line, ",") for _, line in content[:SAMPLE])
     plain = below and all(len(row) == len(top) > 1 and _count_numbers(row) for row in below)
     if plain and all(top) and not _count_numbers(top):
-        return _header(path, lines, content[0][0], top, ",")
+        return _header(path, lines, content[0][0], tuple(map(unguarded, top)), ",")
     # Titles come first, so the lines from the middle on show what a row looks like.
     middle = content[len(content) // 2 :][:9]
     typical = [line for _, line in middle]

@@ -106,7 +106,7 @@ class Numbers:
         present = {mark for mark in OTHER if mark in text}
         self.proved |= {mark for mark in present - self.proved if PROOF[mark].search(text)}
         marks = self.marks
-        if len(marks) == 1 and present <= marks and "_" not in text:
+        if (not present or (len(marks) == 1 and present == marks)) and "_" not in text:
             with suppress(ValueError):
                 plain = text.replace(",", ".").split("\n") if "," in present else flat
                 plain = [cell or "nan" for cell in plain] if "" in plain else plain

@@ -72,6 +72,9 @@ class CsvSource:
         both = set(numbers) & {*labels, *others}
         plain = set(numbers) - both, set(labels), {*others, *both}
         for text in self._chunks:
+            if text.isspace():
+                self._count += text.count("\n")
+                continue
             lines, cells = self._parse_plain(text, *plain) or self._parse(text)
             if "'" in text:
                 texts = (column for column in (*labels, *others) if cells[column].dtype == object)
@@ -99,6 +102,9 @@ class CsvSource:
         return self._as_numbers(block.places, {column: block.others[column] for column in columns})
 
     def depth(self, column: int) -> int:
+        return 0
+
+    def size(self, columns: Sequence[int]) -> int:
         return 0
 
     def error(self, place: int, column: int, cause: str) -> InputError:
