@@ -7,6 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cogtables.detector.calibration import penalised
+from cogtables.detector.calibration.cell_likelihood import CellLikelihood
+from cogtables.detector.calibration.cells import summarise
+from cogtables.detector.calibration.layer import fit_layer
+from cogtables.detector.calibration.sharing import Sharing
+from cogtables.detector.response import NODES
 from cogtables.errors import InputError, InputTypeError
 from cogtables.files.rows import read_columns
 from cogtables.fit import (
@@ -120,6 +126,45 @@ def test_the_edge_is_found_where_most_clusters_have_one_strip(seed):
     edge = np.linspace(0.4, 0.6, 5)
     true = Response.from_function(detector.share)
     np.testing.assert_allclose(calibrate(hits)(edge)[0], true(edge)[0], atol=0.02)
+
+
+@pytest.mark.parametrize("hindrance", ["few steps", "every step fails"])
+def test_a_search_that_does_not_converge_says_so(hindrance, monkeypatch):
+    clusters, evaluate = (
+        simulate_clusters(FLOATING, 5000, random_state=5)[0],
+        CellLikelihood.__call__,
+    )
+    if hindrance == "few steps":
+        monkeypatch.setattr(penalised, "MAX_STEPS", 1)
+    else:
+        monkeypatch.setattr(penalised, "MAX_STEPS", 20)
+        falling = iter(-1e6 * np.arange(99))
+        monkeypatch.setattr(
+            CellLikelihood, "__call__", lambda *a: evaluate(*a)._replace(value=next(falling))
+        )
+    with pytest.warns(UserWarning, match="did not converge"):
+        calibrate(clusters)
+
+
+@pytest.mark.parametrize("threshold", [0, 12])
+def test_the_likelihoods_gradient_is_that_of_its_value(threshold):
+    clusters = simulate_clusters(replace(FLOATING, threshold=threshold), 1000, random_state=1)[0]
+    cells, spectrum = summarise(clusters)
+    likelihood = CellLikelihood(cells, spectrum, sharing := Sharing(cells))
+    x = np.append(sharing.first_guess(cells), [0.2, -3, 0.1])
+    steps = 5e-4 * np.eye(len(x))
+    slopes = [(likelihood(x + h).value - likelihood(x - h).value) / 1e-3 for h in steps]
+    np.testing.assert_allclose(likelihood(x).gradient, slopes, rtol=0.02, atol=0.5)
+
+
+def test_a_loss_of_charge_between_the_strips_is_found():
+    def lossy(u):
+        return NORMAL.share(u) * (0.9 + 0.1 * np.cos(2 * np.pi * u))
+
+    clusters = simulate_clusters(Detector(lossy, 4.0), 20_000, random_state=1)[0]
+    centre, edge = np.interp([0, 0.5], NODES, fit_layer(clusters).charge)
+    true = lossy(np.add.outer([-1, 0, 1], [0, 0.5])).sum(0)
+    assert edge / centre == pytest.approx(true[1] / true[0], abs=0.02)
 
 
 def in_beam(detector, centre, width):

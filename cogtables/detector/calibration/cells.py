@@ -19,8 +19,8 @@ FRACTION_STEP = 0.8
 # since the logarithm of a Landau tail is nearly straight.
 CHARGE_STEP, EVEN_CELLS = 0.8, 3
 # Its width in the logarithm of a σ, and in a threshold over σ. A cell's means serve, so these can
-# be coarse. Where the strips' σ scatter so much that cells would be too many, the first doubles.
-NOISE_STEP, THRESHOLD_STEP, MANY_CELLS = 0.4, 0.5, 8000
+# be coarse.
+NOISE_STEP, THRESHOLD_STEP = 0.4, 0.5
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,7 @@ def summarise(hits: Hits) -> tuple[Cells, Spectrum]:
         log_charge=np.log(charge / np.median(sample(charge))),
     )
     spectrum = Spectrum.of(clusters.log_charge, clusters.fractions[1])
-    cell = _assign_cells(clusters, spectrum.width, NOISE_STEP)
-    if cell.max() > MANY_CELLS:
-        cell = _assign_cells(clusters, spectrum.width, 2 * NOISE_STEP)
-    return _average(clusters, cell), spectrum
+    return _average(clusters, _assign_cells(clusters, spectrum.width)), spectrum
 
 
 def _spread_over_adc_steps(readings: Array, sigma: Array) -> Array:
@@ -100,31 +97,27 @@ def _spread_over_adc_steps(readings: Array, sigma: Array) -> Array:
     return readings + moves * np.minimum(np.interp(readings, levels, steps), abs(readings))
 
 
-def _assign_cells(clusters: Cells, spectrum_width: float, noise_step: float) -> Any:
+def _assign_cells(clusters: Cells, spectrum_width: float) -> Any:
     """Each cluster's cell, as a number from 0 up."""
     scale = EVEN_CELLS * CHARGE_STEP * spectrum_width
     charge_bin = np.rint(EVEN_CELLS * np.arcsinh(clusters.log_charge / scale))
     log_noise = np.log(clusters.noise)
     log_sigma = log_noise[1] + clusters.log_charge
     typical = np.median(sample(log_sigma))
-    sigma_bin = np.rint((log_sigma - typical) / noise_step)
+    sigma_bin = np.rint((log_sigma - typical) / NOISE_STEP)
     # Clusters in the same bins of charge and σ share one grid of fractions.
-    bin_noise = np.exp(typical + noise_step * sigma_bin - scale * np.sinh(charge_bin / EVEN_CELLS))
+    bin_noise = np.exp(typical + NOISE_STEP * sigma_bin - scale * np.sinh(charge_bin / EVEN_CELLS))
     bins = [
         charge_bin,
         sigma_bin,
         *clusters.read[::2],
         *np.rint(clusters.fractions[::2] / (FRACTION_STEP * bin_noise)),
-        *np.rint((log_noise[::2] - log_noise[1]) / noise_step),
+        *np.rint((log_noise[::2] - log_noise[1]) / NOISE_STEP),
         np.rint(clusters.threshold / clusters.noise[1] / THRESHOLD_STEP),
     ]
-    key = np.zeros(len(clusters), np.int64)
-    for each in bins:
-        # 12 bits hold every sound cluster's bin. Renumbering makes room for them, if need be.
-        whole = each.clip(-2047, 2047).astype(np.int64)
-        if key.max() >= 2**51:
-            key = np.unique(key, return_inverse=True)[1]
-        key = key * (np.ptp(whole) + 1) + (whole - whole.min())
+    # With random weights, different bins give different sums. One key sorts faster than nine.
+    weights = np.random.default_rng(0).random(len(bins))
+    key = sum(weight * each for weight, each in zip(weights, bins, strict=True))
     return np.unique(key, return_inverse=True)[1]
 
 

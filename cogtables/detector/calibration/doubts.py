@@ -9,6 +9,7 @@ from ..hits import Hits, unread
 from ..labels import is_constant
 from ..likelihood import HitLikelihood
 from ..response import Response
+from .layer import LayerFit
 from .selection import MAX_CLUSTERS, sample
 
 # A normal beam that puts 90% on two strips is under 0.45 pitch wide, and uneven by over 4%.
@@ -24,16 +25,18 @@ INSPECTED_HITS = 20_000
 # Of the seed's reading: crosstalk gives the farther neighbour up to some 0.15.
 MAX_FAR_SHARE = 0.25
 ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
+UNSETTLED = "the calibration did not converge. Look at the response, or give a known one"
 
 
-def doubts(clusters: Hits, response: Response, gap: float) -> list[str]:
+def doubts(clusters: Hits, found: LayerFit, gap: float) -> list[str]:
     """What each check says of one layer's response. `gap` is the distance between layers."""
     some = _some(clusters, INSPECTED_HITS)
     return [
         _narrow_beam(some),
         _binary_readings(clusters),
         _pedestals_left_in(some),
-        _rough_response(clusters, response, gap),
+        _rough_response(clusters, Response(found.fractions[None]), gap),
+        "" if found.converged else UNSETTLED,
     ]
 
 

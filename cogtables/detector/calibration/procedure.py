@@ -7,17 +7,13 @@ noise and the threshold are part of the model instead.
 
 import numpy as np
 
-from ...arrays import Array
 from ..findings import Finding, Findings, warned
 from ..hits import Hits
-from ..response import NODES, Response
+from ..response import Response
 from ..telescope import Telescope
-from .cell_likelihood import CellLikelihood
-from .cells import summarise
 from .doubts import doubts, layer_gap
-from .penalised import maximise
+from .layer import fit_layer
 from .selection import rows_by_layer, usable
-from .sharing import COLLECTION, Sharing, fractions_and_charge
 
 
 def calibrate(hits: Hits) -> Response:
@@ -35,9 +31,10 @@ def calibrate_telescope(telescope: Telescope, findings: Findings) -> Response:
     fractions, texts, used, gap = {}, [], 0, layer_gap(telescope.hits)
     for layer, rows in rows_by_layer(telescope):
         clusters = usable(telescope.corrected(rows), layer)
-        fractions[layer] = _fit(clusters)
+        found = fit_layer(clusters)
+        fractions[layer] = found.fractions
         used += len(clusters)
-        texts.append(doubts(clusters, Response(fractions[layer][None]), gap))
+        texts.append(doubts(clusters, found, gap))
     for of_one_check in zip(*texts, strict=True):
         findings.add(_finding(dict(zip(fractions, of_one_check, strict=True))))
     description = f"calibrated from {used} of {len(telescope.hits)} clusters"
@@ -51,15 +48,3 @@ def _finding(texts: dict[str, str]) -> Finding | None:
     first, others = named[0], ", ".join(map(repr, named[1:]))
     where = f" (layer {first!r}{others and '; likewise '}{others})" if first or others else ""
     return Finding("calibration", texts[first] + where, layer=first)
-
-
-def _fit(clusters: Hits) -> Array:
-    """One layer's fractions at the response's nodes."""
-    cells, spectrum = summarise(clusters)
-    sharing = Sharing(cells)
-    likelihood = CellLikelihood(cells, spectrum, sharing)
-    parameters, occupancy = maximise(likelihood, likelihood.ranges(sharing.first_guess(cells)))
-    # Clusters fix ε only up to a shift. Centre those of a seed strip on it, so that the seed
-    # changes, and two strips share equally, at ±0.5.
-    shift = np.average(likelihood.impact, weights=occupancy)
-    return fractions_and_charge(sharing.basis(NODES + shift), parameters[: COLLECTION.stop])[0]

@@ -1,4 +1,4 @@
-"""The family of responses that the calibration searches. docs/response.md has the formulas.
+"""The family of responses that the calibration searches: equation (1) of docs/response.md.
 
 All strips are alike, so one function g(ε) = log(right / centre) holds the response:
 log(left / centre) is −g(ε + 1). A second one, c(ε), is the charge that the three strips collect.
@@ -15,9 +15,6 @@ from .spectrum import normal
 KNOTS_PER_STRIP = 20
 # g is a cubic spline over two strips, from ε = −0.5 to 1.5. Clusters say little of it beyond.
 SPLINE = slice(0, 2 * KNOTS_PER_STRIP + 3)
-# From 0.15 to 0.85 in the warp, a particle that comes closer to the right strip can only give it
-# more. Further out, where both signals may be crosstalk, real sensors show g falling.
-RISING = slice(14, 29)
 # log c is a cosine series. Four harmonics follow a loss of charge a quarter of a pitch wide.
 HARMONICS = np.arange(5)
 COLLECTION = slice(SPLINE.stop, SPLINE.stop + len(HARMONICS))
@@ -65,23 +62,21 @@ class Sharing:
         return basis
 
     def first_guess(self, cells: Cells) -> Array:
-        """The coefficients of the η method: a cluster's impact point is the rank of its COG."""
+        """A level c, and g by the η method: a cluster's impact point is the rank of its COG."""
         cells = cells[np.argsort(cells.cog)]
         # An unread strip lies between 0 and its threshold, and more often low than high.
         fractions = np.where(cells.read, cells.fractions, cells.threshold / 4)
-        values = np.vstack([fractions, cells.log_charge + np.log(fractions.sum(0))])
 
-        # The means of those values in bins of rank, a little finer than the knots.
+        # The means of the fractions in bins of rank, a little finer than the knots.
         weights = cells.counts / cells.counts.sum()
         ranks, edges = np.append(0, weights.cumsum()) - 0.5, self.unwarp(np.linspace(-0.5, 0.5, 31))
-        sums = [np.interp(edges, ranks, np.append(0, row.cumsum())) for row in values * weights]
-        means = np.diff(sums) / np.diff(edges)
-        right, centre, left = np.log(means[:3].clip(MIN_START))
+        sums = [np.interp(edges, ranks, np.append(0, row.cumsum())) for row in fractions * weights]
+        right, centre, left = np.log((np.diff(sums) / np.diff(edges)).clip(MIN_START))
 
         # Least squares. A slight penalty on g's slope fixes the coefficients that no bin reaches.
         design = np.vstack(list(self.basis((edges[1:] + edges[:-1]) / 2)))
         slopes = np.diff(np.eye(COLLECTION.stop)[SPLINE], axis=0)
-        target = np.concatenate([right - centre, means[3], left - centre])
+        target = np.concatenate([right - centre, 0 * centre, left - centre])
         return np.linalg.solve(design.T @ design + 0.03 * slopes.T @ slopes, design.T @ target)
 
 

@@ -55,4 +55,4 @@ class Spectrum:
 
 def normal(x: Array, sigma: Any) -> Array:
     """The density of a normal law of mean 0. It stops falling at 14σ, since underflow is slow."""
-    return np.exp(-0.5 * np.minimum((x / sigma) ** 2, 200)) / (np.sqrt(2 * np.pi) * sigma)
+    return np.exp(-0.5 * np.minimum((x / sigma) ** 2, 200)) / ((2 * np.pi) ** 0.5 * sigma)
