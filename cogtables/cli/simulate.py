@@ -1,11 +1,12 @@
 """Write simulated hits, pedestals or points, to try the other commands on.
 
 The telescope has layers of 300 µm silicon with a pitch of 50 µm. Lengths are in mm, and readings in
-ADC counts: a particle leaves about 140.
+ADC counts: a particle leaves about 140. It does so at one point, unless a flag needs the thickness.
 
 Example:
   cogtables simulate -o hits.csv
   cogtables simulate -o hits.root --views 2 --momentum 5 --misalign 8 --threshold 20
+  cogtables simulate -o strips.csv --clusters rows --slopes 0.6 --threshold 12 --delta-rays
   cogtables simulate pedestals -o pedestals.csv
   cogtables simulate points -o points.csv
 """
@@ -20,16 +21,17 @@ import numpy as np
 from ..errors import InputError
 from ..estimators import xg2
 from ..files.rows import check_writable, write_columns
+from ..files.rows.writing import binary_format
 from ..noise import Mixture
 from ..noise.law import number
 from ..version import __version__
 from .hits import add_choice
 
 if TYPE_CHECKING:
-    from ..fit import Detector
+    from ..fit import Detector, Hits
 
 PITCH = 0.05  # mm
-THICKNESS = 0.3 / 93.7  # in radiation lengths
+THICKNESS, RADIATION_LENGTH = 0.3, 93.7  # mm
 PLANES = (0.0, 30.0, 60.0, 120.0, 150.0, 180.0)
 BEAM = 100.0  # its half-width in strips, which is wide enough to show a rotation
 TURN = 0.03  # degrees of rotation for each strip of --misalign: about 0.5 mrad
@@ -38,8 +40,14 @@ PEDESTAL_NOISE = Mixture([0.97, 0.03], [1, 2.5])  # a few samples in a hundred a
 # The options that only hits have, and their defaults.
 FOR_HITS = {
     "truth": None, "z": PLANES, "views": 1, "momentum": None, "misalign": 0.0, "threshold": 0.0,
-    "dead": 0.0, "outliers": 0.0, "gain_spread": 0.0,
+    "dead": 0.0, "outliers": 0.0, "gain_spread": 0.0, "clusters": "three", "slopes": None,
+    "thickness": None, "lorentz": 0.0, "straggling": False, "delta_rays": False, "pairs": 0.0,
+    "saturation": np.inf,
 }  # fmt: skip
+EFFECTS = (
+    "threshold", "dead", "outliers", "gain_spread", "lorentz", "straggling", "delta_rays", "pairs",
+    "saturation",
+)  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,10 +64,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--views", type=int, choices=[1, 2], help="2 gives each z a layer for x and one for y")
     add("--momentum", type=float, metavar="GEV", help="the particles scatter (default: they don't)")
     add("--misalign", type=float, metavar="STRIPS", help="shift layers by up to this")
-    add("--threshold", type=float, help="readings below this are written as 0")
+    add("--threshold", type=float, help="readings below this are 0, or left out of a cluster")
     add("--dead", type=float, metavar="SHARE", help="of the strips, such as 0.02")
     add("--outliers", type=float, metavar="SHARE", help="of the hits, moved by up to five strips")
     add("--gain-spread", type=float, metavar="RMS", help="such as 0.03")
+    forms = "three strips a hit (default), or whole: a row for each strip, or a list for each hit"
+    add("--clusters", choices=["three", "rows", "lists"], help=forms)
+    add("--slopes", type=float, nargs="+", metavar="SLOPE", help="the largest, or from and to")
+    add("--thickness", type=float, metavar="MM", help="default: 0.3 where a flag needs it, else 0")
+    add("--lorentz", type=float, metavar="TANGENT", help="of the Lorentz angle, such as 0.07")
+    add("--straggling", action="store_true", help="the energy loss is uneven along a track")
+    add("--delta-rays", action="store_true", help="and struck electrons carry some of it away")
+    add("--pairs", type=float, metavar="SHARE", help="of the hits have a second particle nearby")
+    add("--saturation", type=float, metavar="READING", help="the ADC's top")
     parser.set_defaults(**FOR_HITS)
 
 
@@ -70,6 +87,8 @@ def run(args: argparse.Namespace) -> None:
     if changed and args.kind != "hits":
         raise InputError(f"--{changed[0].replace('_', '-')} applies to hits, not to {args.kind}")
     check_writable(args.output)
+    if args.clusters == "lists" and not binary_format(args.output):
+        raise InputError("CSV holds no lists: give -o a .root, .parquet or .h5 file")
     if args.truth:
         check_writable(args.truth)
         if os.path.realpath(args.truth) == os.path.realpath(args.output or "-"):
@@ -96,11 +115,12 @@ def _hits(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Col
     from .. import fit
     from ..detector.geometry import parameter_names
 
-    effects = {
-        name: getattr(args, name) for name in ("threshold", "dead", "outliers", "gain_spread")
-    }
+    effects = {name: getattr(args, name) for name in EFFECTS}
+    thick = args.slopes or args.lorentz or args.straggling or args.delta_rays
+    effects["thickness"] = THICKNESS * bool(thick) if args.thickness is None else args.thickness
     if args.momentum is not None:
-        effects["scattering"] = float(fit.highland(args.momentum, THICKNESS))
+        material = (effects["thickness"] or THICKNESS) / RADIATION_LENGTH
+        effects["scattering"] = float(fit.highland(args.momentum, material))
     z = np.repeat(args.z, args.views)
     shifts, turns = rng.uniform(-1, 1, (2, len(z))) * number("--misalign", args.misalign, 0, 1e3)
     layers = [
@@ -114,12 +134,27 @@ def _hits(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Col
         )
         for layer in range(len(z))
     ]
-    hits, truth = fit.simulate_tracks(layers, args.size, z=z, beam=BEAM, random_state=rng)
+    whole = args.clusters != "three"
+    hits, truth = fit.simulate_tracks(
+        layers, args.size, z=z, beam=BEAM, slopes=args.slopes, whole=whole, random_state=rng
+    )
     names = ["track", "layer", "z", *["stereo"] * (args.views - 1), "pitch", "strip"]
-    columns = {name: getattr(hits, name) for name in names}
-    columns |= {name: getattr(hits, name).round(3) for name in ("left", "center", "right")}
+    columns = _with_readings({name: getattr(hits, name) for name in names}, hits, args.clusters)
     parameters = dict(zip(parameter_names("line", 0, args.views), truth.T, strict=True))
-    return columns | {"sigma": hits.sigma_center}, {"track": np.arange(args.size)} | parameters
+    return columns, {"track": np.arange(args.size)} | parameters
+
+
+def _with_readings(columns: Columns, hits: "Hits", form: str) -> Columns:
+    sigma = {"sigma": hits.sigma_center}
+    if (clusters := hits.clusters) is None:
+        readings = {name: getattr(hits, name).round(3) for name in ("left", "center", "right")}
+        return columns | readings | sigma
+    reading = clusters.readings.round(3)
+    if form == "lists":
+        lists = np.fromiter(np.split(reading, clusters.edges[1:-1]), object)
+        return columns | {"strip": hits.strip + clusters.first, "reading": lists} | sigma
+    rows = {name: clusters.spread(column) for name, column in (columns | sigma).items()}
+    return rows | {"strip": rows["strip"] + clusters.places, "reading": reading}
 
 
 def _pedestals(detector: "Detector", rng: Any, args: argparse.Namespace) -> tuple[Columns, Columns]:

@@ -326,21 +326,13 @@ def defects(hits: Hits) -> Any:
     return found
 
 
-def layers(hits: Hits) -> dict[str, Any]:
-    """For each layer's name, which of the hits are in it."""
-    labels, index = distinct(hits.layer)
-    return {label_name(label): index == number for number, label in enumerate(labels)}
-
-
 def layer_rows(hits: Hits, chosen: Any) -> dict[str, Any]:
     """For each layer that has any of the chosen hits, their rows."""
-    rows = np.flatnonzero(chosen)
-    if is_constant(hits.layer) or not len(rows):
-        return {label_name(hits.layer[0]): rows} if len(rows) else {}
-    rows = rows[np.argsort(hits.layer[rows], kind="stable")]
-    labels = hits.layer[rows]
-    parts = np.split(rows, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
-    return {label_name(hits.layer[part[0]]): part for part in parts}
+    rows, (labels, index) = np.flatnonzero(chosen), distinct(hits.layer)
+    index = index[rows].astype(np.min_scalar_type(len(labels)))  # small types sort in linear time
+    ends = np.bincount(index, minlength=len(labels)).cumsum()
+    parts = zip(labels.tolist(), np.split(rows[index.argsort(kind="stable")], ends), strict=False)
+    return {label_name(label): part for label, part in parts if len(part)}
 
 
 def by_layer(texts: dict[str, str], everywhere: bool) -> str:
@@ -350,4 +342,4 @@ def by_layer(texts: dict[str, str], everywhere: bool) -> str:
         names.setdefault(text, []).append(name)
     if everywhere and len(names) == 1:
         return next(iter(names))
-    return ", ".join(f"{text} in layer {' and '.join(each)}" for text, each in names.items())
+    return "; ".join(f"{text} in layer {', '.join(each)}" for text, each in names.items())

@@ -1,6 +1,7 @@
 """Find the ADC's top, at which the highest readings pile up."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from ..arrays import Array
 from .hits import Hits, by_layer, layer_rows
 
 EVIDENCE = 12.0  # the log likelihood ratio of a pile. Chance gives as much in 1 of 100,000 layers.
+FULL_SCALE = 4.0  # more, if the highest reading is 2ⁿ − 1 or 2ⁿ − 2: by chance 1 in 50 is
 MIN_PILE = 3
 ABOVE = 1 / 8  # of a pile may lie above it: strips with a low pedestal, and corrupt readings
 # The last bin of an ADC of four bits may be no fuller than the one before. But a spectrum that ends
 # by itself does not drop from such a bin to nothing.
 COARSE, LAST_BIN, MIN_LAST_BIN = 16, 0.7, 30
-HIGHEST = 200  # different readings, from which the ADC's step is taken
+HIGHEST = 200  # different readings, which show the ADC's step
+SAMPLE = 2000  # hits, which show the spread of the charge
 
 
 def infer_saturation(hits: Hits) -> tuple[Hits, str]:
@@ -24,14 +27,11 @@ def infer_saturation(hits: Hits) -> tuple[Hits, str]:
     unknown = np.isnan(hits.saturation)
     if not unknown.any():
         return hits, ""
-    with np.errstate(invalid="ignore", over="ignore"):
-        charge = hits.center + np.nan_to_num(hits.left) + np.nan_to_num(hits.right)
-    usable = unknown & np.isfinite(charge) & (hits.center > 0)
+    usable = unknown & (hits.center > 0) & (hits.center < np.inf)
     layers = layer_rows(hits, usable)
-    piles = {name: _pile(hits.center[rows], charge[rows]) for name, rows in layers.items()}
-    found = {name: pile[0] for name, pile in piles.items() if pile}
+    found = {name: pile[0] for name, rows in layers.items() if (pile := _pile(hits, rows))}
     # Layers mostly have the same ADC, so those with too few clipped hits show it together.
-    if len(found) < len(layers) > 1 and (pile := _pile(hits.center[usable], charge[usable])):
+    if len(found) < len(layers) > 1 and (pile := _pile(hits, np.flatnonzero(usable))):
         for name, rows in layers.items():
             if hits.center[rows].max() <= pile[1]:
                 found.setdefault(name, pile[0])
@@ -42,49 +42,62 @@ def infer_saturation(hits: Hits) -> tuple[Hits, str]:
         saturation[layers[name]] = top
     clipped = np.sum(usable & (hits.center >= saturation))
     level = by_layer({name: f"{top:.5g}" for name, top in found.items()}, len(found) == len(layers))
-    note = f"the readings pile up at the ADC's top: those from {level} are taken as clipped"
-    return replace(hits, saturation=saturation), f"{note}, in {clipped} hits" if found else ""
+    note = f"the readings pile up at the ADC's top: {clipped} hits are taken as clipped, at {level}"
+    return replace(hits, saturation=saturation), note if found else ""
 
 
-def _pile(seeds: Array, charge: Array) -> tuple[float, float] | None:
-    """The two edges of a pile among the highest seeds, if there is one.
-
-    Without clipping their density falls towards the highest. So of the k + n seeds in a window and
-    in a stretch m times as wide below it, the window would hold a share of at most 1/(1 + m).
-    Windows are tried from one step of the ADC, for a top that all strips share, to half the spread
-    of the charge, which no pile of true signals is narrower than.
-    """
-    seeds = np.sort(seeds)
-    levels, counts = (each[-HIGHEST:] for each in np.unique(seeds, return_counts=True))
+@np.errstate(all="ignore")
+def _pile(hits: Hits, rows: Any) -> tuple[float, float] | None:
+    """The two edges of a pile among the highest seeds of some hits, if there is one."""
+    seeds = np.sort(hits.center[rows])
+    ends = np.append(-1, np.flatnonzero(np.diff(seeds, append=np.inf)))[-HIGHEST - 1 :]
+    levels, counts = seeds[ends[1:]], np.diff(ends)
     if len(levels) < 2:
         return None
     if 3 < len(levels) <= COARSE and counts[-1] > max(MIN_LAST_BIN, LAST_BIN * counts[-2]):
         return levels[-1], levels[-1]
-    step, spread = np.diff(levels).min(), np.ptp(np.quantile(charge, [0.25, 0.75]))
-    widths = spread / 2 * 0.5 ** np.arange(0, 6, 0.25)
-    widths = step * np.unique(np.append(widths // step, 0).clip(1))[:, None]
+
+    # One step of the ADC holds a top that all strips share. Pedestals spread it, but by less than
+    # the charge spreads true readings.
+    step = np.diff(levels).min()
+    widths = _spread(hits, rows) * 0.5 ** np.arange(0.5, 6, 0.5)
+    widths = step * np.unique(np.append(widths // step, 1).clip(1))[:, None]
     skipped = 2 ** np.arange(max(1, int(ABOVE * len(seeds))).bit_length()) - 1
-    upper = seeds[-1 - skipped] + step / 2
-    lower, ratios = upper - widths, 2.0 ** np.arange(16)[:, None, None]
-
-    def below(edge: Array) -> Array:
-        return seeds.searchsorted(edge).astype(float)
-
-    k = below(upper) - below(lower)
-    n = below(lower) - below(lower - ratios * widths)
-    median = seeds[(below(lower) // 2).astype(int)]
-    tried = (ratios == 1) | (lower - ratios * widths >= median)
-    tried &= (k > n[0]) & (k * ratios > n) & (len(seeds) - below(upper) <= ABOVE * k)
+    end = seeds[-1 - skipped]
     # Rows that were written several times are no pile.
-    tried &= k >= MIN_PILE * min(np.median(counts), np.min(counts[-MIN_PILE * 3 :]))
-    k = k - 1  # the seed that places the window is no evidence
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = k * np.log(k * (1 + ratios) / (k + n))
-        ratio += np.nan_to_num(n * np.log(n * (1 + 1 / ratios) / (k + n)))
-    evidence = np.where(tried, ratio, 0).max(0)
-    if not evidence.max() > EVIDENCE:
+    least = MIN_PILE * counts[-3 * MIN_PILE :].min()
+    evidence = _evidence(seeds, end + step / 2, widths, least)
+    if step >= 1 and levels[-1] > 2 * COARSE and (np.log2(levels[-1] + [1, 2]) % 1 == 0).any():
+        evidence[0, 0] += FULL_SCALE
+    width, place = np.unravel_index(evidence.argmax(), evidence.shape)
+    if not evidence[width, place] > EVIDENCE:
         return None
-    best = np.unravel_index(evidence.argmax(), evidence.shape)
-    start, end = seeds[seeds.searchsorted(lower[best])], seeds[-1 - skipped[best[1]]]
-    # Pedestals spread a pile, and its thin tails lie outside the best window.
-    return start - (end - start) / 2, end + (end - start) / 2
+    top = end[place]
+    bottom = seeds[seeds.searchsorted(top + step / 2 - widths[width, 0])]
+    # The thin tails of a pile lie outside the best window.
+    return bottom - (top - bottom) / 2, top + (top - bottom) / 2
+
+
+def _spread(hits: Hits, rows: Any) -> float:
+    """The width of the narrowest range that holds a quarter of the charges."""
+    if len(rows) > SAMPLE:
+        rows = np.random.default_rng(0).choice(rows, SAMPLE)
+    charge = np.sort(np.nansum([each[rows] for each in (hits.left, hits.center, hits.right)], 0))
+    quarter = len(charge) // 4
+    return float(np.nan_to_num(np.fmin.reduce(charge[quarter:] - charge[: len(charge) - quarter])))
+
+
+def _evidence(seeds: Array, upper: Array, widths: Array, least: float) -> Array:
+    """For windows of these widths below these edges, the log likelihood ratio of a pile in each.
+
+    Without clipping, the density of the seeds falls from their median to the highest. So of the k
+    in a window, and the n in a stretch m times as wide below it, the window would hold a share of
+    at most 1/(1 + m). The seed that places the window is no evidence.
+    """
+    lower, m = upper - widths, 4.0 ** np.arange(9)[:, None, None]
+    to_upper, to_lower = seeds.searchsorted(upper), seeds.searchsorted(lower)
+    k, n = to_upper - to_lower - 1, to_lower - seeds.searchsorted(lower - m * widths)
+    piled = (k + 1 >= least) & (k > n[0]) & (len(seeds) - to_upper <= ABOVE * k)
+    falling = (m == 1) | (lower - m * widths >= seeds[to_lower // 2])
+    ratio = k * np.log(k * (1 + m) / (k + n)) + n * np.log(n.clip(1) * (1 + 1 / m) / (k + n))
+    return np.where(piled & falling & (k * m > n), ratio, 0).max(0)

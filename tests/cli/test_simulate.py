@@ -98,3 +98,23 @@ def test_a_mistake_gets_one_line(flags, cause, capsys):
     assert main(["simulate", *flags.split(), "-o", "rows.csv"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line and not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    "form", ["rows hits.csv", "lists hits.root", "lists hits.parquet", "lists hits.h5"]
+)
+def test_whole_clusters_of_inclined_tracks(form):
+    flags = "-n 200 --slopes 0.3 0.6 --lorentz 0.1 --delta-rays --threshold 12 --saturation 90"
+    three = fit.Hits(**simulate(flags))
+    form, path = form.split()
+    simulate(f"{flags} --clusters {form}", path)
+    whole = fit.Hits.read(path)
+    np.testing.assert_equal([whole.readings, whole.strip], [three.readings, three.strip])
+    assert whole.center.max() == 90
+    # Six pitches thick, at a mean slope of 0.45, and the edges add a strip.
+    assert whole.clusters.sizes.mean() == pytest.approx(6 * 0.55 + 1, abs=0.4)
+
+
+def test_csv_holds_no_lists(capsys):
+    assert main(["simulate", "--clusters", "lists"]) != 0
+    assert "CSV holds no lists" in capsys.readouterr().err
