@@ -8,8 +8,10 @@ import numpy as np
 from ..arrays import Array
 from .hits import Hits, by_layer, layer_rows
 
-EVIDENCE = 12.0  # the log likelihood ratio of a pile. Chance gives as much in 1 of 100,000 layers.
-FULL_SCALE = 4.0  # more, if the highest reading is 2ⁿ − 1 or 2ⁿ − 2: by chance 1 in 50 is
+# The log likelihood ratio that chance does not reach in any of the hundred windows that are tried.
+# The window of the very highest reading is but one, so it starts ahead: and more so at 2ⁿ − 1 or
+# 2ⁿ − 2, where one highest reading in fifty is by chance.
+EVIDENCE, HEAD_START = 12.0, 4.0
 MIN_PILE = 3
 ABOVE = 1 / 8  # of a pile may lie above it: strips with a low pedestal, and corrupt readings
 # The last bin of an ADC of four bits may be no fuller than the one before. But a spectrum that ends
@@ -67,8 +69,8 @@ def _pile(hits: Hits, rows: Any) -> tuple[float, float] | None:
     # Rows that were written several times are no pile.
     least = MIN_PILE * counts[-3 * MIN_PILE :].min()
     evidence = _evidence(seeds, end + step / 2, widths, least)
-    if step >= 1 and levels[-1] > 2 * COARSE and (np.log2(levels[-1] + [1, 2]) % 1 == 0).any():
-        evidence[0, 0] += FULL_SCALE
+    full_scale = levels[-1] > 2 * COARSE and (np.log2(levels[-1] + [1, 2]) % 1 == 0).any()
+    evidence[0, 0] += HEAD_START * (1 + full_scale)
     width, place = np.unravel_index(evidence.argmax(), evidence.shape)
     if not evidence[width, place] > EVIDENCE:
         return None

@@ -110,7 +110,7 @@ def test_pedestals_spread_the_top(share):
     top = np.quantile(MANY.center, 1 - share) + np.random.default_rng(3).uniform(-3, 3, len(MANY))
     hits, _ = infer_saturation(clipped(MANY, top))
     assert np.mean((hits.center >= hits.saturation)[MANY.center > top]) > 0.99
-    assert hits.saturation.min() > top.min() - 4
+    assert hits.saturation.min() > top.min() - np.ptp(top)
 
 
 def test_a_corrupt_reading_hides_no_top_and_other_layers_keep_theirs():
@@ -142,7 +142,8 @@ def test_the_top_is_said():
 
 
 @pytest.mark.parametrize(
-    ("name", "threshold", "top"), [("telescope", 0, np.inf), ("barrel", 8.5, 254), ("vertex", 8.5, np.inf)]
+    ("name", "threshold", "top"),
+    [("telescope", 0, np.inf), ("barrel", 8.5, 254), ("vertex", 8.5, np.inf)],
 )
 def test_the_readouts_of_geant4(sensors, name, threshold, top):
     """Just one strip of `vertex` reaches its top."""

@@ -70,11 +70,12 @@ def test_the_spectrum_is_landaus_with_the_width_of_the_atoms_binding():
 
 def test_uneven_loss_moves_inclined_hits_and_delta_rays_move_all():
     def misses(slope, **effects):
-        hits, impact, charge = clusters(replace(QUIET, **effects), slope)
-        return abs(hits.cog() - impact), charge
+        hits, _, charge = clusters(replace(QUIET, **effects), slope)
+        even, _, _ = clusters(EVEN, slope)
+        return abs(hits.strip + hits.cog() - even.strip - even.cog()), charge
 
-    assert misses(0.6)[0].max() < 0.02
-    assert misses(0, straggling=True)[0].max() < 0.05
+    assert misses(0.6)[0].max() < 1e-3
+    assert misses(0, straggling=True)[0].max() < 1e-3
     assert 0.05 < np.median(misses(0.6, straggling=True)[0]) < 0.2
     miss, charge = misses(0, delta_rays=True)
     assert np.median(miss[charge < 170]) < 0.02
@@ -98,7 +99,8 @@ def test_whole_clusters_hold_the_three_strips(threshold):
         simulate_tracks(detector, 300, z=Z, slopes=0.5, whole=whole, random_state=1)[0]
         for whole in (False, True)
     )
-    np.testing.assert_equal([whole.readings, whole.strip[None]], [three.readings, three.strip[None]])
+    np.testing.assert_equal([whole.center, whole.strip], [three.center, three.strip])
+    np.testing.assert_equal(*(hits[hits.center > 0].readings for hits in (whole, three)))
     assert np.nanmax(whole.clusters.readings) == 90
     assert (np.nanmin(whole.clusters.readings) >= 12) == bool(threshold)
 
