@@ -1,12 +1,14 @@
 """Find the ADC's top, at which the highest readings pile up."""
 
-from dataclasses import replace
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from .hits import Hits, by_layer, layer_rows
+from .labels import is_constant
+from .reading import READINGS
 
 # The log likelihood ratio that chance does not reach in any of the hundred windows that are tried.
 # The window of the very highest reading is but one, so it starts ahead: and more so at 2ⁿ − 1 or
@@ -18,7 +20,8 @@ ABOVE = 1 / 8  # of a pile may lie above it: strips with a low pedestal, and cor
 # by itself does not drop from such a bin to nothing.
 COARSE, LAST_BIN, MIN_LAST_BIN = 16, 0.7, 30
 HIGHEST = 200  # different readings, which show the ADC's step
-SAMPLE = 2000  # hits, which show the spread of the charge
+SAMPLE = 1000  # hits, which show the spread of the charge
+GLANCE = 60_000  # hits, in which any pile that matters shows
 
 
 def infer_saturation(hits: Hits) -> tuple[Hits, str]:
@@ -26,9 +29,11 @@ def infer_saturation(hits: Hits) -> tuple[Hits, str]:
 
     A reading at or above the top is clipped. Where none is, the top is infinite.
     """
-    unknown = np.isnan(hits.saturation)
+    unknown = np.isnan(hits.saturation[:1] if is_constant(hits.saturation) else hits.saturation)
     if not unknown.any():
         return hits, ""
+    if len(hits) >= 2 * GLANCE and unknown.all() and not _may_be_clipped(hits):
+        return _with_saturation(hits, np.inf), ""
     usable = unknown & (hits.center > 0) & (hits.center < np.inf)
     layers = layer_rows(hits, usable)
     found = {name: pile[0] for name, rows in layers.items() if (pile := _pile(hits, rows))}
@@ -38,14 +43,31 @@ def infer_saturation(hits: Hits) -> tuple[Hits, str]:
             if hits.center[rows].max() <= pile[1]:
                 found.setdefault(name, pile[0])
     if not found and unknown.all():
-        return replace(hits, saturation=np.inf), ""
+        return _with_saturation(hits, np.inf), ""
     saturation = np.where(unknown, np.inf, hits.saturation)
     for name, top in found.items():
         saturation[layers[name]] = top
     clipped = np.sum(usable & (hits.center >= saturation))
     level = by_layer({name: f"{top:.5g}" for name, top in found.items()}, len(found) == len(layers))
     note = f"the readings pile up at the ADC's top: {clipped} hits are taken as clipped, at {level}"
-    return replace(hits, saturation=saturation), note if found else ""
+    return _with_saturation(hits, saturation), note if found else ""
+
+
+def _may_be_clipped(hits: Hits) -> bool:
+    """A quick look at many hits: do several share the highest reading, or has a sample a pile?"""
+    if np.count_nonzero(hits.center == np.fmax.reduce(hits.center)) >= MIN_PILE:
+        return True
+    stride = len(hits) // GLANCE
+    rows = stride * np.arange(GLANCE) + np.random.default_rng(0).integers(stride, size=GLANCE)
+    some = Hits(**{name: getattr(hits, name)[rows] for name in (*READINGS, "layer")}, sigma=1)
+    return bool(infer_saturation(some)[1])
+
+
+def _with_saturation(hits: Hits, saturation: Any) -> Hits:
+    """As `replace`, which would check all the other columns again."""
+    hits = copy(hits)
+    object.__setattr__(hits, "saturation", np.broadcast_to(saturation, len(hits)))
+    return hits
 
 
 @np.errstate(all="ignore")
@@ -82,8 +104,7 @@ def _pile(hits: Hits, rows: Any) -> tuple[float, float] | None:
 
 def _spread(hits: Hits, rows: Any) -> float:
     """The width of the narrowest range that holds a quarter of the charges."""
-    if len(rows) > SAMPLE:
-        rows = np.random.default_rng(0).choice(rows, SAMPLE)
+    rows = rows[:: len(rows) // SAMPLE + 1]
     charge = np.sort(np.nansum([each[rows] for each in (hits.left, hits.center, hits.right)], 0))
     quarter = len(charge) // 4
     return float(np.nan_to_num(np.fmin.reduce(charge[quarter:] - charge[: len(charge) - quarter])))

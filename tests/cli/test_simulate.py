@@ -115,6 +115,10 @@ def test_whole_clusters_of_inclined_tracks(form):
     assert whole.clusters.sizes.mean() == pytest.approx(6 * 0.55 + 1, abs=0.4)
 
 
+def test_lists_that_all_have_one_length():
+    assert len(simulate("-n 1 --z 0 1 --threshold 999 --clusters lists", "hits.h5")["reading"]) == 2
+
+
 def test_csv_holds_no_lists(capsys):
     assert main(["simulate", "--clusters", "lists"]) != 0
     assert "CSV holds no lists" in capsys.readouterr().err

@@ -100,8 +100,8 @@ def test_the_top_is_found(count):
     assert note.endswith(f"{np.sum(hits.center == top)} hits are taken as clipped, at {top:.0f}")
 
 
-def test_four_readings_at_full_scale_are_enough():
-    scaled = replace(MANY, center=MANY.center * 255 / np.sort(MANY.center)[-4])
+def test_five_readings_at_full_scale_are_enough():
+    scaled = replace(MANY, center=MANY.center * 255 / np.sort(MANY.center)[-5])
     assert set(infer_saturation(clipped(scaled, 255))[0].saturation) == {255}
 
 
@@ -130,6 +130,14 @@ def test_no_top_is_found_where_there_is_none(charge, step):
         found, note = infer_saturation(replace(hits, layer=np.arange(6000) % layers))
         assert not note and np.isinf(found.saturation).all()
     assert not infer_saturation(concatenate([hits] * 10))[1]
+
+
+@pytest.mark.parametrize(("count", "spread"), [(0, 0), (7, 0), (2000, 3)])
+def test_a_large_sample_is_not_dismissed_at_a_glance(count, spread):
+    center = np.random.default_rng(5).gumbel(100, 20, 300_000)
+    top = np.sort(center)[-1 - count] + spread * np.sin(np.arange(len(center)))
+    hits, _ = infer_saturation(Hits(left=0, center=center.clip(0, top), right=0, sigma=4))
+    assert np.all(hits.saturation <= top) if count else np.isinf(hits.saturation).all()
 
 
 def test_a_binary_readout_has_no_top():

@@ -19,7 +19,7 @@ from ..limits import ALWAYS_ALLOWED
 from ..names import ASTROPY_UNIT
 from .frames import fixed_frame, table_frame
 from .grouping import Part, grouped, text_checksum
-from .tree import PROVENANCE, UNIT_KEYS, Tree
+from .tree import PROVENANCE, UNIT_KEYS, Tree, holds_lists
 
 KIND, LIBRARY, EXTRA = "HDF5", "h5py", "all"
 CHUNK_ROWS = 16_384  # 128 kB of floats: few chunks, and little lost to the last one's padding
@@ -61,7 +61,9 @@ def write(
         file.attrs[PROVENANCE] = "\n".join(provenance)
         for columns in blocks:
             for name, values in zip(names, columns, strict=True):
-                is_text = values.dtype.kind in "OU"
+                if holds_lists(values):
+                    values = values.astype(h5py.vlen_dtype(float))
+                is_text = values.dtype.kind in "OU" and not holds_lists(values)
                 if name not in file:
                     file.create_dataset(
                         name,
@@ -69,7 +71,7 @@ def write(
                         h5py.string_dtype() if is_text else values.dtype,
                         maxshape=(None,),
                         chunks=(max(1, min(len(values), CHUNK_ROWS)),),
-                        fletcher32=not is_text,
+                        fletcher32=values.dtype.kind not in "OU",
                         track_times=False,
                     )
                 dataset = file[name]
@@ -78,7 +80,9 @@ def write(
                 if is_text:
                     cells = [cell.replace("\0", "\ufffd").encode() for cell in values.tolist()]
                     dataset.attrs[CHECKSUM] = text_checksum(cells, dataset.attrs.get(CHECKSUM, 0))
-                dataset[start:] = np.array(cells, object) if is_text else values
+                    values = np.array(cells, h5py.string_dtype())
+                if len(values):
+                    dataset.write_direct(np.ascontiguousarray(values), None, np.s_[start:])
 
 
 def stored_name(name: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from ....errors import require
 from ...paths import PathLike
 from ..names import ASTROPY_UNIT
-from .tree import BATCH_ENTRIES, PROVENANCE, UNIT_KEYS, Column, Tree
+from .tree import BATCH_ENTRIES, PROVENANCE, UNIT_KEYS, Column, Tree, holds_lists
 
 KIND, LIBRARY, EXTRA = "Parquet", "pyarrow.parquet", "parquet"
 
@@ -98,6 +98,8 @@ def write(
         for columns in blocks:
             arrays = [
                 arrow.array(values, arrow.string() if values.dtype.kind in "OU" else None)
+                if not holds_lists(values)
+                else arrow.array(values)
                 for values in columns
             ]
             table = arrow.table(arrays, list(names), metadata={PROVENANCE: "\n".join(provenance)})

@@ -12,7 +12,7 @@ import numpy as np
 from ....errors import require
 from ...paths import PathLike
 from ...text import error_at
-from .tree import BATCH_ENTRIES, PROVENANCE, Column, Tree
+from .tree import BATCH_ENTRIES, PROVENANCE, Column, Tree, holds_lists
 
 KIND, LIBRARY, EXTRA = "ROOT", "uproot", "root"
 TREE_NAME = "rows"
@@ -47,12 +47,15 @@ def write(
         tree = None
         for columns in blocks:
             arrays = dict(zip(names, columns, strict=True))
-            text = [name for name, values in arrays.items() if values.dtype.kind in "OU"]
+            ragged = {
+                name: "var * float64" if holds_lists(values) else "string"
+                for name, values in arrays.items()
+                if values.dtype.kind in "OU"
+            }
             if tree is None:
-                types = {name: "string" if name in text else arrays[name].dtype for name in names}
-                tree = file.mktree(TREE_NAME, types)
+                tree = file.mktree(TREE_NAME, {name: arrays[name].dtype for name in names} | ragged)
             if len(columns[0]):
-                tree.extend(arrays | {name: ak.Array(arrays[name].tolist()) for name in text})
+                tree.extend(arrays | {name: ak.Array(arrays[name].tolist()) for name in ragged})
 
 
 def stored_name(name: str) -> str:

@@ -63,6 +63,11 @@ def library_errors(path: PathLike, kind: str) -> Iterator[None]:
         ) from error
 
 
+def holds_lists(values: np.ndarray) -> bool:
+    """Whether a column to be written has an array of floats in each row."""
+    return values.dtype == object and len(values) > 0 and isinstance(values[0], np.ndarray)
+
+
 def choose(path: PathLike, kind: str, names: Sequence[str], remedy: str) -> str:
     """The only one of the `names`."""
     if not names:
