@@ -47,7 +47,9 @@ def misplacement(found, truth, layers):
     It does not depend on the frame, which tracks cannot fix.
     """
     true = [layers[int(name)] for name in found.layer]
-    powers = np.vander(found.z, truth.shape[1] // find_views(found.z, found.stereo).count, increasing=True)
+    powers = np.vander(
+        found.z, truth.shape[1] // find_views(found.z, found.stereo).count, increasing=True
+    )
 
     def design(rotation):
         angle = np.radians(found.stereo + np.nan_to_num(rotation))[:, None]
