@@ -92,7 +92,7 @@ def edges_of(sizes: Any) -> Any:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp, copy=False)
 
 
-def number_hits(keys: Sequence[Any]) -> Any:
+def _number_hits(keys: Sequence[Any]) -> Any:
     """For each row its hit, which all rows with equal keys share. Hits count up as they appear."""
     size, keys = len(keys[0]), [key for key in keys if not is_constant(key)]
     # A cluster's rows mostly follow one another, so only the first of each run is looked up.
@@ -111,9 +111,22 @@ def number_hits(keys: Sequence[Any]) -> Any:
     return number[earliest].repeat(np.diff(starts, append=size))
 
 
+def _torn(keys: Sequence[Any], hit: Any, strip: Array) -> Any:
+    """The hits that only an empty cell parts from the next strip, in the row beside theirs."""
+    rows = np.flatnonzero((hit[1:] != hit[:-1]) & (abs(np.diff(strip)) == 1))
+    for key in keys:
+        pair = np.array([key[rows], key[rows + 1]])
+        empty = pair == "" if key.dtype.kind == "U" else ~np.isfinite(pair)
+        rows = rows[(pair[0] == pair[1]) | empty.any(0)]
+    return hit[np.append(rows, rows + 1)]
+
+
 @np.errstate(invalid="ignore", over="ignore")
-def gather(hit: Any, strip: Array, reading: Array, sigma: Array) -> tuple[Clusters, Any]:
-    """The clusters of some rows, given the hit of each, and the rows of their seeds."""
+def gather(
+    keys: Sequence[Any], strip: Array, reading: Array, sigma: Array
+) -> tuple[Clusters, Any, Any]:
+    """The clusters of the rows that have equal keys, each row's hit, and each hit's seed row."""
+    hit = _number_hits(keys)
     count, numbered = hit.max(initial=-1) + 1, np.isfinite(strip)
     seed = _seeds(hit, np.where(numbered, strip, np.inf), reading)
     place = np.where(numbered, strip - strip[seed][hit], np.nan)
@@ -133,6 +146,7 @@ def gather(hit: Any, strip: Array, reading: Array, sigma: Array) -> tuple[Cluste
     kept = place == np.rint(place)
     mark("out_of_range", hit[~kept & numbered])
     mark("not_finite", hit[~numbered & ~np.isnan(reading)])
+    mark("not_finite", _torn(keys, hit, strip))
     low, high = extent(kept)
     if (long := high - low >= MAX_STRIPS).any():
         # The padding of a matrix does not make its clusters long.
@@ -155,7 +169,7 @@ def gather(hit: Any, strip: Array, reading: Array, sigma: Array) -> tuple[Cluste
     mark("strip_gap", edges.searchsorted(listed[:-1][np.diff(listed) > MAX_GAP + 1], "right") - 1)
     mark("repeated_strip", edges.searchsorted(np.flatnonzero(rows > 1), "right") - 1)
     readings[edges[:-1] - first] = reading[seed]
-    return Clusters(first, edges, readings, sigmas, rows > 0, flaw), seed
+    return Clusters(first, edges, readings, sigmas, rows > 0, flaw), hit, seed
 
 
 def _seeds(hit: Any, strip: Array, reading: Array) -> Any:

@@ -11,20 +11,16 @@ from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.output import PathLike
-from ..units import in_unit, pure_number, slope, strip_units, unit_name
-from .clusters import FLAWS, MAX_STRIPS, Clusters, gather, number_hits
-from .jagged import PLACING, flattened
+from .arguments import settled
+from .clusters import FLAWS, Clusters
 from .jagged import numbers as numbers
-from .labels import as_labels, distinct, is_constant, is_given, label_name
-from .reading import LABELS, LENGTHS, LEVELS, READINGS, SIGMAS, read_hit_columns
+from .labels import distinct, is_constant, label_name
+from .reading import read_hit_columns
 
-# Each group of arguments shares a unit, which the first that has one sets.
-SAME_UNIT = (("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS), LENGTHS)
 DEFECTS = (
     "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",
     "strip_gap", "repeated_strip",
 )  # fmt: skip
-MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track")
 # No real hit has a larger ratio of a reading or a σ to a σ, or of its position to its pitch.
 MAX_SIGNAL, MAX_STRIP = 1e8, 1e12
 
@@ -77,28 +73,13 @@ class Hits:
     saturation: Any = np.nan
     reading: InitVar[Any] = None
     cluster: InitVar[Any] = None
-    clusters: Clusters | None = None
-    unit: str = ""
-    z_unit: str = ""
+    clusters: Any = None
+    unit: Any = ""
+    z_unit: Any = ""
 
     def __post_init__(self, sigma: Any, reading: Any, cluster: Any) -> None:
-        given = vars(self) | {"sigma": sigma, "reading": reading, "cluster": cluster}
-        clusters = given.pop("clusters")
-        units = {
-            "unit": given.pop("unit") or unit_name(*(given[name] for name in LENGTHS)),
-            "z_unit": given.pop("z_unit") or unit_name(given["z"]),
-        }
-        _require_one_form(given)
-        columns = _columns(flattened(_without_units(given, self.unit, self.z_unit)))
-        if "reading" in columns:
-            columns, clusters = _gathered(columns)
-        elif "sigma" in columns:
-            columns = dict.fromkeys(SIGMAS, columns.pop("sigma")) | columns
-        if clusters is not None:
-            columns, clusters = _with_triple(columns, clusters)
-        columns.setdefault("track", np.broadcast_to(0, columns["center"].shape))
+        state = settled(vars(self) | {"sigma": sigma, "reading": reading, "cluster": cluster})
         # Hits of three strips hold nothing but columns, so that `vars` makes a table of them.
-        state = columns | units | {"clusters": clusters}
         for name in list(vars(self)):
             object.__setattr__(self, name, state[name])
             if state[name] is None:
@@ -156,91 +137,6 @@ class Hits:
             return ESTIMATORS.get(estimator, ESTIMATORS["xg3"])(right, self.center, left)
 
 
-def _require_one_form(given: dict[str, Any]) -> None:
-    has = {name for name, value in given.items() if value is not None}
-    if "reading" in has:
-        if surplus := [name for name in (*READINGS, *SIGMAS) if name in has]:
-            raise InputError(f"give reading and sigma, without {', '.join(surplus)}")
-        if "sigma" not in has:
-            raise InputError("give sigma, the noise of the readings")
-    elif not has.issuperset(READINGS) or "cluster" in has:
-        raise InputTypeError("give either strip and reading, or all of left, center and right")
-    elif ("sigma" in has) == has.issuperset(SIGMAS):
-        raise InputError(f"give either sigma, or all of {', '.join(SIGMAS)}")
-
-
-def _without_units(given: dict[str, Any], unit: str, z_unit: str) -> dict[str, Any]:
-    """Quantities of astropy or pint as plain numbers, in these units if the hits have them."""
-    lengths = [given[name] for name in LENGTHS]
-    given["scattering"] = slope("scattering", given["scattering"], lengths, given["z"])
-    if unit:
-        given |= {name: in_unit(name, given[name], unit) for name in LENGTHS}
-    for names in SAME_UNIT:
-        # NaN is the same in any unit.
-        given |= strip_units(**{name: given[name] for name in names if given[name] is not np.nan})
-    given["z"] = in_unit("z", given["z"], z_unit) if z_unit else strip_units(z=given["z"])["z"]
-    given["stereo"] = in_unit("stereo", given["stereo"], "degree")
-    return given | {name: pure_number(name, given[name]) for name in ("strip", "lorentz")}
-
-
-def _columns(given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments that were given, as arrays of one length."""
-    arrays = {
-        name: as_labels(name, value) if name in (*LABELS, "cluster") else numbers(name, value)
-        for name, value in given.items()
-        if value is not None or name not in (*READINGS, *SIGMAS, *MAY_BE_ABSENT)
-    }
-    shapes = {name: array.shape for name, array in arrays.items() if array.shape}
-    shape, *others = set(shapes.values()) - {(1,)} or {(1,)}
-    if others or len(shape) > 1:
-        raise InputError(f"hits take scalars or 1-D arrays of one length, not {shapes}")
-    return {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
-
-
-def _gathered(rows: dict[str, Any]) -> tuple[dict[str, Any], Clusters]:
-    """From a row for each strip to one for each hit, which is that of its seed."""
-    hit = number_hits([rows[name] for name in PLACING if name in rows])
-    clusters, seed = gather(hit, rows["strip"], rows.pop("reading"), rows.pop("sigma"))
-    if rows.pop("cluster", None) is None:
-        if "track" not in rows and not is_given(rows["event"]) and clusters.flaw.any():
-            raise InputError(
-                "the strips cannot be told apart into clusters: the rows of one track in one "
-                "plane are a cluster, so give the column track, or a list of readings for each hit"
-            )
-        if len(seed) == len(hit) and len(distinct(rows["z"])[0]) > MAX_STRIPS:
-            raise InputError(
-                "no two strips of a track have the same z, so none form a cluster: give all the "
-                "strips of a cluster one z, or give a list of readings for each hit"
-            )
-    columns = {
-        name: np.broadcast_to(column[:1], seed.shape) if is_constant(column) else column[seed]
-        for name, column in rows.items()
-    }
-    if not is_constant(rows["threshold"]):  # no strip that was read may lie below it
-        np.fmin.at(columns["threshold"], hit, rows["threshold"])
-    return columns, clusters
-
-
-def _with_triple(columns: dict[str, Any], clusters: Clusters) -> tuple[dict[str, Any], Clusters]:
-    """With the three strips at each seed. An unlisted one is 0 if there may be a threshold."""
-    if not isinstance(clusters, Clusters) or len(clusters) != len(columns["strip"]):
-        raise InputError("clusters must be None, or those of these very hits")
-    unlisted = np.where(columns["threshold"] <= 0, np.nan, 0.0)
-    clusters = clusters.filled(unlisted)
-    triple = clusters.triple(unlisted)
-    if "center" in columns:  # NaN takes a hit away
-        triple["center"][np.isnan(columns["center"])] = np.nan
-    for name in triple.keys() & columns.keys():
-        given, own = columns[name], triple[name]
-        differ = np.flatnonzero(given != own)
-        if np.any(np.nan_to_num(given[differ]) != np.nan_to_num(own[differ])):
-            raise InputError(
-                f"{name} follows from the whole clusters, and cannot be changed by itself. Make "
-                "new Hits from strip and reading, or keep only three strips with clusters=None"
-            )
-    return columns | triple, clusters
-
-
 def columns_of(hits: Hits) -> dict[str, Any]:
     """The arrays that have an element for each hit."""
     return {name: value for name, value in vars(hits).items() if isinstance(value, np.ndarray)}
@@ -248,7 +144,7 @@ def columns_of(hits: Hits) -> dict[str, Any]:
 
 def clusters_of(hits: Hits) -> Clusters:
     """The whole clusters, which are the three strips of hits that have no more."""
-    if hits.clusters is not None:
+    if isinstance(hits.clusters, Clusters):
         return hits.clusters
     readings, sigmas = (each[::-1].T.ravel() for each in (hits.readings, hits.sigmas))
     first, edges = np.full(len(hits), -1), 3 * np.arange(len(hits) + 1)

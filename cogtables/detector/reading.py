@@ -44,7 +44,7 @@ def read_hit_columns(
         columns=columns,
         **options,
     )
-    for name in ("pitch", "offset", "smear", "scattering", "stereo", "z", "strip"):
+    for name in ("pitch", "offset", "smear", "scattering", "stereo", "z", "strip", "reading"):
         if len(found.get(name, ())) and np.isnan(found[name]).all():
             raise InputError(f"{path}: the column {name} holds no number, so no hit can be used")
     if "reading" in found:

@@ -156,6 +156,20 @@ def test_a_flawed_cluster_is_named_and_harms_no_other(changes, defect):
     assert_the_example(hits[hits.track != 9])
 
 
+@pytest.mark.parametrize("name", ["z", "track"])
+def test_an_empty_cell_leaves_no_part_of_a_cluster(name):
+    rows = ROWS.astype({"track": str})
+    rows.loc[3, name] = NAN if name == "z" else ""
+    assert found_defects(Hits(**rows)) == ["not_finite"] * 2 + [""] * 3
+
+
+def test_a_file_without_readings_is_told_both_forms(tmp_path):
+    ROWS.rename(columns={"reading": "adc"}).to_csv(tmp_path / "hits.csv", index=False)
+    with pytest.raises(InputError, match="either left, center and right, or reading"):
+        Hits.read(tmp_path / "hits.csv")
+    assert_the_example(Hits.read(tmp_path / "hits.csv", {"reading": "adc"}))
+
+
 def test_a_track_that_needs_a_flawed_cluster_says_so():
     rows = ROWS.assign(strip=ROWS.strip + 5 * (ROWS.index == 3), threshold=5)
     assert least_squares(Hits(**rows)).status.tolist() == ["strip_gap", "ok"]

@@ -101,7 +101,7 @@ def _range(slopes: ArrayLike) -> tuple[float, float]:
     ends = numbers("slopes", slopes).ravel()
     if len(ends) not in (1, 2) or not np.isfinite(ends).all():
         raise InputError(
-            f"slopes must be the largest slope, or the lowest and highest: not {slopes}"
+            f"slopes must be the largest slope, or the lowest and highest: not {slopes!r}"
         )
     ends = np.append(ends, -ends)[:2]
     return ends.min(), ends.max()
