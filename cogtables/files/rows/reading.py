@@ -69,7 +69,13 @@ def read_columns(
         # The level of the lists whose items are hits.
         level = max((depths.get(name, 0) for name in (*sought, *form)), default=0) - clustered - 1
         by_list = "track" in required and "track" not in depths and level >= 0
-        where = names.locate([*(sought if by_list else required), *form], optional, text)
+        try:
+            where = names.locate([*(sought if by_list else required), *form], optional, text)
+        except InputError as error:
+            if len(either) < 2 or any(map(names.has, form)):
+                raise
+            forms = ", or ".join(" and ".join(", ".join(g).rsplit(", ", 1)) for g in either)
+            raise InputError(f"{error}. The file needs either {forms}") from None
         conversions = names.conversions(where, alike, units or {})
         by_entry = "event" in optional and "event" not in where and depths.get("track", 0) > 0
         numbers = [column for name, column in where.items() if name not in text]
