@@ -45,7 +45,10 @@ class Groups:
         starts = self.edges[:-1][tracks]
         sizes = self.edges[1:][tracks] - starts
         edges = np.append(0, sizes.cumsum())
-        rows = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], sizes)
+        if isinstance(tracks, slice):
+            rows = np.arange(starts[0], starts[0] + edges[-1])
+        else:
+            rows = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], sizes)
         if self.order is not None:
             rows = self.order[rows]
         along = z[rows]
@@ -67,6 +70,8 @@ def group(hits: Hits, findings: Findings) -> Groups:
             unlabelled |= label == ""
 
     # Usually each track is one stretch of rows.
+    if not unlabelled.any() and (labels[-1][1:] > labels[-1][:-1]).all():
+        return Groups(edges, None)
     by_label = np.lexsort(labels)
     same_track = _edges([label[by_label] for label in labels])
     if len(same_track) == len(edges) and not unlabelled.any():
@@ -93,6 +98,8 @@ def repeats(hits: Hits, track: Any) -> tuple[Any, Any]:
     # Only the hits beside an equal z need sorting.
     beside = (track[1:] == track[:-1]) & (hits.z[1:] == hits.z[:-1])
     rows = np.flatnonzero(np.append(beside, False) | np.append(False, beside))
+    if not len(rows):
+        return rows, rows
     some = hits[rows]
     place = np.array([track[rows], some.z, some.stereo, distinct(some.layer)[1]])
     hit = np.vstack([place, some.offset, some.strip, np.nan_to_num(some.readings)])

@@ -105,8 +105,14 @@ class Hits:
         if self.clusters is not None:
             object.__setattr__(some, "clusters", self.clusters[index])
         for name, array in columns_of(self).items():
-            chosen = array[: min(1, len(center))] if is_constant(array) else array[index]
-            object.__setattr__(some, name, np.broadcast_to(chosen, center.shape))
+            if is_constant(array) and len(center) <= len(array):
+                chosen = array[: len(center)]
+            elif isinstance(index, slice):
+                chosen = array[index]
+            else:
+                chosen = array[:1] if is_constant(array) else array[index]
+                chosen = np.broadcast_to(chosen, center.shape)
+            object.__setattr__(some, name, chosen)
         return some
 
     @property
@@ -196,6 +202,9 @@ def defects(hits: Hits) -> Any:
 
     A plane without a hit is not finite. A dead neighbour is no defect, whatever its σ.
     """
+    found = np.zeros((len(DEFECTS), len(hits)), bool)
+    if len(hits) and hits.clusters is None and _all_sound(hits):
+        return found
     readings = np.where(unread(hits), 0.0, hits.readings)
     sigmas = np.where(np.isnan(hits.readings), hits.sigma_center, hits.sigmas)
     with np.errstate(all="ignore"):
@@ -214,12 +223,37 @@ def defects(hits: Hits) -> Any:
     geometry = hits.z, hits.strip, hits.pitch, hits.offset, hits.stereo
     for column in (hits.center, hits.scattering, hits.smear, *geometry):
         finite &= np.isfinite(column)
-    found = np.zeros((len(DEFECTS), len(hits)), bool)
     found[:4] = ~finite, charge <= 0, quietest <= 0, ~sane
     if clusters is not None:
         for number, name in enumerate(FLAWS[1:], 1):
             found[DEFECTS.index(name)] |= clusters.flaw == number
     return found
+
+
+@np.errstate(all="ignore")
+def _all_sound(hits: Hits) -> bool:
+    """Whether the ends of each column rule out all defects. That is ten times as quick to see."""
+
+    def ends(*names: str) -> tuple[float, float]:
+        columns = (getattr(hits, name) for name in names)
+        found = np.array([(c[0], c[0]) if is_constant(c) else (c.min(), c.max()) for c in columns])
+        return found.min(), found.max()
+
+    def largest(*names: str) -> float:
+        return np.abs(ends(*names)).max()
+
+    (quietest, noisiest), (least, most) = ends(*SIGMAS), ends("scattering", "smear")
+    unknown = hits.thickness, hits.lorentz, hits.saturation
+    thickness, lorentz, saturation = (c[:1] if is_constant(c) else c for c in unknown)
+    return bool(
+        0 < noisiest + largest(*READINGS) < MAX_SIGNAL * quietest
+        and largest("strip") + largest("offset") / abs(hits.pitch).min() < MAX_STRIP
+        and least >= 0
+        and np.isfinite(most + largest("z", "stereo", "pitch"))
+        and (hits.center + hits.left.clip(None, 0) + hits.right.clip(None, 0)).min() > 0
+        and not ((thickness < 0) | np.isinf(thickness)).any()
+        and not (np.isinf(lorentz).any() or (saturation <= 0).any())
+    )
 
 
 def layer_rows(hits: Hits, chosen: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..arrays import Array
 from ..errors import FormatError, InputError
 from ..files.output import PathLike
 from ..files.rows import read_columns, write_columns
+from ..files.units import factor
+from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
 from .geometry import between
 from .hits import Hits, check_hits, numbers
@@ -22,6 +24,8 @@ LABELS = ("layer", "run")
 PLACE = ("z", "stereo")
 # A z or an angle still matches after single precision, or after printing with six digits.
 ROUNDING = 5e-6
+OF_THE_HITS = ("pitch", "z", "slope")  # the units of their pitch, their z, and the one over the other
+PITCHES = (0.002, 0.9)  # mm: silicon strips lie well within these
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
     "units: shift and smear as pitch; stereo and rotation in degrees; scattering as pitch over z",
@@ -31,8 +35,8 @@ LEGEND = (
 class Column(NamedTuple):
     """A numeric column. It `adds` to a column of the hits, or `replaces` one, or does neither.
 
-    `unit` is "pitch" or "z" for that of those columns of the hits, a fixed one such as "deg", or ""
-    for a pure number. A file that has the column is of format `since` at least.
+    `unit` is one `OF_THE_HITS`, a fixed one such as "deg", or "" for a pure number. A file
+    that has the column is of format `since` at least.
     """
 
     unit: str = ""
@@ -48,12 +52,10 @@ COLUMNS = {
     "stereo": Column("deg"),
     "shift": Column("pitch", adds="offset"),
     "rotation": Column("deg", adds="stereo"),
-    "scattering": Column("rad", replaces="scattering", least=0),
+    "scattering": Column("slope", replaces="scattering", least=0),
     "smear": Column("pitch", replaces="smear", least=0),
 }
 CORRECTIONS = tuple(name for name in COLUMNS if name not in PLACE)
-LENGTHS = [name for name, meaning in COLUMNS.items() if meaning.unit == "pitch"]
-FIXED_UNITS = {name: unit for name, (unit, *_) in COLUMNS.items() if unit not in ("z", "pitch")}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +65,8 @@ class Layers:
     Get one from `align` or `load`. `layer`, `z` and `stereo` identify the layer. A row with a `run`
     serves that run alone. `shift` is added to the hits' offset, and `rotation`, in degrees, to
     their stereo. `scattering` and `smear` replace theirs. What is NaN, or not given, is left as the
-    hits have it. `notes` are saved as comments.
+    hits have it. `units` has those that columns state, as quantities do: they are converted to the
+    hits' own. `notes` are saved as comments.
     """
 
     layer: Any = ""
@@ -74,11 +77,20 @@ class Layers:
     rotation: Any = np.nan
     scattering: Any = np.nan
     smear: Any = np.nan
+    units: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         columns = {name: as_labels(name, getattr(self, name)) for name in LABELS}
-        columns |= {name: numbers(name, getattr(self, name)) for name in COLUMNS}
+        units = dict(self.units)
+        for name, meaning in COLUMNS.items():
+            value = getattr(self, name)
+            if unit := unit_name(value):
+                value, units[name] = in_unit(name, value, unit), unit
+            columns[name] = numbers(name, value)
+            if name in units and meaning.unit not in OF_THE_HITS:
+                columns[name] = columns[name] * factor(name, units.pop(name), meaning.unit)
+        object.__setattr__(self, "units", units)
         shapes = {name: column.shape for name, column in columns.items() if column.shape}
         shape, *others = set(shapes.values()) or {(1,)}
         if others or len(shape) > 1 or not shape[0]:
@@ -108,8 +120,6 @@ class Layers:
             [],
             [*LABELS, *COLUMNS, "format"],
             text=LABELS,
-            alike=[LENGTHS],
-            units=FIXED_UNITS,
             decimal=decimal,
             encoding=encoding,
         )
@@ -122,18 +132,22 @@ class Layers:
         if not columns.keys() & set(CORRECTIONS):
             raise InputError(f"{path} has none of the columns {', '.join(CORRECTIONS)}")
         try:
-            return cls(**columns)
+            return cls(**columns, units=columns.units)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
     def save(self, path: PathLike) -> None:
         """Write a CSV file, whole or not at all."""
-        write_columns(path, self.columns(), [*self.notes, *LEGEND])
+        named = {
+            f"{name} [{self.units[name]}]" if name in self.units else name: column
+            for name, column in self.columns().items()
+        }
+        write_columns(path, named, [*self.notes, *LEGEND])
 
     def columns(self) -> dict[str, Any]:
         """The columns of the file, without those that are empty; also fit for a DataFrame."""
         columns = {name: getattr(self, name) for name in LABELS if any(getattr(self, name))}
-        version = 2 if "run" in columns else 1  # the lowest that will do, for older readers
+        version = 2 if "run" in columns or self.units else 1  # the lowest that will do
         for name, meaning in COLUMNS.items():
             if not np.isnan(getattr(self, name)).all():
                 columns[name], version = getattr(self, name), max(version, meaning.since)
@@ -153,7 +167,23 @@ class Layers:
         check_hits(hits)
         run = hits.run if any(self.run) else ""
         planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
-        return self.corrections(hits, planes, plane, self.rows_of(planes), findings), plane
+        layers = self.in_units_of(hits, findings)
+        return layers.corrections(hits, planes, plane, layers.rows_of(planes), findings), plane
+
+    def in_units_of(self, hits: Hits, findings: Findings) -> "Layers":
+        """These layers, with every column that states a unit in that of the hits."""
+        converted: dict[str, Any] = {}
+        for name, unit in self.units.items():
+            kind, scale = COLUMNS[name].unit, 1.0
+            if kind == "slope":
+                known = hits.unit and hits.z_unit
+                scale = factor(name, unit, "rad") * (factor("z", hits.z_unit, hits.unit) if known else 1)
+            elif own := hits.unit if kind == "pitch" else hits.z_unit:
+                scale = factor(name, unit, own)
+            elif kind == "pitch":
+                findings.add(_assumed(hits, name, unit))
+            converted[name] = getattr(self, name) * scale
+        return replace(self, units={}, **converted) if converted else self
 
     def corrections(
         self, hits: Hits, planes: Planes, plane: Any, row: Any, findings: Findings
@@ -221,6 +251,15 @@ class Layers:
         z, stereo = z[:, None], stereo[:, None]
         differs = abs(self.z[rows] - z) > share * abs(z)
         return ~(differs | (abs(between(self.stereo[rows], stereo)) > share * 360))
+
+
+def _assumed(hits: Hits, name: str, unit: str) -> Finding:
+    """Hits that state no unit are taken to have that of the layers, if their pitch can have it."""
+    pitch = abs(hits.pitch[:1000]) * factor(name, unit, "mm")
+    text, advice = f"the layers' {name} is in {unit}", "Give the hits' pitch its unit"
+    if len(pitch) and not ((pitch > PITCHES[0]) & (pitch < PITCHES[1])).any():
+        raise InputError(f"{text}, and the hits' pitch of {hits.pitch[0]:g} is not. {advice}")
+    return Finding("unit", f"{text}, and so the hits' pitch is taken to be", advice)
 
 
 def corrected(hits: Hits, corrections: Mapping[str, Array], plane: Any) -> Hits:

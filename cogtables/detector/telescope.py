@@ -54,6 +54,7 @@ class Telescope:
         tracks = group(hits, findings)
         if layers is None:
             return cls(hits, planes, plane, tracks)
+        layers = layers.in_units_of(hits, findings)
         row = layers.rows_of(planes)
         corrections = layers.corrections(hits, planes, plane, row, findings)
         return cls(hits, planes, plane, tracks, corrections, find_material(layers, planes, row))

@@ -154,18 +154,19 @@ class _Job:
         parameters = fitted["parameters"][:, :terms]
         covariance = fitted["covariance"][:, :terms, :terms]
         status = fitted["status"].astype(int)
-        # Only lengths that no detector has can overflow.
-        sound = np.isfinite(parameters.sum(1) + covariance.sum((1, 2)))
-        status[~sound & (status < STATUSES.index("too_few_hits"))] = STATUSES.index("out_of_range")
-
-        tracks.parameters[part][sound] = parameters[sound]
-        tracks.covariance[part][sound] = covariance[sound]
-        tracks.chi2[part][sound] = fitted["chi2"][sound]
+        tracks.parameters[part], tracks.covariance[part] = parameters, covariance
+        tracks.chi2[part] = fitted["chi2"]
+        if failed := not np.isfinite(tracks.parameters[part].sum() + tracks.covariance[part].sum()):
+            lost = ~np.isfinite(parameters.sum(1) + covariance.sum((1, 2)))
+            for column in (tracks.parameters, tracks.covariance, tracks.chi2):
+                column[part][lost] = np.nan
+            # Only lengths that no detector has can overflow.
+            status[lost & (status < STATUSES.index("too_few_hits"))] = STATUSES.index("out_of_range")
         tracks.ndf[part] = (batch.count(batch.used) - terms).clip(0)
         tracks.outliers[part] = fitted["outliers"]
         tracks.outside[part] = fitted["outside"]
-        tracks.status[part] = np.array(STATUSES, object)[status]
-        if not sound.all():
+        tracks.status[part] = np.array(STATUSES, object).take(status)
+        if failed:
             batch.explain(tracks.status[part])
 
 
