@@ -12,7 +12,7 @@ from .findings import Finding, Findings
 from .hits import Hits
 from .labels import distinct, is_constant, is_given
 
-HITS_AT_ONCE = 24_000  # enough that Python's part of a batch is small, and its arrays stay in cache
+HITS_AT_ONCE = 40_000  # enough that Python's part of a batch is small, in some ten megabytes
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ def distinct(column: Any) -> tuple[Any, Any]:
         for start in range(0, len(column), ROWS_AT_ONCE):
             some = column[start : start + ROWS_AT_ONCE]
             places[start : start + len(some)] = found = values.searchsorted(some)
-            unseen.append(np.unique(some[values.take(found, mode="clip") != some]))
+            if (differs := values.take(found, mode="clip") != some).any():
+                unseen.append(np.unique(some[differs]))
         # A NaN never equals its value, but it has its place.
         if len(more := np.unique(np.concatenate(unseen))) == len(values):
             return values, places

@@ -24,7 +24,11 @@ LABELS = ("layer", "run")
 PLACE = ("z", "stereo")
 # A z or an angle still matches after single precision, or after printing with six digits.
 ROUNDING = 5e-6
-OF_THE_HITS = ("pitch", "z", "slope")  # the units of their pitch, their z, and the one over the other
+OF_THE_HITS = (
+    "pitch",
+    "z",
+    "slope",
+)  # the units of their pitch, their z, and the one over the other
 PITCHES = (0.002, 0.9)  # mm: silicon strips lie well within these
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
@@ -177,7 +181,9 @@ class Layers:
             kind, scale = COLUMNS[name].unit, 1.0
             if kind == "slope":
                 known = hits.unit and hits.z_unit
-                scale = factor(name, unit, "rad") * (factor("z", hits.z_unit, hits.unit) if known else 1)
+                scale = factor(name, unit, "rad") * (
+                    factor("z", hits.z_unit, hits.unit) if known else 1
+                )
             elif own := hits.unit if kind == "pitch" else hits.z_unit:
                 scale = factor(name, unit, own)
             elif kind == "pitch":

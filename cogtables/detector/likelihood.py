@@ -128,7 +128,7 @@ def hit_rows(telescope: Telescope, hits: Hits, plane: Any, response: Response, u
 
     Those that are not `used` lose their seed reading.
     """
-    rows, planes = np.zeros(len(hits), HIT_ROW), telescope.planes
+    rows, planes = np.empty(len(hits), HIT_ROW), telescope.planes
     for name in READINGS:
         rows[name] = getattr(hits, name)
     if not used.all():
@@ -139,4 +139,6 @@ def hit_rows(telescope: Telescope, hits: Hits, plane: Any, response: Response, u
         for each in np.flatnonzero(np.bincount(label, used)):
             number[each] = response.number(planes.names[each])
         rows["layer"] = number.take(label)
+    else:
+        rows["layer"] = 0
     return rows

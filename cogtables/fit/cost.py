@@ -33,7 +33,9 @@ class TrackCost:
     # What iminuit asks of a cost function.
     errordef, verbose, has_grad, has_hessian = 1.0, 0, True, True
 
-    def __init__(self, likelihood: HitLikelihood, model: Model = "line", origin: float = 0.0) -> None:
+    def __init__(
+        self, likelihood: HitLikelihood, model: Model = "line", origin: float = 0.0
+    ) -> None:
         hits = replace(likelihood.hits, z=likelihood.hits.z - origin) if origin else likelihood.hits
         if (hits.scattering > 0).any() or (hits.smear > 0).any():
             raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
@@ -107,7 +109,9 @@ class TrackCost:
         eigenvalues = np.linalg.eigvalsh(curvature / scale / scale[:, None])
         if abs(eigenvalues[0]) > least * eigenvalues[-1]:
             return None
-        text = "the parameters are too closely correlated for Minuit, whose errors will be too small"
+        text = (
+            "the parameters are too closely correlated for Minuit, whose errors will be too small"
+        )
         return Finding("origin", text, "Give TrackCost an origin among the layers' z")
 
     # A sum of costs calls these two. The parameters come one by one, or as one array.

@@ -64,6 +64,8 @@ class Batch:
 
     def count(self, chosen: Any) -> Any:
         """For each track, how many of its rows are chosen."""
+        if chosen.ndim == 1 and (chosen.all() or not chosen.any()):
+            return np.diff(self.edges) * chosen[0]
         return np.add.reduceat(chosen, self.edges[:-1], axis=-1, dtype=np.intp)
 
     def explain(self, status: Any) -> None:
@@ -78,23 +80,25 @@ class Batch:
 @np.errstate(all="ignore")
 def make_batch(telescope: Telescope, model: TrackModel, rows: Any, edges: Any) -> Batch:
     """The tracks between the `edges` of some rows."""
-    in_order = (np.diff(rows) == 1).all()  # then a slice serves, which copies nothing
-    some = slice(rows[0], rows[-1] + 1) if in_order else rows
+    in_order = rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+    some = slice(rows[0], rows[-1] + 1) if in_order else rows  # a slice copies nothing
     hits, plane = telescope.corrected(some), telescope.plane[some].astype(np.intp)
-    pitch = np.where(np.isfinite(hits.pitch) & (hits.pitch != 0), hits.pitch, 1.0)
-    faults = defects(hits)
+    faults, pitch = defects(hits), hits.pitch
+    if faults.any():
+        pitch = np.where(np.isfinite(pitch) & (pitch != 0), pitch, 1.0)
     if model.matrix is None:
         design = polynomial(hits.z, model.directions.take(plane, 0) / pitch[:, None], model.terms)
     else:
         design = model.matrix[some] / pitch[:, None]
         faults[DEFECTS.index("not_finite")] |= np.isnan(design).any(1)
 
-    placed = abs(design) @ np.ones(design.shape[1]) < MAX_DESIGN
-    if not placed.all():
+    placed = np.ones(len(rows), bool)
+    if not -MAX_DESIGN < design.min() <= design.max() < MAX_DESIGN:
+        placed = abs(design).max(1) < MAX_DESIGN
         design[~placed] = 0
         faults[DEFECTS.index("out_of_range")] |= ~placed
-    used = ~faults.any(0)
-    origin = np.where(used, hits.strip + hits.offset / pitch, 0)
+    used, origin = ~faults.any(0), hits.strip + hits.offset / pitch
+    origin[~used] = 0
     return Batch(rows, edges, hits, plane, pitch, design, origin, placed, faults, used)
 
 
@@ -114,15 +118,17 @@ def make_course(telescope: Telescope, model: TrackModel, batch: Batch) -> tuple[
         z, scattering, own = z[order], scattering[order], np.flatnonzero(order < len(hits))
         edges = np.append(0, np.bincount(track).cumsum())
 
-    smear = np.where(batch.used, abs(hits.smear / batch.pitch), 0)
+    smear = abs(hits.smear / batch.pitch)
+    smear[~batch.used] = 0
     origin, smear, design = (among(own, len(z), x) for x in (batch.origin, smear, batch.design))
     course = Course(edges, origin, smear, design, np.empty((len(z), 0, design.shape[1])))
     if not (scattering > 0).any():
         return course, own
-    scatters = np.isfinite(z * scattering) & (scattering > 0)
-    scattering, views = np.where(scatters, scattering, 0), model.directions.shape[1]
+    scatters, at = np.isfinite(z * scattering) & (scattering > 0), z
+    if not scatters.all():
+        at, scattering = np.where(scatters, z, 0), np.where(scatters, scattering, 0)
     if model.matrix is None:
-        change = kinks(np.where(scatters, z, 0), scattering, views, model.terms)
+        change = kinks(at, scattering, model.directions.shape[1], model.terms)
         return course._replace(kinks=change), own
     seen = among(own, len(z), model.directions[batch.plane] / batch.pitch[:, None])
     finest = np.minimum.reduceat(abs(batch.pitch), batch.edges[:-1])

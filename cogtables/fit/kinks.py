@@ -21,7 +21,7 @@ def scores(z: Array, position: Array, error: Array, design: Array, seen: Array) 
     All arguments have the shape (hits, tracks), behind a first axis of parameters for `design` and
     of views for `seen`. A hit that is not used has an infinite error.
     """
-    basis, miss = design / error, position / error
+    basis, miss = np.divide(design, error, order="C"), position / error
     for count, column in enumerate(basis):
         for earlier in basis[:count]:
             column -= earlier * (earlier * column).sum(0)

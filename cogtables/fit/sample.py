@@ -51,7 +51,9 @@ class Sample:
 
 
 @np.errstate(all="ignore")
-def draw(telescope: Telescope, model: TrackModel, batch: Batch, count: int, residuals: Residuals) -> Sample:
+def draw(
+    telescope: Telescope, model: TrackModel, batch: Batch, count: int, residuals: Residuals
+) -> Sample:
     """The first `count` tracks of a batch, whose hits have these residuals."""
     some = slice(batch.edges[count])
     hits, pitch = batch.hits[some], batch.pitch[some]
@@ -96,6 +98,6 @@ def _kinks(model: TrackModel, batch: Batch, count: int, residuals: Residuals) ->
         batch.hits.z[rows],
         np.where(used, residuals.position[rows], 0),
         np.where(used, residuals.position_error[rows], np.inf),
-        batch.design.T[:, rows] * pitch,
-        np.nan_to_num(model.directions).T[:, batch.plane[rows]],
+        batch.design.take(rows, 0).transpose(2, 0, 1) * pitch,
+        np.nan_to_num(model.directions).T.take(batch.plane[rows], 1),
     )

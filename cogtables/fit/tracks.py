@@ -161,7 +161,9 @@ class _Job:
             for column in (tracks.parameters, tracks.covariance, tracks.chi2):
                 column[part][lost] = np.nan
             # Only lengths that no detector has can overflow.
-            status[lost & (status < STATUSES.index("too_few_hits"))] = STATUSES.index("out_of_range")
+            status[lost & (status < STATUSES.index("too_few_hits"))] = STATUSES.index(
+                "out_of_range"
+            )
         tracks.ndf[part] = (batch.count(batch.used) - terms).clip(0)
         tracks.outliers[part] = fitted["outliers"]
         tracks.outside[part] = fitted["outside"]

@@ -154,3 +154,33 @@ def test_bad_arguments_are_refused():
         Layers(z=[1, 2], shift=[1, 2, 3])
     with pytest.raises(InputTypeError, match="hits must be Hits"):
         LAYERS.apply({"z": 1})
+
+
+def test_a_run_takes_its_own_rows_before_those_of_all_runs():
+    layers = Layers(layer=["a", "b", "a", "b"], run=["", "", 7, 8.0], shift=[1, 2, 3, 4])
+    given = hits(layer=["a", "a", "b", "b"], run=[7, 8, 8, 9], z=0, stereo=0)
+    assert_array_equal(layers.shifts(given), [3, 1, 4, 2])
+    assert set(layers.columns()["format"]) == {2} and set(LAYERS.columns()["format"]) == {1}
+    with pytest.raises(InputError, match="the hits need a column run"):
+        replace(layers, run=[5, 6, 7, 8]).shifts(replace(given, run=""))
+
+
+def test_units_are_converted_to_those_of_the_hits(tmp_path):
+    u = pytest.importorskip("astropy.units")
+    text = "z [m],shift [um],smear [mm],rotation [mrad],scattering [mrad]\n0,12,0.5,4,2\n0.3,12,0.5,4,2"
+    lengths = {"z": [0, 0.3] * u.m, "shift": 12 * u.um, "smear": 0.5 * u.mm}
+    given = Layers(**lengths, rotation=4 * u.mrad, scattering=2 * u.mrad)
+    for layers in (loaded(tmp_path, text), given):
+        applied = layers.apply(hits(z=[30, 0, 0, 30] * u.cm, pitch=0.05 * u.mm))
+        found = applied.offset, applied.smear, applied.stereo % 90, applied.scattering
+        np.testing.assert_allclose(np.transpose(found), [[0.012, 0.5, 0.229183, 0.02]] * 4, 1e-5)
+    with pytest.raises(InputError, match="rotation is in 'mm'"):
+        Layers(rotation=4 * u.mm)
+
+
+def test_hits_without_a_unit_take_that_of_the_layers_only_if_their_pitch_can(tmp_path):
+    layers = loaded(tmp_path, "stereo,shift [um]\n0,12\n")
+    with pytest.warns(UserWarning, match="pitch is taken to be"):
+        assert_array_equal(layers.apply(hits(stereo=0, pitch=50)).offset, 12)
+    with pytest.raises(InputError, match=r"shift is in um, and the hits' pitch of 0\.05 is not"):
+        layers.apply(hits(stereo=0, pitch=0.05))

@@ -175,6 +175,23 @@ def test_minuit_finds_the_batch_fit(model):
     assert np.median(ratios) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_cost_has_the_same_errors_at_any_origin():
+    z = np.array([0, 30, 60, 120, 150, 180])
+    hits, _ = simulate_tracks(replace(FLOATING, pitch=0.05), 5, z=z, random_state=5)
+
+    def error(track, step, **options):
+        likelihood = HitLikelihood(replace(hits[hits.track == track], z=z + step), RESPONSE)
+        cost = TrackCost(likelihood, **options)
+        return Minuit(cost, cost.start).migrad().hesse().errors["slope"]
+
+    for track in range(5):
+        found = error(track, 20_000), error(track, 1e7, origin=1e7)
+        np.testing.assert_allclose(found, error(track, 0), rtol=0.01)
+    with pytest.warns(UserWarning, match="Give TrackCost an origin"):
+        error(0, 1e7)
+
+
 def test_a_cost_works_as_iminuits_own_do():
     hits, _ = simulate_tracks(FLOATING, 1, random_state=4)
     cost = TrackCost(HitLikelihood(hits, RESPONSE))

@@ -217,7 +217,7 @@ def test_three_hits_cannot_tell_which_one_is_wrong():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(
-    st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer", "run", "event", "stereo"})),
+    st.sampled_from(sorted(set(vars(HITS)) - {"track", "layer", "run", "event"})),
     st.floats(),
     st.sampled_from(["xg2", "xg3"]),
 )
