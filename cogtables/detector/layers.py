@@ -124,6 +124,7 @@ class Layers:
             [],
             [*LABELS, *COLUMNS, "format"],
             text=LABELS,
+            alike=[[name for name, meaning in COLUMNS.items() if meaning.unit == "pitch"]],
             decimal=decimal,
             encoding=encoding,
         )

@@ -67,27 +67,30 @@ class Planes:
         stereo = self.stereo[self.placed & ~self.odd]
         return self.views.count == 1 and bool(np.isfinite(self.views.directions(stereo)).all())
 
-    def doubts(self, plane: Any) -> Iterator[Finding]:
-        """What is suspect in the angles. `plane` is that of each hit."""
+    def in_radians(self) -> Finding | None:
+        """No sensor is turned by π/2 or π degrees, to three digits, but by so many radians."""
         angles = abs(self.stereo[self.placed])
-        # No sensor is turned by π/2 or π degrees, to three digits, but by so many radians.
         right = (abs(angles[:, None] - np.pi / 2 * np.arange(1, 4)) < 0.002).any(1)
-        if right.any() and angles.max() <= 2.001 * np.pi:
-            text = f"stereo is in degrees, but {angles[right][0]:g} looks like radians"
-            yield Finding("radians", text, "If it is, do not trust the result")
+        if not right.any() or angles.max() > 2.001 * np.pi:
+            return None
+        text = f"stereo is in degrees, but {angles[right][0]:g} looks like radians"
+        return Finding("radians", text, "If it is, do not trust the result")
 
+    def turned(self, plane: Any) -> Finding | None:
+        """Odd cells, and planes that are turned against the only view. `plane` is each hit's."""
         turn = abs(between(self.stereo, self.views.angle, 180)) * (self.views.count == 1)
-        if len(suspect := np.flatnonzero(self.odd | self.placed & (turn > SURVEYED))):
-            worst = suspect[turn[suspect].argmax()]
-            text = f"{self.describe(worst)} is turned against the other layers, too few of which "
-            text += "measure a second view"
-            if self.odd[worst] or self.count[worst] == 1:
-                text = f"hit {np.argmax(plane == worst)} has an odd angle: {self.describe(worst)}"
-            text += f". Hits like that: {self.count[suspect].sum()}"
-            if self.odd[worst] or turn[worst] > ASKEW:
-                text += ", which cannot be used"
-            name = self.names[self.label[worst]]
-            yield Finding("stereo", text, "Check the column stereo", name, figure=turn[worst])
+        if not len(suspect := np.flatnonzero(self.odd | self.placed & (turn > SURVEYED))):
+            return None
+        worst = suspect[turn[suspect].argmax()]
+        text = f"{self.describe(worst)} is turned against the other layers, but too few are to "
+        text += "give a second view"
+        if self.odd[worst] or self.count[worst] == 1:
+            text = f"hit {np.argmax(plane == worst)} has an odd angle: {self.describe(worst)}"
+        text += f". Hits like that: {self.count[suspect].sum()}"
+        if self.odd[worst] or turn[worst] > ASKEW:
+            text += ", which cannot be used"
+        name = self.names[self.label[worst]]
+        return Finding("stereo", text, "Check the column stereo", name, figure=turn[worst])
 
 
 def find_planes(layer: Any, z: Any = 0.0, stereo: Any = 0.0, run: Any = "") -> tuple[Planes, Any]:

@@ -38,11 +38,18 @@ class Telescope:
 
     @classmethod
     def of(
-        cls, hits: Hits, findings: Findings, layers: Layers | None = None, limits: bool = True
+        cls,
+        hits: Hits,
+        findings: Findings,
+        layers: Layers | None = None,
+        *,
+        limits: bool = True,
+        matrix: bool = False,
     ) -> "Telescope":
         """Refuses what cannot be decided, and adds what is doubtful to the `findings`.
 
         A job that takes the readings as they are needs no `limits` of the readout to be inferred.
+        A model that is a `matrix` says itself what each hit measures, so no angle is out of place.
         """
         check_hits(hits)
         if not isinstance(layers, Layers | None):
@@ -50,7 +57,7 @@ class Telescope:
         hits = _with_limits(hits, findings) if limits else hits
         run = hits.run if layers is not None and any(layers.run) else ""
         planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
-        findings.add(*planes.doubts(plane))
+        findings.add(planes.in_radians(), None if matrix else planes.turned(plane))
         tracks = group(hits, findings)
         if layers is None:
             return cls(hits, planes, plane, tracks)

@@ -28,7 +28,7 @@ def least_squares(
     """
     require_known("position", position, ("cog", "eta"))
     with warned() as findings:
-        telescope = Telescope.of(hits, findings, limits=False)
+        telescope = Telescope.of(hits, findings, limits=False, matrix=not isinstance(model, str))
         impact = hits.cog(estimator)
         if position == "eta":
             _rank(impact, telescope)

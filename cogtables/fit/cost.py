@@ -40,7 +40,9 @@ class TrackCost:
         if (hits.scattering > 0).any() or (hits.smear > 0).any():
             raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
         with warned() as findings:
-            telescope = Telescope.of(hits, findings, limits=False)
+            telescope = Telescope.of(
+                hits, findings, limits=False, matrix=not isinstance(model, str)
+            )
         track_model = TrackModel.of(telescope, model)
         self._parameters = dict.fromkeys(track_model.names)
 

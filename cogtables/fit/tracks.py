@@ -60,7 +60,8 @@ def fit_tracks(
     if not isinstance(response, Response | None):
         raise InputTypeError(f"response must be a Response, not {type(response).__name__}")
     with warned() as findings:
-        table, telescope = fitting_table(table, estimator), Telescope.of(hits, findings, layers)
+        table = fitting_table(table, estimator)
+        telescope = Telescope.of(hits, findings, layers, matrix=not isinstance(model, str))
         parameter_names(model, len(hits))  # refuses a wrong model before the calibration
         response = calibrate_telescope(telescope, findings) if response is None else response
         tracks, samples = fit_telescope(
