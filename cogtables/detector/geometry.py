@@ -89,7 +89,7 @@ def polynomial(z: Array, direction: Array, terms: int) -> Array:
     return design
 
 
-def kink(z: Array) -> tuple[Array, float]:
+def kink(z: Array) -> tuple[Any, Any]:
     """How a unit kink at z changes a track's intercept and slope: it stays where it is at z."""
     return -z, 1.0
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
@@ -14,16 +14,14 @@ from ..files.rows import read_columns, write_columns
 from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
-from .geometry import between
 from .hits import Hits, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
+from .matching import rows_of
 from .planes import Planes, describe, find_planes
 
 FORMAT_VERSION = 2
 LABELS = ("layer", "run")
 PLACE = ("z", "stereo")
-# A z or an angle still matches after single precision, or after printing with six digits.
-ROUNDING = 5e-6
 OF_THE_HITS = (
     "pitch",
     "z",
@@ -81,12 +79,12 @@ class Layers:
     rotation: Any = np.nan
     scattering: Any = np.nan
     smear: Any = np.nan
-    units: Mapping[str, str] = field(default_factory=dict)
+    units: Any = None
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         columns = {name: as_labels(name, getattr(self, name)) for name in LABELS}
-        units = dict(self.units)
+        units = dict(self.units or {})
         for name, meaning in COLUMNS.items():
             value = getattr(self, name)
             if unit := unit_name(value):
@@ -172,92 +170,47 @@ class Layers:
         check_hits(hits)
         run = hits.run if any(self.run) else ""
         planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
-        layers = self.in_units_of(hits, findings)
-        return layers.corrections(hits, planes, plane, layers.rows_of(planes), findings), plane
+        layers = in_units_of(self, hits, findings)
+        return find_corrections(
+            layers, hits, planes, plane, rows_of(layers, planes), findings
+        ), plane
 
-    def in_units_of(self, hits: Hits, findings: Findings) -> "Layers":
-        """These layers, with every column that states a unit in that of the hits."""
-        converted: dict[str, Any] = {}
-        for name, unit in self.units.items():
-            kind, scale = COLUMNS[name].unit, 1.0
-            if kind == "slope":
-                known = hits.unit and hits.z_unit
-                scale = factor(name, unit, "rad") * (
-                    factor("z", hits.z_unit, hits.unit) if known else 1
-                )
-            elif own := hits.unit if kind == "pitch" else hits.z_unit:
-                scale = factor(name, unit, own)
-            elif kind == "pitch":
-                findings.add(_assumed(hits, name, unit))
-            converted[name] = getattr(self, name) * scale
-        return replace(self, units={}, **converted) if converted else self
 
-    def corrections(
-        self, hits: Hits, planes: Planes, plane: Any, row: Any, findings: Findings
-    ) -> dict[str, Array]:
-        """Each correction for each of the hits' planes, given the `row` that serves it."""
-        values = {name: np.append(getattr(self, name), np.nan)[row] for name in CORRECTIONS}
-        if planes.parallel and np.nan_to_num(values["rotation"]).any():
-            values["rotation"][:] = np.nan
-            text = "the layers' rotations are left out, since these hits have only one view"
-            findings.add(Finding("rotation", text))
-        for name, column in values.items():
-            if COLUMNS[name].replaces and (given := ~np.isnan(column)).any():
-                own = getattr(hits, COLUMNS[name].replaces)
-                if (varies_within(own, plane, len(planes)) & given).any():
-                    text = f"the hits' {name} varies within a layer, and the layers' one value "
-                    advice = f"To keep it, delete {name} from the layers"
-                    findings.add(Finding("replaced", text + "replaces it", advice))
-        return values
+def in_units_of(layers: Layers, hits: Hits, findings: Findings) -> Layers:
+    """The layers, with every column that states a unit in that of the hits."""
+    converted: dict[str, Any] = {}
+    for name, unit in layers.units.items():
+        kind, scale = COLUMNS[name].unit, 1.0
+        if kind == "slope":
+            known = hits.unit and hits.z_unit
+            scale = factor(name, unit, "rad") * (
+                factor("z", hits.z_unit, hits.unit) if known else 1
+            )
+        elif own := hits.unit if kind == "pitch" else hits.z_unit:
+            scale = factor(name, unit, own)
+        elif kind == "pitch":
+            findings.add(_assumed(hits, name, unit))
+        converted[name] = getattr(layers, name) * scale
+    return replace(layers, units=None, **converted) if converted else layers
 
-    def rows_of_run(self, run: str) -> Any:
-        """A run's own rows, and those for all runs that none of its own stands in for."""
-        own, common = np.flatnonzero((self.run == run) & bool(run)), np.flatnonzero(self.run == "")
-        same = self._within(ROUNDING, own, self.z[common], self.stereo[common])
-        same &= self.layer[own] == self.layer[common, None]
-        return np.append(own, common[~same.any(1)])
 
-    def rows_of(self, planes: Planes) -> Any:
-        """Each plane's row, or −1 for that of bad hits."""
-        rows, sound = np.full(len(planes), -1), planes.placed & ~planes.odd
-        for run, name in enumerate(planes.runs):
-            of_run, in_run = self.rows_of_run(name), np.flatnonzero(sound & (planes.run == run))
-            for label in np.unique(planes.label[in_run]):
-                chosen = in_run[planes.label[in_run] == label]
-                rows[chosen] = self._match(of_run, planes.names[label], planes, chosen)
-        return rows
-
-    def _match(self, among: Any, name: str, planes: Planes, chosen: Any) -> Any:
-        """The rows for the `chosen` planes, which are all of one run that have the label `name`."""
-        rows = among[self.layer[among] == name]
-        if name and len(rows) == len(chosen) == 1:
-            return rows
-        if not len(rows):
-            rows = among[(self.layer[among] == "") | (not name)]
-
-        z, stereo = planes.z[chosen], planes.stereo[chosen]
-        # Of several rows that match, an exact one wins: two planes may be very close.
-        exact, close = (self._within(share, rows, z, stereo) for share in (0, ROUNDING))
-        matches = np.where(exact.any(1, keepdims=True), exact, close)
-        count = matches.sum(1)
-        if (count == 1).all():
-            return rows[matches.argmax(1)]
-
-        wrong = np.argmax(count != 1)
-        which = planes.describe(chosen[wrong])
-        if count[wrong]:
-            cure = "keep one" if name or not any(self.layer) else "the hits need their layer labels"
-            raise InputError(f"the layers have {count[wrong]} rows for {which}: {cure}")
-        cure = "add one, or align these hits"
-        if any(self.run) and not any(planes.runs):
-            cure = "their rows are for single runs, so the hits need a column run"
-        raise InputError(f"the layers have no row for {which}: {cure}")
-
-    def _within(self, share: float, rows: Any, z: Array, stereo: Array) -> Any:
-        """Whether each place differs from each row's by that share at most. NaN matches all."""
-        z, stereo = z[:, None], stereo[:, None]
-        differs = abs(self.z[rows] - z) > share * abs(z)
-        return ~(differs | (abs(between(self.stereo[rows], stereo)) > share * 360))
+def find_corrections(
+    layers: Layers, hits: Hits, planes: Planes, plane: Any, row: Any, findings: Findings
+) -> dict[str, Array]:
+    """Each correction for each of the hits' planes, given the `row` that serves it."""
+    values = {name: np.append(getattr(layers, name), np.nan)[row] for name in CORRECTIONS}
+    if planes.parallel and np.nan_to_num(values["rotation"]).any():
+        values["rotation"][:] = np.nan
+        text = "the layers' rotations are left out, since these hits have only one view"
+        findings.add(Finding("rotation", text))
+    for name, column in values.items():
+        if COLUMNS[name].replaces and (given := ~np.isnan(column)).any():
+            own = getattr(hits, COLUMNS[name].replaces)
+            if (varies_within(own, plane, len(planes)) & given).any():
+                text = f"the hits' {name} varies within a layer, and the layers' one value "
+                advice = f"To keep it, delete {name} from the layers"
+                findings.add(Finding("replaced", text + "replaces it", advice))
+    return values
 
 
 def _assumed(hits: Hits, name: str, unit: str) -> Finding:

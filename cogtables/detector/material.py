@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from .layers import Layers
+from .matching import rows_of_run
 from .planes import Planes
 
 
@@ -54,7 +55,7 @@ def find_material(layers: Layers, planes: Planes, row: Any) -> Material | None:
     )
     scattering = np.zeros((len(planes.runs), len(places)))
     for run, name in enumerate(planes.runs):
-        rows = layers.rows_of_run(name)
+        rows = rows_of_run(layers, name)
         rows = rows[known[rows] & ~np.isnan(layers.scattering[rows])]
         squares = np.bincount(sheet[rows], layers.scattering[rows] ** 2, len(places))
         scattering[run] = np.sqrt(squares / np.bincount(sheet[rows], None, len(places)).clip(1))

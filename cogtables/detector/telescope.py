@@ -13,7 +13,8 @@ from .geometry import Views
 from .grouping import Groups, group
 from .hits import Hits, check_hits
 from .labels import distinct, label_name
-from .layers import Layers, corrected
+from .layers import Layers, corrected, find_corrections, in_units_of
+from .matching import rows_of
 from .material import Material, find_material
 from .planes import Planes, find_planes
 from .saturation import infer_saturation
@@ -61,9 +62,9 @@ class Telescope:
         tracks = group(hits, findings)
         if layers is None:
             return cls(hits, planes, plane, tracks)
-        layers = layers.in_units_of(hits, findings)
-        row = layers.rows_of(planes)
-        corrections = layers.corrections(hits, planes, plane, row, findings)
+        layers = in_units_of(layers, hits, findings)
+        row = rows_of(layers, planes)
+        corrections = find_corrections(layers, hits, planes, plane, row, findings)
         return cls(hits, planes, plane, tracks, corrections, find_material(layers, planes, row))
 
     @classmethod

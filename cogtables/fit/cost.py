@@ -26,8 +26,8 @@ class TrackCost:
     """−2 log L of all the likelihood's hits as one track, less each hit's own minimum.
 
     That is the `chi2` of `fit_tracks`. Use it as `Minuit(cost, cost.start)`, or add iminuit's own
-    costs to it. Minuit finds the nearest minimum, which need not be the global one. The intercept is the
-    position at z = `origin`.
+    costs to it. Minuit finds the nearest minimum, which need not be the global one. The
+    intercept is the position at z = `origin`.
     """
 
     # What iminuit asks of a cost function.
@@ -111,9 +111,7 @@ class TrackCost:
         eigenvalues = np.linalg.eigvalsh(curvature / scale / scale[:, None])
         if abs(eigenvalues[0]) > least * eigenvalues[-1]:
             return None
-        text = (
-            "the parameters are too closely correlated for Minuit, whose errors will be too small"
-        )
+        text = "the parameters are too closely correlated for Minuit, whose errors may be too small"
         return Finding("origin", text, "Give TrackCost an origin among the layers' z")
 
     # A sum of costs calls these two. The parameters come one by one, or as one array.

@@ -1,6 +1,6 @@
 """Whether tracks have kinks that a fit was not told of: the alignment's test, at θ² = 0.
 
-In the terms of docs/alignment.md, a variance v with G = ∂V/∂v has the score (yᵀP·G·P·y − tr(P·G))/2.
+As in docs/alignment.md, a variance v with G = ∂V/∂v has the score (yᵀP·G·P·y − tr(P·G))/2.
 Its mean over the tracks is zero if v is. In units of each hit's error, P is 1 − Q·Qᵀ, where Q is an
 orthonormal basis of the design.
 """

@@ -167,7 +167,8 @@ def test_a_run_takes_its_own_rows_before_those_of_all_runs():
 
 def test_units_are_converted_to_those_of_the_hits(tmp_path):
     u = pytest.importorskip("astropy.units")
-    text = "z [m],shift [um],smear [mm],rotation [mrad],scattering [mrad]\n0,12,0.5,4,2\n0.3,12,0.5,4,2"
+    text = "z [m],shift [um],smear [mm],rotation [mrad],scattering [mrad]\n"
+    text += "0,12,0.5,4,2\n0.3,12,0.5,4,2"
     lengths = {"z": [0, 0.3] * u.m, "shift": 12 * u.um, "smear": 0.5 * u.mm}
     given = Layers(**lengths, rotation=4 * u.mrad, scattering=2 * u.mrad)
     for layers in (loaded(tmp_path, text), given):
