@@ -1,12 +1,13 @@
 """The likelihood of a layer's clusters: equations (2) to (4) of "Method" in docs/response.md."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...arrays import Array
 from .cells import Cells
+from .penalised import Evaluation
 from .sharing import COLLECTION, SPLINE, Sharing, fractions_and_charge
 from .spectrum import Spectrum, normal
 
@@ -23,19 +24,14 @@ MAX_IMPACT = 0.95
 # A cluster's impact point is within this many σ of its COG, and then this many pitches of its rank.
 COG_MARGIN, RANK_MARGIN = 5.0, 0.08
 CELLS_AT_ONCE = 192  # their arrays stay in the cache
-
-
-class Evaluation(NamedTuple):
-    """The log likelihood, its gradient and Fisher information, and the clusters at each node."""
-
-    value: float
-    gradient: Array
-    information: Array
-    occupancy: Array
+# From the parameters to the second differences of g. Beyond its ends, g is level.
+BENDS = np.diff(np.diff(np.eye(PARAMETERS)[SPLINE], axis=0), axis=0, prepend=0, append=0)
 
 
 class CellLikelihood:
     """A function of the parameters. It integrates over the impact point by the midpoint rule."""
+
+    roughness = BENDS.T @ BENDS
 
     def __init__(self, cells: Cells, spectrum: Spectrum, sharing: Sharing) -> None:
         # The nodes resolve the noise of all but the strongest tenth of the clusters, and the knots.

@@ -34,8 +34,8 @@ def fit_layer(clusters: Hits) -> LayerFit:
     sharing = Sharing(cells)
     likelihood = CellLikelihood(cells, spectrum, sharing)
     start = np.append(sharing.first_guess(cells), np.log([1, USUAL_WIDE_ODDS, 1]))
-    parameters, occupancy, converged = maximise(likelihood, start)
+    parameters, best, converged = maximise(likelihood, start)
     # Clusters fix ε only up to a shift. Centre those of a seed strip on it, so that the seed
     # changes, and two strips share equally, at ±0.5.
-    basis = sharing.basis(NODES + np.average(likelihood.impact, weights=occupancy))
+    basis = sharing.basis(NODES + np.average(likelihood.impact, weights=best.occupancy))
     return LayerFit(*fractions_and_charge(basis, parameters[: COLLECTION.stop]), converged)

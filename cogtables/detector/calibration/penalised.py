@@ -1,15 +1,11 @@
 """Maximise the clusters' log likelihood, less a penalty on a rough response: equation (5)."""
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
 
 from ...arrays import Array
-from .cell_likelihood import PARAMETERS, CellLikelihood
-from .sharing import SPLINE
 
-IDENTITY = np.eye(PARAMETERS)
-# From the parameters to the second differences of g. Beyond its ends, g is level.
-BENDS = np.diff(np.diff(IDENTITY[SPLINE], axis=0), axis=0, prepend=0, append=0)
-ROUGHNESS = BENDS.T @ BENDS
 # A high λ at first irons out the bumps of the first guess. Typical detectors end between 3 and 300.
 FIRST_STIFFNESS = 1000.0
 # Chance alone moves the log likelihood by 0.5 for each parameter. Most fits take 5 to 20 steps.
@@ -18,8 +14,28 @@ TOLERANCE, MAX_STEPS = 0.3, 60
 MAX_CHANGE = 2.0
 
 
-def maximise(likelihood: CellLikelihood, start: Array) -> tuple[Array, Array, bool]:
-    """The best parameters, the clusters at each node, and whether the search converged.
+class Evaluation(NamedTuple):
+    """The log likelihood, its gradient and Fisher information, and the clusters at each node."""
+
+    value: float
+    gradient: Array
+    information: Array
+    occupancy: Array
+
+
+class Likelihood(Protocol):
+    """A function of parameters x, of which those of a spline have the roughness xᵀ·roughness·x."""
+
+    roughness: Array
+
+    def ranges(self) -> Array:
+        """Three rows: the parameters' limits, and the widths of their priors around the start."""
+
+    def __call__(self, parameters: Array) -> Evaluation: ...
+
+
+def maximise(likelihood: Likelihood, start: Array) -> tuple[Array, Evaluation, bool]:
+    """The best parameters, the likelihood there, and whether the search converged.
 
     It has converged when the full step promises nothing, however short the steps that it takes.
     """
@@ -27,13 +43,13 @@ def maximise(likelihood: CellLikelihood, start: Array) -> tuple[Array, Array, bo
     x, stiffness, radius = start, FIRST_STIFFNESS, MAX_CHANGE
     now, tried = likelihood(x), list[tuple[Array, Array]]()
     for _ in range(MAX_STEPS):
-        penalty = stiffness * ROUGHNESS + np.diag(width**-2.0)
+        penalty = stiffness * likelihood.roughness + np.diag(width**-2.0)
         pull = penalty @ x - start / width**2
         gradient, H = now.gradient - pull, curvature(now.information, penalty, tried)
         room = np.array([low, high]) - x
         step = newton_step(gradient, H, room.clip(-MAX_CHANGE, MAX_CHANGE))
         if step @ (gradient - H @ step / 2) < TOLERANCE:
-            return x, now.occupancy, True
+            return x, now, True
 
         if abs(step).max() > radius:
             step = newton_step(gradient, H, room.clip(-radius, radius))
@@ -41,10 +57,10 @@ def maximise(likelihood: CellLikelihood, start: Array) -> tuple[Array, Array, bo
         tried.append((step, now.gradient - trial.gradient))
         if trial.value - now.value > step @ (pull + penalty @ step / 2):
             x, now, radius = x + step, trial, 2 * radius
-            stiffness = best_stiffness(x, now.information, penalty)
+            stiffness = best_stiffness(x, now.information, penalty, likelihood.roughness)
         else:
             radius = abs(step).max() / 2
-    return x, now.occupancy, False
+    return x, now, False
 
 
 def curvature(information: Array, penalty: Array, tried: list[tuple[Array, Array]]) -> Array:
@@ -68,7 +84,7 @@ def newton_step(gradient: Array, H: Array, limits: Array) -> Array:
     return lsq_linear(root.T, np.linalg.solve(root, gradient), tuple(limits), "bvls").x
 
 
-def best_stiffness(x: Array, information: Array, penalty: Array) -> float:
-    """The λ that the data suggest: g's degrees of freedom over its roughness."""
-    resolved = np.linalg.solve(information + penalty, information)
-    return np.trace(resolved[SPLINE, SPLINE]) / (x @ ROUGHNESS @ x + 1e-3)  # a straight g has none
+def best_stiffness(x: Array, information: Array, penalty: Array, roughness: Array) -> float:
+    """The λ that the data suggest: the spline's degrees of freedom over its roughness."""
+    resolved = np.linalg.solve(information + penalty, information).diagonal()
+    return resolved @ (roughness.diagonal() > 0) / (x @ roughness @ x + 1e-3)  # a line has none
