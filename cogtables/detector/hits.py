@@ -15,7 +15,7 @@ from .arguments import settled
 from .clusters import FLAWS, Clusters
 from .jagged import numbers as numbers
 from .labels import distinct, is_constant, label_name
-from .reading import read_hit_columns
+from .reading import READINGS, SIGMAS, read_hit_columns
 
 DEFECTS = (
     "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",
