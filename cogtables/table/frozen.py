@@ -74,9 +74,9 @@ class Frozen:
         return self.ppf(0.5)
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """The ends of the range that holds this probability, with equal tails."""
+        """The ends of the range that holds this probability, with equal tails, by `ppf`."""
         tail = apply(_tail, {"confidence": confidence})
-        return self.ppf(tail), self.isf(tail)
+        return self.ppf(tail), self.ppf(1 - tail)
 
     def support(self) -> tuple[float, float]:
         """Noise can take x anywhere."""

@@ -34,6 +34,7 @@ def test_the_median_and_the_interval_are_those_of_a_sample(gaussian, estimator):
     sample = frozen.rvs(40_000, 1)
     limits = [*frozen.interval(0.8), frozen.median()]
     np.testing.assert_allclose([np.mean(sample < x) for x in limits], [0.1, 0.9, 0.5], atol=0.008)
+    assert np.diff(frozen.cdf(frozen.interval(0.9999))) == pytest.approx(0.9999, abs=1e-6)
     assert frozen.interval(1) == frozen.support()
 
 
