@@ -15,7 +15,7 @@ import uproot
 from cogtables.detector.hits import DEFECTS, clusters_of, concatenate, defects
 from cogtables.detector.reading import read_hit_columns
 from cogtables.errors import InputError
-from cogtables.fit import Hits, least_squares
+from cogtables.fit import FLOATING, Hits, calibrate, least_squares, simulate_clusters
 
 NAN = np.nan
 # Two tracks through two planes.
@@ -214,6 +214,15 @@ def test_clusters_without_tracks_must_be_lists(tmp_path):
     ROWS.drop(columns="track").to_csv(tmp_path / "rows.csv")
     with pytest.raises(InputError, match="give the column track, or a list"):
         for_calibration("rows.csv")
+
+
+@pytest.mark.filterwarnings("error")
+def test_bare_lists_calibrate_as_their_hits_do():
+    hits, _ = simulate_clusters(replace(FLOATING, threshold=10), 4000, whole=True, random_state=1)
+    lists = ak.unflatten(hits.clusters.readings, hits.clusters.sizes)
+    assert calibrate(Hits(reading=lists, sigma=4, threshold=10))(0.2) == pytest.approx(
+        calibrate(hits)(0.2)
+    )
 
 
 def test_a_z_for_each_strip_is_refused():

@@ -47,7 +47,9 @@ def _some(clusters: Hits, size: int) -> Hits:
 def _narrow_beam(some: Hits) -> str:
     """Whether the strips' numbers, or else the readings, show that part of a strip is not lit."""
     readings = np.where(unread(some), 0.0, some.readings)
-    if not is_constant(some.strip):
+    # Lists of readings that came without their strips' numbers all start at 0.
+    numbered = some.clusters is None or np.any(some.strip + some.clusters.first)
+    if numbered and not is_constant(some.strip):
         strip = _from_busiest_strip(some)
         busiest_two = np.mean((strip == 0) | (strip == 1))
         if busiest_two > TWO_STRIPS and not _fills_one_strip(some, strip, readings):
