@@ -1,6 +1,6 @@
 """Learn from tracks each layer's shift and rotation, and the scattering and smear.
 
-The hits file is that of 'cogtables fit'. Shifts may be as large as 50 strips. Rotations about z are
+The files are those of 'cogtables fit'. Shifts may be as large as 50 strips. Rotations about z are
 found if the column stereo has two views. The output is a small file with a row for each layer,
 which you can edit. Tracks cannot fix a common shift, shear or rotation: the corrections have none.
 
@@ -16,10 +16,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..files.progress import say
-from ..files.rows import check_writable, source_path
+from ..files.rows import check_writable
 from ..table.table import load
 from ..version import __version__
-from .hits import add_fit_options, add_hits_options, chosen_response, read_hits, reported
+from .hits import (
+    FILES,
+    add_fit_options,
+    add_hits_options,
+    chosen_response,
+    described,
+    open_hits,
+    reported,
+)
 from .terminal import printable
 
 if TYPE_CHECKING:
@@ -27,27 +35,28 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("hits", help="a CSV, ROOT, Parquet, HDF5 or NumPy file, or - for CSV input")
+    parser.add_argument("hits", nargs="+", help=FILES)
     parser.add_argument("-o", "--output", default="-", help="a CSV file (default: standard output)")
     add_fit_options(parser)
     add_hits_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..detector.telescope import Telescope
+    from ..detector.dataset import DataSet
     from ..fit.alignment import align_telescope
 
     table = load(args.table)
     table.require(args.estimator)
-    inputs = [path for path in (source_path(args.hits), table.path, args.response) if path]
-    check_writable(args.output, inputs)
     options = {"model": args.model, "table": table, "estimator": args.estimator}
     with reported() as findings:
-        telescope = Telescope.of(read_hits(args.hits, args), findings)
-        response = chosen_response(telescope, args, findings)
+        reader = open_hits(args.hits, args)
+        check_writable(args.output, filter(None, [*reader.files, table.path, args.response]))
+        data = DataSet(reader, findings, args.threshold)
+        telescope = data.telescope()
+        response = chosen_response(data, telescope, args, findings)
         layers = align_telescope(telescope, response, findings, **options)
     provenance = (
-        f"cogtables {__version__} align of {args.hits}",
+        f"cogtables {__version__} align of {described(data)}",
         f"model: {args.model}, estimator: {args.estimator}",
         f"table: {table.name}, checksum {table.checksum}",
         f"response: {args.response or 'from the hits'}, checksum {response.checksum}",

@@ -1,7 +1,7 @@
-"""Find how strips share charge, from a file of clusters, and save that response.
+"""Find how strips share charge, from files of clusters, and save that response.
 
-The file has the columns of 'cogtables fit'. Hits of three strips, and lists of readings, need only
-the readings and their sigma. With a layer column, each layer gets its own response.
+The files have the columns of 'cogtables fit'. Hits of three strips, and lists of readings, need
+only the readings and their sigma. With a layer column, each layer gets its own response.
 
 Example:
   cogtables calibrate clusters.csv -o response.h5
@@ -13,30 +13,31 @@ from pathlib import Path
 
 from ..files.output import check_output
 from ..files.progress import say
-from ..files.rows import source_path
-from .hits import add_hits_options, read_hits, reported
+from .hits import FILES, add_hits_options, described, open_hits, reported
 from .terminal import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "clusters", help="a CSV, ROOT, Parquet, HDF5 or NumPy file, or - for CSV input"
-    )
+    parser.add_argument("clusters", nargs="+", help=FILES)
     parser.add_argument("-o", "--output", required=True, help="the HDF5 file to write")
     add_hits_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from ..detector.calibration import calibrate_telescope
+    from ..detector.dataset import DataSet
     from ..detector.reading import SIGMAS
     from ..detector.telescope import Telescope
 
-    check_output(args.output, [source_path(args.clusters)], "response")
     optional = "sigma", *SIGMAS, "layer", "threshold", "saturation", "strip"
     with reported() as findings:
-        hits = read_hits(args.clusters, args, required=(), optional=optional)
-        response = calibrate_telescope(Telescope.of_clusters(hits, findings), findings)
-    description = f"{response.description} in {Path(args.clusters).name}"
+        reader = open_hits(args.clusters, args, required=(), optional=optional)
+        check_output(args.output, reader.files, "response")
+        data = DataSet(reader, findings, args.threshold)
+        telescope = Telescope.of_clusters(data.sample, findings, limits=False)
+        response = calibrate_telescope(telescope, findings)
+    source = described(data) if len(data.files) > 1 else Path(data.files[0]).name
+    description = f"{response.description} in {source}"
     kept = "; ".join([description, *(finding.line for finding in findings)])
     replace(response, description=kept).save(args.output)
     say(printable(f"{args.output}: {description}, checksum {response.checksum}"))

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..detector.findings import Finding, Findings
@@ -16,9 +15,12 @@ from .streams import add_input_options, input_options
 from .terminal import printable
 
 if TYPE_CHECKING:
+    from ..detector.dataset import DataSet
+    from ..detector.reading import Reader
     from ..detector.telescope import Telescope
-    from ..fit import Hits, Response
+    from ..fit import Response
 
+FILES = "CSV, ROOT, Parquet, HDF5, Feather or NumPy files, patterns or folders; - is standard input"
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
 
 
@@ -60,25 +62,31 @@ def reported() -> Iterator[Findings]:
         yield findings
 
 
-def read_hits(path: str, args: argparse.Namespace, **wanted: Any) -> "Hits":
-    from ..detector.hits import Hits
-    from ..detector.reading import read_hit_columns
+def open_hits(paths: list[str], args: argparse.Namespace, **wanted: Any) -> "Reader":
+    """The files of these paths, to be read as the flags say."""
+    from ..detector.reading import Reader
 
-    hits = Hits(**read_hit_columns(path, **wanted, **input_options(args)))
-    return hits if args.threshold is None else replace(hits, threshold=args.threshold)
+    return Reader(paths, **wanted, **input_options(args))
+
+
+def described(data: "DataSet") -> str:
+    """The input, for a line of provenance."""
+    first, last, count = data.files[0], data.files[-1], len(data.files)
+    return first if count == 1 else f"{count} files, from {first} to {last}"
 
 
 def chosen_response(
-    telescope: "Telescope", args: argparse.Namespace, findings: Findings
+    data: "DataSet", telescope: "Telescope | None", args: argparse.Namespace, findings: Findings
 ) -> "Response":
-    """That of --response, or else one from the hits."""
+    """That of --response, or else one from the `telescope` of the sample."""
     from ..detector.calibration import calibrate_telescope
     from ..detector.response import Response
 
     if not args.response:
+        assert telescope is not None
         return calibrate_telescope(telescope, findings)
     response = Response.load(args.response)
-    if len(response.layers) > 1 and not any(telescope.planes.names):
+    if len(response.layers) > 1 and not data.has_layers:
         raise InputError(f"the hits file needs a column layer, since {args.response} has several")
     return response
 

@@ -13,7 +13,7 @@ from .reading import LABELS, LENGTHS, LEVELS, READINGS, SIGMAS
 
 # Each group of arguments shares a unit, which the first that has one sets.
 SAME_UNIT = (("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS), LENGTHS)
-MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track")
+MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track", "file")
 
 
 def settled(given: dict[str, Any]) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def settled(given: dict[str, Any]) -> dict[str, Any]:
     if clusters is not None:
         columns, clusters = _with_triple(columns, clusters)
     columns.setdefault("track", np.broadcast_to(0, columns["center"].shape))
-    return columns | units | {"clusters": clusters}
+    return {"file": None} | columns | units | {"clusters": clusters}
 
 
 def _require_one_form(given: dict[str, Any]) -> None:
@@ -65,7 +65,7 @@ def _without_units(given: dict[str, Any], unit: str, z_unit: str) -> dict[str, A
 def _columns(given: dict[str, Any]) -> dict[str, Any]:
     """The arguments that were given, as arrays of one length."""
     arrays = {
-        name: as_labels(name, value) if name in (*LABELS, "cluster") else numbers(name, value)
+        name: _array(name, value)
         for name, value in given.items()
         if value is not None or name not in (*READINGS, *SIGMAS, *MAY_BE_ABSENT)
     }
@@ -76,9 +76,15 @@ def _columns(given: dict[str, Any]) -> dict[str, Any]:
     return {name: np.broadcast_to(array, shape) for name, array in arrays.items()}
 
 
+def _array(name: str, value: Any) -> Any:
+    if name == "file":  # a path is no label to be respelt, and as an object it takes little room
+        return np.asarray(value)
+    return as_labels(name, value) if name in (*LABELS, "cluster") else numbers(name, value)
+
+
 def _gathered(rows: dict[str, Any]) -> tuple[dict[str, Any], Clusters]:
     """From a row for each strip to one for each hit, which is that of its seed."""
-    keys = [rows[name] for name in PLACING if name in rows]
+    keys = [rows[name] for name in (*PLACING, "file") if name in rows]
     clusters, hit, seed = gather(keys, rows["strip"], rows.pop("reading"), rows.pop("sigma"))
     if rows.pop("cluster", None) is None:
         if "track" not in rows and not is_given(rows["event"]) and clusters.flaw.any():

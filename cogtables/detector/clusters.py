@@ -92,7 +92,7 @@ def edges_of(sizes: Any) -> Any:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp, copy=False)
 
 
-def _number_hits(keys: Sequence[Any]) -> Any:
+def number_hits(keys: Sequence[Any]) -> Any:
     """For each row its hit, which all rows with equal keys share. Hits count up as they appear."""
     size, keys = len(keys[0]), [key for key in keys if not is_constant(key)]
     # A cluster's rows mostly follow one another, so only the first of each run is looked up.
@@ -126,7 +126,7 @@ def gather(
     keys: Sequence[Any], strip: Array, reading: Array, sigma: Array
 ) -> tuple[Clusters, Any, Any]:
     """The clusters of the rows that have equal keys, each row's hit, and each hit's seed row."""
-    hit = _number_hits(keys)
+    hit = number_hits(keys)
     count, numbered = hit.max(initial=-1) + 1, np.isfinite(strip)
     seed = _seeds(hit, np.where(numbered, strip, np.inf), reading)
     place = np.where(numbered, strip - strip[seed][hit], np.nan)

@@ -59,9 +59,19 @@ class Groups:
         return rows, edges
 
 
-def group(hits: Hits, findings: Findings) -> Groups:
-    """The tracks that `run`, `event` and `track` identify."""
+def track_keys(hits: Hits) -> list[Any]:
+    """The columns that identify a track."""
     keys = [key for key in (hits.run, hits.event) if is_given(key)] + [hits.track]
+    if hits.file is None or not len(hits) or is_constant(hits.file):
+        return keys
+    # A file's hits mostly come together, and numbers are far quicker to sort than names.
+    edges = _edges([hits.file])
+    return [distinct(hits.file[edges[:-1]])[1].repeat(np.diff(edges)), *keys]
+
+
+def group(hits: Hits, findings: Findings) -> Groups:
+    """The tracks that `file`, `run`, `event` and `track` identify."""
+    keys = track_keys(hits)
     edges = _edges(keys)
     labels = [key[edges[:-1]] for key in keys]
     unlabelled = np.zeros(len(edges) - 1, bool)

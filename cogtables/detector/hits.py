@@ -10,12 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
-from ..files.output import PathLike
+from ..files.sets import Paths
 from .arguments import settled
 from .clusters import FLAWS, Clusters
 from .jagged import numbers as numbers
 from .labels import distinct, is_constant, label_name
-from .reading import READINGS, SIGMAS, read_hit_columns
+from .reading import READINGS, SIGMAS, Reader, named
 
 DEFECTS = (
     "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",
@@ -39,6 +39,7 @@ class Hits:
     highest, and `left`, `center` and `right` the readings there. `right` has the higher number, and
     is the lookups' strip 1. A strip is centred on offset + pitch·strip. `unit` and `z_unit` are
     those of `pitch` and `z`, if known. `track`, `layer`, `run` and `event` are numbers or text.
+    Hits from a set of files have their `file`, and no track has hits of two.
 
     `scattering` is the RMS kink of the slope at the hit's layer, and `smear` a further RMS error of
     its position. The layer measures x·cos + y·sin of `stereo`, in degrees. Its charge drifts
@@ -71,6 +72,7 @@ class Hits:
     thickness: Any = np.nan
     lorentz: Any = np.nan
     saturation: Any = np.nan
+    file: Any = None
     reading: InitVar[Any] = None
     cluster: InitVar[Any] = None
     clusters: Any = None
@@ -86,14 +88,18 @@ class Hits:
                 object.__delattr__(self, name)
 
     @classmethod
-    def read(
-        cls, path: PathLike, columns: Mapping[str, str] | None = None, **options: Any
-    ) -> "Hits":
-        """The hits of a file, as `cogtables fit` reads them.
+    def read(cls, path: Paths, columns: Mapping[str, str] | None = None, **options: Any) -> "Hits":
+        """The hits of a file, as `cogtables fit` reads them, or of a list, a pattern or a folder.
 
         `columns` maps our names to the file's. The `options` are `decimal` and `encoding`.
         """
-        return cls(**read_hit_columns(path, columns=columns, **options))
+        if not isinstance(columns, Mapping | None):
+            raise InputTypeError("columns must be a mapping: give several files as one list")
+        reader, parts = Reader(path, columns=columns, **options), []
+        for number, found in reader.each(range(len(reader.files))):
+            with named(file := reader.files[number]):
+                parts.append(cls(**found, file=np.array(file, object) if reader.is_set else None))
+        return concatenate(parts) if len(parts) > 1 else parts[0]
 
     def __len__(self) -> int:
         return len(self.center)

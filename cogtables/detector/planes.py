@@ -31,6 +31,7 @@ class Planes:
     z: Array
     stereo: Array
     count: Any
+    given_views: Views | None = None  # those of a data set, of which these are some planes
 
     def __len__(self) -> int:
         return len(self.z)
@@ -59,7 +60,7 @@ class Planes:
     @cached_property
     def views(self) -> Views:
         sound = self.placed & ~self.odd
-        return find_views(self.z[sound], self.stereo[sound], self.count[sound])
+        return self.given_views or find_views(self.z[sound], self.stereo[sound], self.count[sound])
 
     @property
     def parallel(self) -> bool:

@@ -1,14 +1,12 @@
 """Find the ADC's top, at which the highest readings pile up."""
 
-from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from .hits import Hits, by_layer, layer_rows
-from .labels import is_constant
-from .reading import READINGS
+from .labels import distinct, is_constant, label_name
 
 # The log likelihood ratio that chance does not reach in any of the hundred windows that are tried.
 # The window of the very highest reading is but one, so it starts ahead: and more so at 2ⁿ − 1 or
@@ -21,20 +19,11 @@ ABOVE = 1 / 8  # of a pile may lie above it: strips with a low pedestal, and cor
 COARSE, LAST_BIN, MIN_LAST_BIN = 16, 0.7, 30
 HIGHEST = 200  # different readings, which show the ADC's step
 SAMPLE = 1000  # hits, which show the spread of the charge
-GLANCE = 60_000  # hits, in which any pile that matters shows
 
 
-def infer_saturation(hits: Hits) -> tuple[Hits, str]:
-    """The hits with each layer's top filled in, and a sentence on that if any has one.
-
-    A reading at or above the top is clipped. Where none is, the top is infinite.
-    """
-    unknown = np.isnan(hits.saturation[:1] if is_constant(hits.saturation) else hits.saturation)
-    if not unknown.any():
-        return hits, ""
-    if len(hits) >= 2 * GLANCE and unknown.all() and not _may_be_clipped(hits):
-        return _with_saturation(hits, np.inf), ""
-    usable = unknown & (hits.center > 0) & (hits.center < np.inf)
+def find_saturation(hits: Hits) -> tuple[dict[str, float], str]:
+    """The top of each layer that has one, and a sentence on that. What reads so much is clipped."""
+    usable = np.isnan(hits.saturation) & (hits.center > 0) & (hits.center < np.inf)
     layers = layer_rows(hits, usable)
     found = {name: pile[0] for name, rows in layers.items() if (pile := _pile(hits, rows))}
     # Layers mostly have the same ADC, so those with too few clipped hits show it together.
@@ -42,32 +31,22 @@ def infer_saturation(hits: Hits) -> tuple[Hits, str]:
         for name, rows in layers.items():
             if hits.center[rows].max() <= pile[1]:
                 found.setdefault(name, pile[0])
-    if not found and unknown.all():
-        return _with_saturation(hits, np.inf), ""
-    saturation = np.where(unknown, np.inf, hits.saturation)
-    for name, top in found.items():
-        saturation[layers[name]] = top
-    clipped = np.sum(usable & (hits.center >= saturation))
+    if not found:
+        return found, ""
+    share = np.mean(usable & (hits.center >= saturation_of(hits, found)))
     level = by_layer({name: f"{top:.5g}" for name, top in found.items()}, len(found) == len(layers))
-    note = f"the readings pile up at the ADC's top: {clipped} hits are taken as clipped, at {level}"
-    return _with_saturation(hits, saturation), note if found else ""
+    clipped = f"{100 * share:.2g}% of the hits are taken as clipped"
+    return found, f"the readings pile up at the ADC's top: {clipped}, at {level}"
 
 
-def _may_be_clipped(hits: Hits) -> bool:
-    """A quick look at many hits: do several share the highest reading, or has a sample a pile?"""
-    if np.count_nonzero(hits.center == np.fmax.reduce(hits.center)) >= MIN_PILE:
-        return True
-    stride = len(hits) // GLANCE
-    rows = stride * np.arange(GLANCE) + np.random.default_rng(0).integers(stride, size=GLANCE)
-    some = Hits(**{name: getattr(hits, name)[rows] for name in (*READINGS, "layer")}, sigma=1)
-    return bool(infer_saturation(some)[1])
-
-
-def _with_saturation(hits: Hits, saturation: Any) -> Hits:
-    """As `replace`, which would check all the other columns again."""
-    hits = copy(hits)
-    object.__setattr__(hits, "saturation", np.broadcast_to(saturation, len(hits)))
-    return hits
+def saturation_of(hits: Hits, tops: dict[str, float]) -> Any:
+    """Each hit's own top, or else that of its layer, which is infinite where none was found."""
+    top: Any = np.inf
+    if tops:
+        labels, layer = distinct(hits.layer)
+        top = np.array([tops.get(label_name(each), np.inf) for each in labels])[layer]
+    own = hits.saturation[:1] if is_constant(hits.saturation) else hits.saturation
+    return np.where(np.isnan(own), top, own)
 
 
 @np.errstate(all="ignore")

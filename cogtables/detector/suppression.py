@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .clusters import Clusters
 from .hits import Hits, by_layer, layer_rows
+from .labels import distinct, label_name
 
 # Were these many zeros true readings, some others would be negative.
 MIN_ZEROS, MIN_ZERO_SHARE = 10, 0.02
@@ -18,30 +19,37 @@ LOWEST = 0.002
 LOW, EDGE, MIN_READINGS = 0.05, 0.6, 100
 QUIET = 2.0  # σ: a strip without charge seldom reads more, so such a threshold needs no edge
 WINDOWS = 0.99  # if this share of the clusters have one size, that is a setting of the readout
-SAMPLE = 200_000  # hits of a layer, which fix its threshold to a thousandth of σ
 
 
-def infer_thresholds(hits: Hits) -> tuple[Hits, str]:
-    """The hits with each layer's threshold filled in, and a sentence on that if any has one."""
+def find_thresholds(hits: Hits) -> tuple[dict[str, tuple[float, float]] | None, str]:
+    """Each layer's threshold as `_infer` gives it, or None if there is nothing to go by, and a
+    sentence on that if any has one.
+    """
     zeros = 2 * len(hits) - np.count_nonzero(hits.right) - np.count_nonzero(hits.left)
     if (hits.clusters is None and zeros < MIN_ZEROS) or not np.isnan(hits.threshold).any():
-        return hits, ""
-    threshold, found = hits.threshold.copy(), {}
-    sigma, lowest = _unread_sigma(hits), _lowest_reading(hits)
-    layers = layer_rows(hits, np.isnan(threshold))
-    for name, rows in layers.items():
-        some = rows[hits.center[rows] > 0]
-        if len(some) > SAMPLE:
-            some = np.random.default_rng(0).choice(some, SAMPLE, replace=False)
-        fixed, multiple = _infer(hits[some]) if len(some) else (0.0, 0.0)
-        # A strip that has a reading was read, whatever the estimate says.
-        threshold[rows] = np.fmin(multiple * sigma[rows] if multiple else fixed, lowest[rows])
-        if fixed or multiple:
-            found[name] = f"{multiple:.3g}σ" if multiple else f"{fixed:.3g}"
+        return None, ""
+    layers = layer_rows(hits, np.isnan(hits.threshold) & (hits.center > 0))
+    found = {name: _infer(hits[rows]) for name, rows in layers.items()}
+    levels = {
+        name: f"{multiple:.3g}σ" if multiple else f"{fixed:.3g}"
+        for name, (fixed, multiple) in found.items()
+        if fixed or multiple
+    }
     below = "a neighbour of 0" if hits.clusters is None else "a strip beside a cluster"
     note = f"the readings are zero-suppressed: {below} is taken as below a threshold of "
-    note += by_layer(found, len(found) == len(layers))
-    return replace(hits, threshold=threshold), note if found else ""
+    return found, note + by_layer(levels, len(levels) == len(found)) if levels else ""
+
+
+def with_thresholds(hits: Hits, found: dict[str, tuple[float, float]]) -> Hits:
+    """The hits with those thresholds, where they have none."""
+    labels, layer = distinct(hits.layer)
+    fixed, multiple = np.array([found.get(label_name(each), (0, 0)) for each in labels]).T
+    threshold = fixed[layer]
+    if multiple.any():
+        threshold = np.where(multiple[layer], multiple[layer] * _unread_sigma(hits), threshold)
+    # A strip that has a reading was read, whatever the estimate says.
+    threshold = np.fmin(threshold, _lowest_reading(hits))
+    return replace(hits, threshold=np.where(np.isnan(hits.threshold), threshold, hits.threshold))
 
 
 def _infer(hits: Hits) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Hits and layers, checked once. Calibration, alignment and fit all start from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputTypeError
-from .findings import Finding, Findings
+from .findings import Findings
 from .geometry import Views
 from .grouping import Groups, group
 from .hits import Hits, check_hits
@@ -17,8 +17,7 @@ from .layers import Layers, corrected, find_corrections, in_units_of
 from .matching import rows_of
 from .material import Material, find_material
 from .planes import Planes, find_planes
-from .saturation import infer_saturation
-from .suppression import infer_thresholds
+from .readout import with_limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +45,21 @@ class Telescope:
         *,
         limits: bool = True,
         matrix: bool = False,
+        views: Views | None = None,
     ) -> "Telescope":
         """Refuses what cannot be decided, and adds what is doubtful to the `findings`.
 
         A job that takes the readings as they are needs no `limits` of the readout to be inferred.
+        A part of a data set is given the `views` of the whole.
         A model that is a `matrix` says itself what each hit measures, so no angle is out of place.
         """
         check_hits(hits)
         if not isinstance(layers, Layers | None):
             raise InputTypeError(f"layers must be Layers, not {type(layers).__name__}")
-        hits = _with_limits(hits, findings) if limits else hits
+        hits = with_limits(hits, findings) if limits else hits
         run = hits.run if layers is not None and any(layers.run) else ""
         planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
+        planes = replace(planes, given_views=views)
         findings.add(planes.in_radians(), None if matrix else planes.turned(plane))
         tracks = group(hits, findings)
         if layers is None:
@@ -68,10 +70,10 @@ class Telescope:
         return cls(hits, planes, plane, tracks, corrections, find_material(layers, planes, row))
 
     @classmethod
-    def of_clusters(cls, hits: Hits, findings: Findings) -> "Telescope":
+    def of_clusters(cls, hits: Hits, findings: Findings, limits: bool = True) -> "Telescope":
         """For a job that takes each hit by itself: it has no tracks, and a plane for each label."""
         check_hits(hits)
-        hits = _with_limits(hits, findings)
+        hits = with_limits(hits, findings) if limits else hits
         return cls(hits, *find_planes(hits.layer), Groups(np.zeros(1, int), None))
 
     @property
@@ -92,14 +94,3 @@ class Telescope:
     def corrected(self, rows: Any = slice(None)) -> Hits:
         """Some of the hits, with the layers' corrections."""
         return corrected(self.hits[rows], self.corrections or {}, self.plane[rows])
-
-
-def _with_limits(hits: Hits, findings: Findings) -> Hits:
-    """The hits with the limits of their readout, where they do not give them."""
-    hits, note = infer_thresholds(hits)
-    if note:
-        findings.add(Finding("threshold", note, "Give the threshold to be sure, or 0 for none"))
-    hits, note = infer_saturation(hits)
-    if note:
-        findings.add(Finding("saturation", note, "Give saturation to be sure, or inf for none"))
-    return hits

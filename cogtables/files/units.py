@@ -42,9 +42,14 @@ def is_unit(text: str) -> bool:
     return _key(text) in UNITS
 
 
+def same_unit(one: str, other: str) -> bool:
+    """Whether two units differ in their spelling at most."""
+    return UNITS.get(_key(one), _key(one)) == UNITS.get(_key(other), _key(other))
+
+
 def factor(name: str, unit: str, to: str) -> float:
     """What turns the numbers of `name` from one unit into another."""
-    if _key(unit) == _key(to):
+    if same_unit(unit, to):
         return 1.0
     given, wanted = UNITS.get(_key(unit)), UNITS.get(_key(to))
     if not given or not wanted or given[0] != wanted[0]:

@@ -45,7 +45,7 @@ Width = tuple[float, float, float]  # an RMS pull, the margin that chance needs,
 
 
 def none_fitted(status: Any) -> Finding | None:
-    """The cause, if no track with these statuses was fitted."""
+    """The cause, if no track with these statuses, which may be counted, was fitted."""
     if not len(status) or any(each in FITTED for each in status):
         return None
     counts = Counter(status).most_common()

@@ -42,8 +42,8 @@ class Tracks:
 
     `chi2` is the goodness of fit, with `ndf` = usable hits − parameters. `outliers` counts the hits
     that the fit set aside, and `outside` those whose fitted point is outside the table's domain.
-    `status` is "ok" or names what went wrong: see docs/fitting.md. `run` and `event` are None if
-    the hits have none, and `residuals` unless they were asked for.
+    `status` is "ok" or names what went wrong: see docs/fitting.md. `file`, `run` and `event` are
+    None if the hits have none, and `residuals` unless they were asked for.
     """
 
     names: tuple[str, ...]
@@ -58,6 +58,7 @@ class Tracks:
     run: Any = None
     event: Any = None
     residuals: Residuals | None = None
+    file: Any = None
 
     @property
     def errors(self) -> Array:
@@ -68,7 +69,7 @@ class Tracks:
         """The columns of the file that `cogtables fit` writes; also fit for a DataFrame."""
         names, errors = self.names, self.errors
         pairs = zip(*np.triu_indices(len(names), 1), strict=True)
-        labels = {"run": self.run, "event": self.event, "track": self.track}
+        labels = {"file": self.file, "run": self.run, "event": self.event, "track": self.track}
         return {
             **{name: label for name, label in labels.items() if label is not None},
             **{name: self.parameters[:, i] for i, name in enumerate(names)},
@@ -92,6 +93,7 @@ def blank_tracks(telescope: Telescope, names: tuple[str, ...], residuals: bool =
         outliers=np.zeros(count, int),
         outside=np.zeros(count, int),
         status=np.empty(count, object),
+        file=None if hits.file is None else hits.file[first],
         run=hits.run[first] if is_given(hits.run) else None,
         event=hits.event[first] if is_given(hits.event) else None,
         residuals=Residuals(*np.full((5, len(hits)), np.nan)) if residuals else None,

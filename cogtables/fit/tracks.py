@@ -81,6 +81,7 @@ def fit_telescope(
     outliers: float = OUTLIERS,
     residuals: bool = False,
     progress: bool = False,
+    checked: int = CHECKED_HITS,
 ) -> tuple[Tracks, list[Sample]]:
     """The tracks, and samples of their hits for `complaints`, which takes those of several fits."""
     track_model = TrackModel.of(telescope, model)
@@ -95,7 +96,7 @@ def fit_telescope(
     with Progress("fitting tracks", len(telescope.tracks), enabled=progress) as shown:
 
         def work(part: slice) -> Sample:
-            sample = job.fit(part, CHECKED_HITS // len(parts))
+            sample = job.fit(part, checked // len(parts))
             shown.advance(part.stop - part.start)
             return sample
 

@@ -8,7 +8,7 @@ import numpy as np
 import pint
 import pytest
 
-from cogtables.detector.suppression import infer_thresholds
+from cogtables.detector.suppression import find_thresholds, with_thresholds
 from cogtables.errors import InputError
 from cogtables.fit import FLOATING, NORMAL, Hits, simulate_clusters, simulate_tracks
 
@@ -53,7 +53,8 @@ def test_quantities_are_converted(u):
 def test_a_threshold_is_inferred_only_where_there_is_one(detector, sigmas):
     threshold = sigmas * detector.sigma
     told, _ = simulate_clusters(replace(detector, threshold=threshold), 3000, random_state=2)
-    hits, note = infer_thresholds(replace(told, threshold=np.nan))
+    found, note = find_thresholds(untold := replace(told, threshold=np.nan))
+    hits = with_thresholds(untold, found)
     assert bool(note) == bool(sigmas)
     np.testing.assert_allclose(np.nan_to_num(hits.threshold), threshold, rtol=0.03)
 
@@ -61,4 +62,4 @@ def test_a_threshold_is_inferred_only_where_there_is_one(detector, sigmas):
 def test_the_zeros_of_a_coarse_adc_are_readings():
     hits, _ = simulate_clusters(NORMAL, 3000, random_state=3)
     coarse = {name: np.round(getattr(hits, name) / 8) * 8 for name in ("left", "center", "right")}
-    assert infer_thresholds(replace(hits, **coarse, threshold=np.nan))[1] == ""
+    assert find_thresholds(replace(hits, **coarse, threshold=np.nan))[1] == ""

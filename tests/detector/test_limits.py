@@ -6,14 +6,24 @@ import numpy as np
 import pytest
 
 from cogtables.detector.hits import concatenate
-from cogtables.detector.saturation import infer_saturation
-from cogtables.detector.suppression import infer_thresholds
+from cogtables.detector.saturation import find_saturation, saturation_of
+from cogtables.detector.suppression import find_thresholds, with_thresholds
 from cogtables.fit import FLOATING, NORMAL, Hits, calibrate, simulate_clusters
 
 SIZE, SIGMA = 4000, 4.0
 STRIPS = np.arange(-4, 5)
 MANY, _ = simulate_clusters(FLOATING, 60_000, random_state=1)
 MANY = replace(MANY, layer=np.arange(len(MANY)) % 6)
+
+
+def infer_thresholds(hits):
+    found, note = find_thresholds(hits)
+    return hits if found is None else with_thresholds(hits, found), note
+
+
+def infer_saturation(hits):
+    tops, note = find_saturation(hits)
+    return replace(hits, saturation=saturation_of(hits, tops)), note
 
 
 def raw(sigma_spread=0.0):
@@ -97,7 +107,8 @@ def test_the_top_is_found(count):
     top = np.floor(np.sort(MANY.center)[-count])
     hits, note = infer_saturation(clipped(MANY, top))
     assert set(hits.saturation) == {top}
-    assert note.endswith(f"{np.sum(hits.center == top)} hits are taken as clipped, at {top:.0f}")
+    share = 100 * np.mean(hits.center == top)
+    assert note.endswith(f"{share:.2g}% of the hits are taken as clipped, at {top:.0f}")
 
 
 def test_five_readings_at_full_scale_are_enough():

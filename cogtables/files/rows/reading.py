@@ -1,7 +1,7 @@
 """Whole columns from a file of rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,10 @@ from .settling import settled
 from .source import Source
 
 OF_A_HIT = ("track", "layer", "z", "stereo")  # what all strips of a cluster have in common
+
+
+class NoRowsError(InputError):
+    """A file has columns and no rows, which one of many may well have."""
 
 
 class Columns(dict[str, np.ndarray]):
@@ -39,6 +43,7 @@ def read_columns(
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    advance: Callable[[int], None] = lambda rows: None,
 ) -> Columns:
     """Columns by our names, from FILE, FILE:TREE or "-". `columns` maps ours to the file's.
 
@@ -83,6 +88,7 @@ def read_columns(
         check_memory(names.path, source.size([*numbers, *labels]))
         parts: dict[str, list[np.ndarray]] = defaultdict(list)
         for block in source.blocks(numbers, labels):
+            advance(len(block.places))
             for name, column in where.items():
                 parts[name].append((block.labels if name in text else block.numbers)[column])
             if by_list:
@@ -198,4 +204,5 @@ def _whole(parts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _no_rows(source: Source) -> InputError:
-    return source.names.error("there are no rows" + " below the header" * bool(source.names.line))
+    cause = "there are no rows" + " below the header" * bool(source.names.line)
+    return NoRowsError(source.names.error(cause))

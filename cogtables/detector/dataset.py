@@ -1,0 +1,177 @@
+"""The hits of any number of files, in bounded memory, as if they were those of one."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..files.paths import source_path
+from ..files.progress import Progress
+from ..files.spool import Spool
+from .drawing import Draw
+from .findings import Finding, Findings
+from .hits import Hits, concatenate
+from .labels import is_given
+from .layers import Layers
+from .planes import find_planes
+from .reading import Reader, named
+from .readout import Readout, glance
+from .telescope import Telescope
+
+PART = 50_000  # hits: smaller files are taken together, so that a file costs no more than its rows
+# What a calibration can use of six layers, and what it needs of any one.
+SAMPLE, OF_EACH_LAYER = 1_500_000, 5000
+MAX_SPOOLED = 2 * 10**9  # bytes of hits that wait on disk. Files beyond that are read twice.
+LONG_BYTES, LONG_ROWS = 20 * 10**6, 500_000  # reading so much shows its progress
+OF_ROWS = {"stereo", "unlabelled"}  # the findings that count or name rows, and so need their file
+
+
+class DataSet:
+    """Files that have all been read once, so that whatever concerns them all is decided.
+
+    The hits of a set have the number of their `file`. If they are to be `sampled`, `sample` has
+    whole tracks from all files. If they are `kept`, `telescopes` gives them all, part by part.
+    """
+
+    def __init__(
+        self,
+        reader: Reader,
+        findings: Findings,
+        threshold: float | None = None,
+        *,
+        sampled: bool = True,
+        kept: bool = False,
+    ) -> None:
+        self.files, self.count = reader.files, 0
+        self._reader, self._findings, self._threshold = reader, findings, threshold
+        self._kept, self.has_stereo, self.has_layers = kept, False, False
+        self._only: Hits | None = None  # the part of a set that has no other
+        self._again: list[int] = []  # the files that the spool has no room for
+        seen, drawn = glance(), Draw(SAMPLE, OF_EACH_LAYER, whole_tracks=True)
+        with ExitStack() as stack:
+            self._spool = stack.enter_context(Spool())
+            size = sum(map(os.path.getsize, filter(os.path.isfile, map(source_path, self.files))))
+            first = 0 if size > LONG_BYTES else LONG_ROWS
+            with Progress("reading rows", None, enabled=True, first=first) as shown:
+                for part in self._parts(range(len(self.files)), shown):
+                    for draw in [seen, drawn][: 1 + sampled]:
+                        draw.add(part)
+                    if kept:
+                        self._keep(part)
+                    self.count += len(part)
+                    self.has_layers |= is_given(part.layer)
+                    self.has_stereo |= bool(part.stereo.any())
+                    del part  # before the next one is read
+            self._readout = Readout.of(seen, findings)
+            some = seen.hits()
+            self._views = find_planes(some.layer, some.z, some.stereo)[0].views if kept else None
+            if sampled:
+                self.sample = self._readout.apply(drawn.hits())
+                if (size := len(self.sample)) < self.count:
+                    text = f"a sample of {size} of the {self.count} hits was drawn, to learn from"
+                    findings.add(Finding("sample", text, warns=False))
+            stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._spool.__exit__()
+
+    @property
+    def in_one_part(self) -> bool:
+        return self._only is not None
+
+    def telescope(self, layers: Layers | None = None) -> Telescope:
+        """That of the sample."""
+        if len(self.sample) == self.count and not self._kept:
+            return self._telescope(self.sample, layers)
+        # Rows are named by their place, which in a sample is another. The parts will tell of them.
+        found, views = Findings(), None if self.in_one_part else self._views
+        try:
+            return Telescope.of(self.sample, found, layers, limits=False, views=views)
+        except InputError:
+            self._blame(self.sample, layers, None)
+            raise
+        finally:
+            for each in found:
+                if each.kind not in OF_ROWS:
+                    self._findings.add(each)
+                elif not self._kept:
+                    self._findings.add(replace(each, text=f"in the sample, {each.text}"))
+
+    def telescopes(self, layers: Layers | None = None) -> Iterator[Telescope]:
+        """Those of all the hits, in their order. They all have the same views."""
+        parts = [[self._only]] if self._only else [self._spool, self._parts(self._again)]
+        for some in parts:
+            yield from map(lambda part: self._telescope(self._readout.apply(part), layers), some)
+
+    def _parts(self, numbers: Any, shown: Progress | None = None) -> Iterator[Hits]:
+        waiting: list[Hits] = []
+        for number, columns in self._reader.each(numbers, shown):
+            if self._reader.is_set:
+                columns["file"] = number
+            if self._threshold is not None:
+                columns["threshold"] = self._threshold
+            with named(self.files[number]):
+                waiting.append(Hits(**columns))
+            columns.clear()
+            if sum(map(len, waiting)) >= PART:
+                yield _joined(waiting)
+        if waiting:
+            yield _joined(waiting)
+
+    def _keep(self, part: Hits) -> None:
+        last = len(self.files) - 1
+        if not self.count and (part.file is None or part.file[-1] == last):
+            self._only = part
+        elif self._again or self._spool.size > min(MAX_SPOOLED, _free_space() / 4):
+            self._again += np.unique(part.file).tolist()
+        else:
+            self._spool.append(part)
+
+    def _telescope(self, hits: Hits, layers: Layers | None) -> Telescope:
+        """A fault of some hits is named by its file. Each kind of doubt is told once."""
+        views, found = None if self.in_one_part else self._views, Findings()
+        if hits.file is None:
+            return Telescope.of(hits, self._findings, layers, limits=False)
+        try:
+            telescope = Telescope.of(hits, found, layers, limits=False, views=views)
+        except InputError:
+            self._blame(hits, layers, None)
+            raise
+        told = {finding.kind for finding in self._findings}
+        if kinds := {finding.kind for finding in found} - told:
+            self._blame(hits, layers, kinds & OF_ROWS)
+            told = {finding.kind for finding in self._findings}
+            self._findings.add(*(finding for finding in found if finding.kind not in told))
+        return telescope
+
+    def _blame(self, hits: Hits, layers: Layers | None, kinds: set[str] | None) -> None:
+        """Take the files one by one, until one is refused or each of the `kinds` is found."""
+        for number in () if hits.file is None else np.unique(hits.file):
+            if kinds is not None and not kinds:
+                return
+            file, found = self.files[number], Findings()
+            with named(file):
+                Telescope.of(hits[hits.file == number], found, layers, limits=False)
+            for finding in (finding for finding in found if finding.kind in (kinds or ())):
+                self._findings.add(replace(finding, text=f"{file}: {finding.text}"))
+                kinds = kinds and kinds - {finding.kind}
+
+
+def _joined(parts: list[Hits]) -> Hits:
+    """The parts as one. The list lets go of them."""
+    whole = parts[0] if len(parts) == 1 else concatenate(parts)
+    parts.clear()
+    return whole
+
+
+def _free_space() -> int:
+    return shutil.disk_usage(tempfile.gettempdir()).free
