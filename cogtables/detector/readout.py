@@ -42,7 +42,7 @@ class Readout:
 
     def apply(self, hits: Hits) -> Hits:
         """The hits with these limits, where they have none of their own."""
-        if self.thresholds is not None and _lacks(hits.threshold):
+        if _lacks(hits.threshold):
             hits = with_thresholds(hits, self.thresholds)
         if _lacks(hits.saturation):
             # As `replace`, which would check all the other columns again.

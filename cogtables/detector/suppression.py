@@ -40,8 +40,10 @@ def find_thresholds(hits: Hits) -> tuple[dict[str, tuple[float, float]] | None, 
     return found, note + by_layer(levels, len(levels) == len(found)) if levels else ""
 
 
-def with_thresholds(hits: Hits, found: dict[str, tuple[float, float]]) -> Hits:
+def with_thresholds(hits: Hits, found: dict[str, tuple[float, float]] | None) -> Hits:
     """The hits with those thresholds, where they have none."""
+    if found is None:
+        return hits
     labels, layer = distinct(hits.layer)
     fixed, multiple = np.array([found.get(label_name(each), (0, 0)) for each in labels]).T
     threshold = fixed[layer]

@@ -1,7 +1,12 @@
-"""Reading and writing rows: each format at two sizes, and text against Python's own conversions."""
+"""Reading and writing rows: each format at two sizes, text against Python's own conversions, and a
+data set of many files against their concatenation.
+"""
 
 import csv
+import subprocess
+import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -14,13 +19,23 @@ from report import show, target
 from timing import in_turns
 
 import cogtables
+from cogtables import fit
 from cogtables.cli import main as command
 from cogtables.files.rows import read_columns, write_columns
 from cogtables.files.rows.csv import plain
+from cogtables.files.rows.writing import write_blocks
 
 HITS, TRACKS, POINTS = 1_200_000, 200_000, 200_000
 LAYERS = 6
 ROUNDS = 3
+FILES, TRACKS_A_FILE = 100, 16_667  # ten million hits
+# A child's own count of its peak memory would start from its parent's.
+FIT = """
+import sys, time
+from cogtables.cli import main
+assert main(["fit", *sys.argv[1:]]) == 0
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], time.process_time())
+"""
 FORMATS = [".csv", ".csv.gz", ".parquet", ".h5", ".root", ".npz"]
 
 
@@ -79,10 +94,10 @@ def scaling(folder: Path) -> list[list[str]]:
             [suffix, f"{times[1]:.2f}", f"{growth[0]:.1f}", f"{peaks[1]:.0f}", f"{growth[1]:.1f}"]
         )
     show([f"{HITS:,} hits", "CPU s", "over a tenth's", "peak MB", "over a tenth's"], rows)
-    time, memory = np.max(growths, axis=0)
+    seconds, memory = np.max(growths, axis=0)
     # The smaller file's columns fit in the processor's cache, and the larger one's do not.
     return [
-        target("time of ten times the rows", time, "≤", 15),
+        target("time of ten times the rows", seconds, "≤", 15),
         target("memory of ten times the rows", memory, "≤", 11),
     ]
 
@@ -131,7 +146,51 @@ def text(folder: Path) -> list[list[str]]:
     ]
 
 
+def fitted(folder: Path, source: str) -> tuple[float, float, float]:
+    """The command's CPU seconds and peak MB, and the seconds until it first says anything."""
+    flags = ["--response", "response.h5", "--layers", "layers.csv", "-o", "tracks.parquet"]
+    start, pipe = time.monotonic(), subprocess.PIPE
+    line = [sys.executable, "-c", FIT, source, *flags]
+    with subprocess.Popen(line, cwd=folder, stdout=pipe, stderr=pipe, text=True) as child:
+        assert child.stderr is not None
+        child.stderr.readline()
+        silent = time.monotonic() - start
+        kilobytes, seconds = map(float, child.communicate()[0].split())
+    return seconds, kilobytes / 1000, silent
+
+
+def data_set(folder: Path, suffix: str, tracks_a_file: int = TRACKS_A_FILE) -> list[list[str]]:
+    some = fit.simulate_tracks(fit.FLOATING, tracks_a_file, random_state=0)[0]
+    fit.calibrate(some).save(folder / "response.h5")
+    fit.Layers(z=np.unique(some.z), shift=0).save(folder / "layers.csv")
+    part = {
+        name: getattr(some, name) for name in ("track", "z", "strip", "left", "center", "right")
+    }
+    part |= {"layer": np.arange(len(some)) % LAYERS, "sigma": some.sigma_center}
+    part |= {"pitch": some.pitch, "offset": some.offset}
+    random, parts = np.random.default_rng(0), []
+    for number in range(FILES):
+        parts.append(part | {"track": some.track + number * tracks_a_file})
+        parts[-1]["center"] = some.center + random.normal(0, 0.1, len(some))
+        write_columns(folder / f"run{number}{suffix}", parts[-1])
+    write_blocks(folder / f"all{suffix}", list(part), ([*each.values()] for each in parts))
+    one, many, whole = (fitted(folder, name + suffix) for name in ("run0", "run*", "all"))
+    names = "one file", f"{FILES} files", "their concatenation"
+    show(
+        [f"fit of {suffix}, {len(some):,} hits a file", "CPU s", "peak MB", "first word after s"],
+        [[n, *(f"{x:.4g}" for x in xs)] for n, xs in zip(names, (one, many, whole), strict=True)],
+    )
+    return [
+        target(
+            f"{suffix}: time of many files, over their concatenation", many[0] / whole[0], "≤", 1.3
+        ),
+        target(f"{suffix}: memory of many files, over one", many[1] / one[1], "≤", 1.5),
+        target(f"{suffix}: seconds until progress shows", max(many[2], whole[2]), "≤", 2),
+    ]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         targets = scaling(Path(folder)) + text(Path(folder))
+        targets += data_set(Path(folder), ".parquet")
     show(["target", "measured", "limit", "met"], targets)

@@ -18,7 +18,7 @@ MANY = replace(MANY, layer=np.arange(len(MANY)) % 6)
 
 def infer_thresholds(hits):
     found, note = find_thresholds(hits)
-    return hits if found is None else with_thresholds(hits, found), note
+    return with_thresholds(hits, found), note
 
 
 def infer_saturation(hits):
