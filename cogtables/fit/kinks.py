@@ -12,7 +12,7 @@ from ..detector.geometry import levers
 
 FAR = 4.5  # a track with a larger pull has an outlier, which would pass for a kink
 # The standard errors by which the score must be positive: alone, and beyond what a smear explains.
-ALONE, BEYOND_SMEAR = 3.3, 1.2
+ALONE, BEYOND_SMEAR = 3.7, 1.3
 
 
 def scores(z: Array, position: Array, error: Array, design: Array, seen: Array) -> Array:
