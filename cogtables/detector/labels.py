@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.rows.labels import label_name as spelling
+from ..files.rows.labels import spelling
 
 GLANCE = 1024  # so many rows nearly always show every value of a column
 ROWS_AT_ONCE = 16_384  # their arrays stay in cache

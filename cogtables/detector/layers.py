@@ -20,7 +20,7 @@ from .matching import rows_of
 from .planes import Planes, describe, find_planes
 
 FORMAT_VERSION = 2
-LABELS = ("layer", "run")
+KEYS = ("layer", "run")
 PLACE = ("z", "stereo")
 OF_THE_HITS = (
     "pitch",
@@ -83,7 +83,7 @@ class Layers:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        columns = {name: as_labels(name, getattr(self, name)) for name in LABELS}
+        columns = {name: as_labels(name, getattr(self, name)) for name in KEYS}
         units = dict(self.units or {})
         for name, meaning in COLUMNS.items():
             value = getattr(self, name)
@@ -97,7 +97,7 @@ class Layers:
         shape, *others = set(shapes.values()) or {(1,)}
         if others or len(shape) > 1 or not shape[0]:
             raise InputError(f"layers take scalars or 1-D arrays of one length, not {shapes}")
-        for name in LABELS:
+        for name in KEYS:
             columns[name] = np.array([label_name(each) for each in columns[name].flat])
         for name, column in columns.items():
             object.__setattr__(self, name, np.broadcast_to(column.copy(), shape))
@@ -120,8 +120,8 @@ class Layers:
         columns: Any = read_columns(
             path,
             [],
-            [*LABELS, *COLUMNS, "format"],
-            text=LABELS,
+            [*KEYS, *COLUMNS, "format"],
+            text=KEYS,
             alike=[[name for name, meaning in COLUMNS.items() if meaning.unit == "pitch"]],
             decimal=decimal,
             encoding=encoding,
@@ -149,7 +149,7 @@ class Layers:
 
     def columns(self) -> dict[str, Any]:
         """The columns of the file, without those that are empty; also fit for a DataFrame."""
-        columns = {name: getattr(self, name) for name in LABELS if any(getattr(self, name))}
+        columns = {name: getattr(self, name) for name in KEYS if any(getattr(self, name))}
         version = 2 if "run" in columns or self.units else 1  # the lowest that will do
         for name, meaning in COLUMNS.items():
             if not np.isnan(getattr(self, name)).all():

@@ -48,6 +48,8 @@ class Planes:
     @cached_property
     def odd(self) -> Any:
         """Whether each plane is a few mistyped cells: a rare angle, far from the usual ones."""
+        if len(self) > self.count.sum() / 2:
+            return np.zeros(len(self), bool)  # z or the angle varies from hit to hit
         _, place = np.unique(self.label + 1j * np.nan_to_num(self.z), return_inverse=True)
         rare = self.count < RARE * np.bincount(place, self.count)[place]
         # On this line the places lie apart, so the nearest usual angle is of the same place.
@@ -70,9 +72,9 @@ class Planes:
 
     def in_radians(self) -> Finding | None:
         """No sensor is turned by π/2 or π degrees, to three digits, but by so many radians."""
-        angles = abs(self.stereo[self.placed])
-        right = (abs(angles[:, None] - np.pi / 2 * np.arange(1, 4)) < 0.002).any(1)
-        if not right.any() or angles.max() > 2.001 * np.pi:
+        angles, count = abs(self.stereo[self.placed]), self.count[self.placed]
+        right = (angles > 1) & (abs(between(angles, 0, np.pi / 2)) < 0.002)
+        if count[right].sum() <= RARE * count.sum() or angles.max() > 2.001 * np.pi:
             return None
         text = f"stereo is in degrees, but {angles[right][0]:g} looks like radians"
         return Finding("radians", text, "If it is, do not trust the result")
@@ -99,20 +101,20 @@ def find_planes(layer: Any, z: Any = 0.0, stereo: Any = 0.0, run: Any = "") -> t
     z, stereo, run = (np.broadcast_to(column, layer.shape) for column in (z, stereo, run))
     first, count, plane = _combinations([z, stereo, layer, run])
     (names, label), (runs, run) = distinct(layer[first]), distinct(run[first])
+    z, label, run = z[first], label.astype(int), run.astype(int)
 
     # A rounding error or a full turn makes no other plane. The lowest angle stands for the others.
+    given, angle = distinct(stereo[first])
     with np.errstate(all="ignore"):
-        z, stereo = z[first], stereo[first].round(9) + 0.0
-        turn = stereo.round(ANGLE_DIGITS) % 360
-    order = np.argsort(stereo)
-    keys = [column[order] for column in (z, turn.round(ANGLE_DIGITS), label, run)]
-    kept, _, merged = _combinations(keys)
-    kept, merged = order[kept], merged[order.argsort()]
-    if not np.array_equal(merged, np.arange(len(merged))):
-        plane = merged[plane]
+        stereo, turns = (given.round(9) + 0.0)[angle], (given % 360).round(ANGLE_DIGITS) % 360
+    if len(np.unique(turns)) < len(given):
+        order = np.argsort(stereo)
+        kept, _, merged = _combinations([each[order] for each in (z, turns[angle], label, run)])
+        merged = merged[order.argsort()]
+        z, stereo, label, run = (each[order[kept]] for each in (z, stereo, label, run))
+        plane, count = merged[plane], np.bincount(merged, count).astype(int)
     names, runs = ([label_name(each) for each in labels.tolist()] for labels in (names, runs))
-    label, run, count = label[kept].astype(int), run[kept].astype(int), np.bincount(merged, count)
-    return Planes(names, label, runs, run, z[kept], stereo[kept], count.astype(int)), plane
+    return Planes(names, label, runs, run, z, stereo, count), plane
 
 
 def describe(name: str, z: float, stereo: float, run: str = "") -> str:

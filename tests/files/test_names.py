@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cogtables.errors import InputError
 from cogtables.files.rows import read_columns, read_rows, write_columns
-from cogtables.files.rows.labels import label_name
+from cogtables.files.rows.labels import spelling
 from cogtables.files.text import Note
 from cogtables.files.units import factor
 
@@ -91,7 +91,7 @@ def test_units_have_many_spellings():
 @example(["+1", "-1"])
 @example(["1.10", "1.1"])
 def test_every_label_reads_back(tmp_path_factory, suffix, cells):
-    labels = [label for label in map(label_name, cells) if label] or ["a"]
+    labels = [label for label in map(spelling, cells) if label] or ["a"]
     path = tmp_path_factory.getbasetemp() / f"labels{suffix}"
     write_columns(path, {"layer": labels, "-x": np.full(len(labels), 0.5)}, ["layer -x or not"])
     for found in read_rows(path), read_columns(path, [], ["layer", "-x"], text=["layer"]):

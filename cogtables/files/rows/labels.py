@@ -24,7 +24,7 @@ GROUPED = {
 COMMA_ZEROS = re.compile(r"(-?[0-9]+),0+")
 
 
-def label_name(cell: str, decimal: str = ".") -> str:
+def spelling(cell: str, decimal: str = ".") -> str:
     """The one spelling of a label: 2.0 is 2, but 007 is not 7."""
     text = unicodedata.normalize("NFC", escaped(" ".join(cell.split())))
     if text.lower() in MISSING or text.lower() == "nan":
@@ -53,7 +53,7 @@ def labels_of_text(cells: list[str], decimal: str = ".") -> np.ndarray:
     distinct = list(dict.fromkeys(cells))
     labels = as_integers(distinct)
     if labels is None:
-        names = [label_name(cell, decimal) for cell in distinct]
+        names = [spelling(cell, decimal) for cell in distinct]
         if len(longest := max(names, key=len)) > MAX_LABEL:
             row = cells.index(distinct[names.index(longest)])
             raise ValueError(row, f"the label has more than {MAX_LABEL} characters")

@@ -14,7 +14,7 @@ from ....arrays import Array
 from ....errors import InputError
 from ...paths import PathLike
 from ...text import error_at, quoted
-from ..labels import LABELS, as_integers, label_name, labels_of_text
+from ..labels import LABELS, as_integers, labels_of_text, spelling
 from ..names import name_key
 from ..source import Block
 from .header import find_any, find_named
@@ -115,7 +115,7 @@ class CsvSource:
         """Whether a column has labels that only text keeps as they are, such as +1 or 1.10."""
         if name_key(self.names.given[column])[1] not in LABELS:
             return False
-        return any(map(SPELT_OUT.fullmatch, {label_name(cell) for cell in set(cells)}))
+        return any(map(SPELT_OUT.fullmatch, {spelling(cell) for cell in set(cells)}))
 
     def _as_numbers(
         self, lines: Sequence[int] | np.ndarray, cells: dict[int, np.ndarray]
