@@ -14,7 +14,7 @@ from .terminal import printable
 MAX_HISTOGRAMS, PER_ROW = 24, 6
 # Where a value of z has fewer hits than this, z varies within a layer and does not name one.
 HITS_PER_Z = 5
-BINS, REACH = 50, 5.0  # a histogram reaches so many half-widths to each side
+BINS, SHOWN = 50, 5.0  # a histogram reaches so many half-widths to each side
 HEADROOM = 1.4  # for the text above a histogram
 CENTRAL = (0.15865, 0.5, 0.84135)  # the quantiles of a normal law at −σ, 0 and σ
 RESIDUAL, PULL = "position − predicted", "pull"
@@ -90,7 +90,7 @@ def _draw_histogram(axes: Any, values: Array, name: str, least_width: float) -> 
     """The histogram with its median and half its central 68% interval. Returns the bins' edges."""
     low, median, high = np.quantile(values, CENTRAL)
     width = (high - low) / 2
-    reach = abs(median) + REACH * max(width, least_width) or 1.0
+    reach = abs(median) + SHOWN * max(width, least_width) or 1.0
     counts, edges = np.histogram(values, BINS, (-reach, reach))
     axes.stairs(counts, edges, fill=True, color="C0", alpha=0.6)
     axes.set(xlabel=name, xlim=(-reach, reach), ylim=(0, HEADROOM * counts.max()))

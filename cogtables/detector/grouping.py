@@ -91,7 +91,7 @@ def group(hits: Hits, findings: Findings) -> Groups:
     first_stretch = np.empty_like(by_label)
     first_stretch[by_label] = np.repeat(by_label[same_track[:-1]], np.diff(same_track))
     track = np.repeat(np.where(unlabelled, -1, first_stretch), np.diff(edges))
-    if lost := np.count_nonzero(track < 0):
+    if lost := int(np.count_nonzero(track < 0)):
         if lost == len(track):
             raise InputError("no hit has a label in track, and in run and event if they are given")
         message = f"{lost} of {len(track)} hits have no track, run or event, and were left out"

@@ -23,7 +23,7 @@ Panels = tuple[Index, Array, Array]
 # (Which integrand each row of z belongs to, z) -> (log f, quantities to average with weight f).
 Integrand = Callable[[Index, Array], tuple[Array, Sequence[Array]]]
 
-REACH = 7.0  # a normal peak has fallen to 2e-11 this many widths out
+PEAK_END = 7.0  # a normal peak has fallen to 2e-11 this many widths out
 FARTHEST = 1e150  # features beyond this are left out, since the laws take the square of z
 GRADING = 30.0  # a panel's length over its distance from a kink: the next node is then as close
 MAX_PANELS = 2000  # for one integrand
@@ -94,10 +94,12 @@ def _first_panels(features: Sequence[tuple[Array, Array]], kinks: Sequence[Array
     for position, width in features:
         # The nodes around the main peak already see a feature that is wide for its distance.
         hidden = np.where(abs(width) < 0.15 * np.hypot(1, position), position, np.nan)
-        edges += [hidden - REACH * width, hidden, hidden + REACH * width]
+        edges += [hidden - PEAK_END * width, hidden, hidden + PEAK_END * width]
     given = np.array(edges).T
     given[~(abs(given) < FARTHEST)] = 0.0
-    given = np.hstack([given, np.tile([-np.inf, -REACH, 0.0, REACH, np.inf], (len(given), 1))])
+    given = np.hstack(
+        [given, np.tile([-np.inf, -PEAK_END, 0.0, PEAK_END, np.inf], (len(given), 1))]
+    )
     ordered = np.sort(given)
     owner, column = np.nonzero(ordered[:, 1:] > ordered[:, :-1])
     low, high = ordered[owner, column], ordered[owner, column + 1]

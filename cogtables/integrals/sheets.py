@@ -17,7 +17,7 @@ from .quadrature import Index, integrate
 from .ratio import Line
 
 GROWTH = 0.4  # a panel's length, over its distance from the nearest feature
-REACH = 1e6  # in widths, for power-law tails
+TAIL_END = 1e6  # in widths, for power-law tails
 NEGLIGIBLE = 21.0  # in the logarithm
 
 Feature = tuple[float, float]  # the centre and width of a peak or a step
@@ -119,11 +119,11 @@ def _solved(centre: float, width: float, slope: float) -> list[Feature]:
 def _rule(features: list[Feature], kinks: Array, order: int = 6) -> tuple[Array, Array]:
     """Gauss–Legendre panels that grow away from each feature, and end on the kinks."""
     centres, widths = np.array(sorted(set(features))).T[..., None]
-    count = math.ceil(math.asinh(REACH) / GROWTH)
+    count = math.ceil(math.asinh(TAIL_END) / GROWTH)
     edges = centres + 2 * widths * np.sinh(GROWTH * np.arange(-count, count + 1))
     # A feature keeps its edges where no other feature within reach has denser ones.
     gaps = np.hypot(2 * widths[..., None], edges - centres[..., None])
-    gaps[gaps > 4 * REACH * widths[..., None]] = np.inf
+    gaps[gaps > 4 * TAIL_END * widths[..., None]] = np.inf
     edges = np.unique(np.r_[edges[gaps.argmin(axis=0) == np.arange(len(edges))[:, None]], kinks])
     nodes, weights = _gauss(order)
     lengths = np.diff(edges)[:, None]

@@ -10,8 +10,8 @@ from ..arrays import Array
 from .law import number
 
 # SciPy's t distribution function would take most of a build's time, and it underflows. So log F is
-# a piecewise quintic in u = asinh z, good to 1e-11, and the power law itself beyond |u| = REACH.
-REACH = 24.0
+# a piecewise quintic in u = asinh z, good to 1e-11, and the power law itself beyond |u| = MAX_U.
+MAX_U = 24.0
 PIECES_PER_UNIT = 128
 
 
@@ -39,14 +39,14 @@ class Student:
 
     def logcdf(self, z: Array) -> Array:
         u = np.arcsinh(z)
-        position = (np.clip(u, -REACH, REACH) + REACH) * PIECES_PER_UNIT
+        position = (np.clip(u, -MAX_U, MAX_U) + MAX_U) * PIECES_PER_UNIT
         piece = np.nan_to_num(position).astype(np.intp)
         offset = position - piece
         result = np.zeros_like(offset)
         for coefficients in _pieces(self):
             result *= offset
             result += coefficients.take(piece)
-        return result + self.dof * np.minimum(u + REACH, 0.0)
+        return result + self.dof * np.minimum(u + MAX_U, 0.0)
 
     def rvs(self, rng: "np.random.Generator", size: int | tuple[int, ...]) -> Array:
         return rng.standard_t(self.dof, size)
@@ -60,7 +60,7 @@ def _pieces(law: Student) -> Array:
     nu = law.dof
     offsets = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
     z = np.sinh(
-        (np.arange(2 * REACH * PIECES_PER_UNIT + 1) + offsets[:, None]) / PIECES_PER_UNIT - REACH
+        (np.arange(2 * MAX_U * PIECES_PER_UNIT + 1) + offsets[:, None]) / PIECES_PER_UNIT - MAX_U
     )
     cdf = stdtr(nu, z)
     tiny = cdf < 1e-200
