@@ -32,12 +32,11 @@ static void evaluate(const layer *at, place *p) {
     p->bend = chance * bend - (1 - chance) * p->slope * slope;
 }
 
-/* Least squares on the measurements: each layer's `goal`, and the total, which becomes the
- * covariance and the parameters. Returns 0 if the measurements have no maximum. */
+/* Least squares on the measurements that the last pass left: each layer's `goal`, and the total,
+ * which becomes the covariance and the parameters. Returns 0 if they have no maximum. */
 static int solve(track *t) {
     int proper = 1;
-    pass(t, 1, COLLECT, 0);
-    pass(t, 0, FIT, 0);
+    pass(t, !t->forward, FIT, 0);
     for (layer *at = t->layers; at < t->layers + t->count; at++) {
         double force = at->measured.weighted - at->measured.precision * at->fitted.mean;
         at->goal = (place){.position = at->fitted.mean + at->smear * force, .force = force};
@@ -85,6 +84,7 @@ static double aim(track *t, int only_concave, double *length) {
         double weighted = at->now.slope + bend * at->now.position;
         at->measured = (information){bend / smeared, weighted / smeared};
     }
+    pass(t, 1, COLLECT, 0);
     if (!solve(t)) return 0;
     double gain = 0, square = 0;
     for (layer *at = t->layers; at < t->layers + t->count; at++) {

@@ -39,6 +39,7 @@ typedef struct {
     size_t d;      /* of parameters */
     size_t pinned; /* of the last parameters, which start at zero */
     size_t views;  /* of kinks at a layer */
+    int forward;   /* the direction of the last pass */
     layer *layers;
     double *design; /* h: (count, d) */
     double *kinks;  /* g: (count, views, d) */
@@ -114,6 +115,7 @@ INLINE double pass_with(size_t d, track *t, int forward, action what, double sha
 /* Go along the track. To predict or refine, the pass before must have gone the other way.
  * Returns the largest change that `refine` saw. */
 static double pass(track *t, int forward, action what, double share) {
+    t->forward = forward;
     if (t->d == 2) return pass_with(2, t, forward, what, share);
     if (t->d == 4) return pass_with(4, t, forward, what, share);
     return pass_with(t->d, t, forward, what, share);
