@@ -15,7 +15,7 @@ static double column_product(const track *t, size_t one, size_t other) {
  * `r`, which has a column for the latter. Returns 0 if the hits do not fix the parameters. */
 static int orthonormalise(track *t, double r[t->d][t->d + 1]) {
     size_t d = t->d, free = d - t->pinned;
-    double(*h)[d] = (void *)t->design, least[d];
+    double (*h)[d] = (void *)t->design, least[d];
     memset(r, 0, d * sizeof *r);
     for (size_t k = 0; k < d; k++) {
         r[k][k] = 1;

@@ -77,7 +77,7 @@ static void fill_step(const cog_sensor *sensor, const hit_row *hit, normal given
     if (cog_make_cluster(&cluster, sensor, (size_t)hit->layer, &hit->readings) == COG_HIT_OK &&
         cog_make_profile(&profile, &cluster) == COG_HIT_OK)
         *out = (step_row){cog_step(&profile, sensor, given.mean, given.variance),
-                          log(profile.summit + cog_floor(sensor))};
+                          log(cog_summit(&profile) + cog_floor(sensor))};
 }
 
 static PyObject *step(PyObject *Py_UNUSED(module), PyObject *args) {

@@ -47,8 +47,10 @@ static size_t take_hits(track *t, const hit_row *hits, const place_row *places, 
                                     &hits[i].readings) == COG_HIT_OK &&
                    cog_make_profile(&at->profile, &at->cluster) == COG_HIT_OK;
         out[i] = (residual_row){{NAN, NAN}, {NAN, NAN}, NAN};
-        if (at->used) out[i].own = (normal){at->profile.mean, at->profile.variance + at->smear};
-        used += at->used;
+        if (!at->used) continue;
+        at->summit = cog_summit(&at->profile) + cog_floor(t->sensor);
+        out[i].own = (normal){at->profile.mean, at->profile.variance + at->smear};
+        used++;
     }
     return used;
 }
@@ -73,11 +75,8 @@ static int arrive(track *t, int maximum, double *parameters, double *chi2, doubl
     for (layer *at = t->layers; at < t->layers + t->count; at++) at->now = at->trial;
     int ended = !maximum || climb(t, &height, parameters);
     *outside = 0;
-    for (const layer *at = t->layers; at < t->layers + t->count; at++) {
-        if (!at->used) continue;
-        height -= log(at->profile.summit + cog_floor(t->sensor));
-        *outside += at->now.outside && at->outlier <= 0.5;
-    }
+    for (const layer *at = t->layers; at < t->layers + t->count; at++)
+        *outside += at->used && at->now.outside && at->outlier <= 0.5;
     *chi2 = -2 * height;
     return ended;
 }
@@ -85,10 +84,11 @@ static int arrive(track *t, int maximum, double *parameters, double *chi2, doubl
 /* Climb from other starts, and keep the highest maximum. */
 static void climb_again(track *t, const double *mean, track_row *out) {
     size_t d = t->d;
-    double(*covariance)[d] = (void *)(out->parameters + d), other[d], chi2, outside;
+    double (*covariance)[d] = (void *)(out->parameters + d), other[d], chi2, outside;
     layer *first = t->layers, *end = first + t->count;
     if (d > MAX_RESTARTED || t->pinned) return;
 
+    tabulate(t);
     for (int round = 0; round < ROUNDS_OF_TRIALS; round++) {
         memcpy(other, out->parameters, sizeof other);
         if (!find_restart(t, round, other, mean, covariance)) continue;
@@ -106,7 +106,7 @@ static void climb_again(track *t, const double *mean, track_row *out) {
 /* The parameters φ with their covariance, and χ². Returns 0 if the steps did not end. */
 static int estimate(track *t, estimate_kind kind, track_row *out) {
     size_t d = t->d;
-    double(*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
+    double (*total)[d + 1] = (void *)t->total, (*covariance)[d] = (void *)(out->parameters + d);
     double mean[d];
     for (size_t k = 0; k < d; k++) {
         memcpy(covariance[k], total[k], sizeof covariance[k]);

@@ -15,11 +15,12 @@ enum { MAX_NEWTON_STEPS = 60 };
 #define SURE_GAIN 3e-3
 #define SURE_LENGTH 0.1
 
-/* The log likelihood of a hit at a place, with its slope and its downward bend. */
+/* The log likelihood of a hit at a place, below its summit, with its slope and downward bend. */
 static void evaluate(const layer *at, place *p) {
     double delta = DIFFERENCE * at->profile.step, impact = p->position - at->origin;
-    double impacts[3] = {impact - delta, impact, impact + delta}, value[3];
-    p->outside = cog_log_density(&at->cluster, 3, impacts, value, NULL) > 0;
+    double value[COG_PADDING];
+    cog_row_of_nodes row = {3, impact - delta, delta};
+    p->outside = cog_log_density_on(&at->cluster, row, value) > 0;
     double slope = (value[2] - value[0]) / (2 * delta);
     double bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
 
@@ -27,7 +28,7 @@ static void evaluate(const layer *at, place *p) {
     const cog_sensor *sensor = at->cluster.sensor;
     double signal = (1 - sensor->outliers) * exp(value[1]), whole = signal + cog_floor(sensor);
     double chance = signal / whole;
-    p->value = log(whole);
+    p->value = log(whole / at->summit);
     p->slope = chance * slope;
     p->bend = chance * bend - (1 - chance) * p->slope * slope;
 }
@@ -67,7 +68,7 @@ static double try_step(track *t, double share) {
 }
 
 static void accept_step(track *t, double share, double *parameters) {
-    double(*total)[t->d + 1] = (void *)t->total;
+    double (*total)[t->d + 1] = (void *)t->total;
     for (layer *at = t->layers; at < t->layers + t->count; at++) at->now = at->trial;
     for (size_t k = 0; k < t->d; k++) parameters[k] += share * (total[k][t->d] - parameters[k]);
 }

@@ -12,6 +12,15 @@ enum { ROUNDS_OF_TRIALS = 64, TRIALS = 64, MAX_RESTARTED = 4 };
 #define MAX_DROP 2.5    /* a trial lies up to this far below the maximum that is next to it */
 #define ROUGHNESS 0.04  /* the error of a log likelihood that is interpolated from the profiles */
 
+static void tabulate(track *t) {
+    for (layer *at = t->layers; at < t->layers + t->count; at++) {
+        if (!at->used) continue;
+        const cog_profile *p = &at->profile;
+        for (size_t j = 0; j < p->nodes; j++)
+            at->relative[j] = (p->height * exp(p->level[j]) + cog_floor(t->sensor)) / at->summit;
+    }
+}
+
 /* The track's likelihood over its hits' summits, at n shifts of its parameters from `now`. */
 static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], double *product) {
     size_t padded = (n + COG_PADDING - 1) / COG_PADDING * COG_PADDING;
@@ -20,14 +29,14 @@ static void interpolate(const track *t, size_t n, double shift[t->d][TRIALS], do
         const layer *at = &t->layers[i];
         const cog_profile *p = &at->profile;
         if (!at->used) continue;
-        double node[TRIALS], per_step = 1 / p->step;
-        double now = (at->now.position - at->origin - p->first) * per_step;
+        double node[TRIALS];
+        double now = (at->now.position - at->origin - p->first) * p->per_step;
         for (size_t k = 0; k < padded; k++) node[k] = now;
         for (size_t j = 0; j < t->d; j++) {
-            double lever = t->design[i * t->d + j] * per_step;
+            double lever = t->design[i * t->d + j] * p->per_step;
             for (size_t k = 0; k < n; k++) node[k] += lever * shift[j][k];
         }
-        cog_multiply_by(p, t->sensor, n, node, product);
+        COG_DISPATCH(t->sensor->isa, 64, multiply, p->nodes, at->relative, n, node, product);
     }
 }
 

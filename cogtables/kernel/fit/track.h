@@ -23,6 +23,7 @@ typedef struct {
     double odds;          /* the log odds that it is an outlier, while no hit is left out */
     double origin;        /* the centre of the seed strip */
     double smear;         /* a variance */
+    double summit;        /* of the likelihood */
     double outlier;       /* a probability */
     information measured; /* the normal measurement that stands for the hit */
     normal others;        /* the prediction of the other hits */
@@ -31,15 +32,16 @@ typedef struct {
     place now, goal, trial, best;
     cog_cluster cluster;
     cog_profile profile;
+    double relative[COG_MAX_NODES]; /* for restarts: the likelihood at its nodes, over its summit */
 } layer;
 
 typedef struct {
     const cog_sensor *sensor;
-    size_t count;  /* of layers */
-    size_t d;      /* of parameters */
-    size_t pinned; /* of the last parameters, which start at zero */
-    size_t views;  /* of kinks at a layer */
-    int forward;   /* the direction of the last pass */
+    size_t count;         /* of layers */
+    size_t d;             /* of parameters */
+    size_t pinned;        /* of the last parameters, which start at zero */
+    size_t views;         /* of kinks at a layer */
+    int forward, refined; /* whether the last pass went forward, and whether it refined */
     layer *layers;
     double *design; /* h: (count, d) */
     double *kinks;  /* g: (count, views, d) */
@@ -60,33 +62,32 @@ static information weigh(const layer *at, cog_measurement m) {
     return (information){precision, precision * (at->origin + m.position)};
 }
 
-/* The track's position at a layer, from the other hits and this one. */
-static normal smoothed(const layer *at) {
-    double known = 1 / at->others.variance;
-    double variance = 1 / (known + at->measured.precision);
-    return (normal){(known * at->others.mean + at->measured.weighted) * variance, variance};
-}
-
 /* Renew a hit's measurement, by a share of the change. Returns the square of how far the whole
  * change would move the track there and its error, in units of that error. */
 static double refine(const track *t, layer *at, double share) {
-    normal before = smoothed(at);
-    information old = at->measured;
+    double known = 1 / at->others.variance, pull = known * at->others.mean;
     double c = at->others.mean - at->origin, s = at->others.variance + at->smear;
     cog_measurement m = cog_step(&at->profile, t->sensor, c, s < OPEN ? s : INFINITY);
     if (s >= OPEN) m.outlier = 0; /* nothing can contradict it */
+    information old = at->measured, renewed = weigh(at, m);
     at->outlier = m.outlier;
-    at->measured = weigh(at, m);
+    at->measured = renewed;
+    if (share < 1) {
+        at->measured.precision += (1 - share) * (old.precision - renewed.precision);
+        at->measured.weighted += (1 - share) * (old.weighted - renewed.weighted);
+    }
 
-    normal after = smoothed(at);
-    double move = after.mean - before.mean, growth = (1 - after.variance / before.variance) / 2;
-    at->measured.precision += (1 - share) * (old.precision - at->measured.precision);
-    at->measured.weighted += (1 - share) * (old.weighted - at->measured.weighted);
-    return cog_larger(move * move / after.variance, growth * growth);
+    /* The track's precision there with the other hits and this one, and its mean times that. */
+    double before = known + old.precision, after = known + renewed.precision, variance = 1 / after;
+    double force = pull + renewed.weighted - after * ((pull + old.weighted) / before);
+    double growth = (1 - before * variance) / 2;
+    return cog_larger(force * force * variance, growth * growth);
 }
 
 INLINE double pass_with(size_t d, track *t, int forward, action what, double share) {
     double known[d][d + 1], change = 0;
+    /* The layer at which the last pass ended has had this pass's prediction already. */
+    size_t first_refined = t->refined && share == 1;
     memset(known, 0, sizeof known);
     for (size_t k = d - t->pinned; forward && k < d; k++) known[k][k] = PINNED;
 
@@ -94,12 +95,13 @@ INLINE double pass_with(size_t d, track *t, int forward, action what, double sha
         size_t i = forward ? step : t->count - 1 - step;
         layer *at = &t->layers[i];
         const double *h = t->design + i * d, *g = t->kinks + i * t->views * d;
-        double(*beyond)[d + 1] = (void *)(t->beyond + i * d * (d + 1));
+        double (*beyond)[d + 1] = (void *)(t->beyond + i * d * (d + 1));
 
         /* A layer's kink comes after its hit. */
         for (size_t v = 0; !forward && v < t->views; v++) add_kink(d, known, g + v * d);
-        if (what == PREDICT || what == REFINE) at->others = predict(d, known, beyond, h);
-        if (what == REFINE && at->used) change = cog_larger(refine(t, at, share), change);
+        int renews = what == REFINE && step >= first_refined;
+        if (what == PREDICT || renews) at->others = predict(d, known, beyond, h);
+        if (renews && at->used) change = cog_larger(refine(t, at, share), change);
         if (what != FIT) memcpy(beyond, known, sizeof known);
         add_measurement(d, known, h, at->measured);
         if (what == FIT) at->fitted = predict(d, known, beyond, h);
@@ -109,13 +111,13 @@ INLINE double pass_with(size_t d, track *t, int forward, action what, double sha
         for (size_t k = d - t->pinned; k < d; k++) known[k][k] += PINNED;
         memcpy(t->total, known, sizeof known);
     }
+    t->forward = forward, t->refined = what == REFINE;
     return change;
 }
 
 /* Go along the track. To predict or refine, the pass before must have gone the other way.
  * Returns the largest change that `refine` saw. */
 static double pass(track *t, int forward, action what, double share) {
-    t->forward = forward;
     if (t->d == 2) return pass_with(2, t, forward, what, share);
     if (t->d == 4) return pass_with(4, t, forward, what, share);
     return pass_with(t->d, t, forward, what, share);

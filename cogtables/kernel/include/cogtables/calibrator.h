@@ -102,8 +102,9 @@ static inline cog_hit_status cog_response_at(const cog_response *response, int l
     sensor.sharing = response->sharing;
     unit.sensor = &sensor;
     unit.fractions = sensor.sharing.fractions + (size_t)layer * COG_STRIPS * sensor.sharing.nodes;
-    unit.charge = unit.read[COG_RIGHT] = unit.read[COG_LEFT] = 1;
-    cog_find_signals_128_64(&unit, 1, &position, 0, &signals);
+    unit.read[COG_RIGHT] = unit.read[COG_LEFT] = 1;
+    double padded[2] = {position, position};
+    cog_find_signals_128_64(&unit, 1, 1, padded, 0, &signals);
     for (int i = 0; i < COG_STRIPS; i++) fractions[i] = signals.a[i][0];
     return COG_HIT_OK;
 }

@@ -16,6 +16,9 @@ enum { COG_RIGHT, COG_CENTER, COG_LEFT, COG_STRIPS };
 /* No real hit has a larger ratio of a reading or a σ to a σ. */
 #define COG_MAX_SIGNAL 1e8
 
+/* In single precision, a log density is off by about 2e-7 times that ratio. */
+#define COG_MAX_SINGLE_SIGNAL 500
+
 /* Readings less their pedestals, and their noise. `right` is the neighbour with the higher number.
  * A neighbour below `threshold` was not read out, unless that is 0. A NaN neighbour is dead. */
 typedef struct {
@@ -63,6 +66,8 @@ typedef struct {
     double sigma[COG_STRIPS];  /* what the table is asked with */
     double normal[COG_STRIPS]; /* what the stand-in is asked with */
     int raised;                /* whether the table's σ are not the hit's own */
+    double unit;               /* one over the seed's σ */
+    int single;                /* whether single precision gives its log density to 1e-4 */
 } cog_cluster;
 
 static inline double cog_larger(double a, double b) { return a > b ? a : b; }
@@ -98,6 +103,7 @@ static inline void cog_choose_noise(cog_cluster *c, const double sigma[COG_STRIP
         c->sigma[i] = sensor->box ? common : sigma[i];
         c->normal[i] = c->sigma[i] * sensor->width[i];
     }
+    c->unit = 1 / c->sigma[COG_CENTER];
     c->raised = 0;
     if (c->estimator == COG_XG2 && c->read[COG_RIGHT]) {
         c->raised = cog_raise_quieter(sensor->table, c->sigma);
@@ -114,7 +120,7 @@ static inline void cog_choose_estimator(cog_cluster *c, const double y[COG_STRIP
     else c->x = -y[COG_LEFT] / (y[COG_LEFT] + y[COG_CENTER]);
 }
 
-static inline cog_hit_status cog_check_readings(const double *y, const double *sigma) {
+static inline cog_hit_status cog_check_readings(const double *y, const double *sigma, int *single) {
     double largest = 0, quietest = INFINITY;
     for (int i = 0; i < COG_STRIPS; i++) {
         if (!isfinite(y[i]) || !isfinite(sigma[i])) return COG_HIT_NOT_FINITE;
@@ -124,6 +130,7 @@ static inline cog_hit_status cog_check_readings(const double *y, const double *s
     if (y[COG_CENTER] <= 0 || y[COG_RIGHT] + y[COG_CENTER] + y[COG_LEFT] <= 0)
         return COG_HIT_NONPOSITIVE_CHARGE;
     if (quietest <= 0) return COG_HIT_NONPOSITIVE_SIGMA;
+    *single = largest < COG_MAX_SINGLE_SIGNAL * quietest;
     return largest / quietest < COG_MAX_SIGNAL ? COG_HIT_OK : COG_HIT_OUT_OF_RANGE;
 }
 
@@ -140,7 +147,7 @@ static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *
         if (!c->read[i]) y[i] = 0;
         if (dead) sigma[i] = sigma[COG_CENTER];
     }
-    cog_hit_status status = cog_check_readings(y, sigma);
+    cog_hit_status status = cog_check_readings(y, sigma, &c->single);
     if (status != COG_HIT_OK) return status;
     if (layer >= sensor->sharing.layers) return COG_HIT_BAD_SETUP;
 

@@ -15,10 +15,6 @@ static inline size_t cog_look_up(const cog_cluster *c, const cog_table *table, c
     cog_hits hits = {{&c->x, 0},     {s->a[0], 1},   {s->a[1], 1},  {s->a[2], 1},
                      {&sigma[0], 0}, {&sigma[1], 0}, {&sigma[2], 0}};
     cog_isa isa = c->sensor->isa;
-    int is_gaussian = table->chart == COG_GAUSSIAN && table->bounds[COG_XG2];
-    if (!slope && is_gaussian && c->estimator == COG_XG2 &&
-        COG_DISPATCH(isa, 64, strong_density, c, sigma, n, s, value))
-        return 0;
     if (!slope) return cog_run(table, isa, c->estimator, COG_LOGPDF, n, &hits, value, n);
     double out[2 + COG_STRIPS][COG_MAX_NODES]; /* the value, and its slopes in x and the signals */
     size_t missed = cog_run(table, isa, c->estimator, COG_LOGPDF_GRAD, n, &hits,
@@ -125,7 +121,11 @@ static inline void cog_add_suppressed(const cog_cluster *c, int strip, size_t n,
 static inline size_t cog_log_density(const cog_cluster *c, size_t n, const double *impact,
                                      double *value, double *slope) {
     cog_signals signals;
-    COG_DISPATCH(c->sensor->isa, 64, find_signals, c, n, impact, slope != NULL, &signals);
+    double padded[COG_MAX_NODES];
+    memcpy(padded, impact, n * sizeof *impact);
+    for (size_t j = n; j % COG_PADDING; j++) padded[j] = impact[0];
+    COG_DISPATCH(c->sensor->isa, 64, find_signals, c, c->charge, n, padded, slope != NULL,
+                 &signals);
 
     size_t outside = 0;
     if (c->read[COG_RIGHT] || c->read[COG_LEFT]) {
@@ -145,6 +145,20 @@ static inline size_t cog_log_density(const cog_cluster *c, size_t n, const doubl
         if (slope) slope[j] -= copysign(3 / COG_FADE * beyond * beyond, impact[j]);
     }
     return outside;
+}
+
+/* Whether closed.h may be tried. */
+static inline int cog_has_normal_noise(const cog_cluster *c) {
+    return c->sensor->table->chart == COG_GAUSSIAN && c->sensor->table->bounds[c->estimator];
+}
+
+/* As cog_log_density without slopes, at a row's nodes. `value` must be padded. */
+static inline size_t cog_log_density_on(const cog_cluster *c, cog_row_of_nodes row, double *value) {
+    if (cog_has_normal_noise(c) && COG_DISPATCH(c->sensor->isa, 64, closed_density, c, row, value))
+        return c->raised ? row.nodes : 0;
+    double impact[COG_MAX_NODES];
+    for (int j = 0; j < (int)row.nodes; j++) impact[j] = row.first + row.step * j;
+    return cog_log_density(c, row.nodes, impact, value, NULL);
 }
 
 /* The likelihood is L = (1 - p) density + p / 10, for a share p of outliers. This is its second

@@ -1,112 +1,46 @@
-/* The loops over a hit's nodes that need exponentials, for one instruction set. The rows are
- * padded to a multiple of the widest vector. */
+/* What is read from a row of levels, in single precision. */
 
-COG_INLINE vec COG_NAME(fetch)(const double *row) {
-    vec v;
-    memcpy(&v, row, sizeof v);
-    return v;
-}
-
-/* row[at] and row[at + 1] for each lane. Compilers would load each number by itself. */
-COG_INLINE void COG_NAME(fetch_pairs)(const double *row, const int *at, vec pair[2]) {
-#if COG_LANES == 2
-    pair[0] = (vec){row[at[0]], row[at[1]]}, pair[1] = (vec){row[at[0] + 1], row[at[1] + 1]};
-#elif COG_LANES == 4
-    __m256d even = _mm256_set_m128d(_mm_loadu_pd(row + at[2]), _mm_loadu_pd(row + at[0]));
-    __m256d odd = _mm256_set_m128d(_mm_loadu_pd(row + at[3]), _mm_loadu_pd(row + at[1]));
-    pair[0] = _mm256_unpacklo_pd(even, odd), pair[1] = _mm256_unpackhi_pd(even, odd);
-#else
-    cog_vec_256_64 a[2], b[2];
-    cog_fetch_pairs_256_64(row, at, a);
-    cog_fetch_pairs_256_64(row, at + 4, b);
-#pragma GCC unroll 2
-    for (int k = 0; k < 2; k++)
-        pair[k] = (vec){a[k][0], a[k][1], a[k][2], a[k][3], b[k][0], b[k][1], b[k][2], b[k][3]};
-#endif
-}
-
-/* Split places that are not negative into whole numbers and the rests, which it returns. */
-COG_INLINE vec COG_NAME(split)(vec place, int *whole) {
-    typedef int wholes __attribute__((vector_size(4 * COG_LANES)));
-    wholes below = __builtin_convertvector(place, wholes);
-    memcpy(whole, &below, sizeof below);
-    return place - __builtin_convertvector(below, vec);
-}
-
-/* product[k] *= scale * weight(node[k]) + floor, where weight(...) is linear between n nodes. */
-COG_OUTLINE void COG_NAME(multiply)(size_t n, const double *weight, double scale, double floor,
-                                    size_t count, const double *node, double *product) {
-    for (size_t k = 0; k < count; k += COG_LANES) {
-        int below[COG_LANES];
-        vec place = cog_clip(COG_NAME(fetch)(node + k), 0, (double)(n - 1) - 1e-9), w[2];
-        vec rest = COG_NAME(split)(place, below);
-        COG_NAME(fetch_pairs)(weight, below, w);
-        vec v = COG_NAME(fetch)(product + k) * (scale * (w[0] + rest * (w[1] - w[0])) + floor);
-        memcpy(product + k, &v, sizeof v);
+/* The cells in which the level is above -COG_DEPTH, as a row with their nodes. The peak may lie
+ * between two nodes, so one more is kept at each end. */
+COG_OUTLINE cog_row_of_nodes COG_NAME(trim)(cog_row_of_nodes row, const float *level) {
+    const float end = (float)(int)row.nodes - 1;
+    vec after = {0}, before = {0}; /* how far the nodes that are kept reach from the other end */
+    for (size_t j = 0; j < row.nodes; j += COG_LANES) {
+        mask kept = ~(COG_NAME(fetch)(level + j) < (real)-COG_DEPTH);
+        vec node = COG_NAME(count_from)(j);
+        after = cog_max(after, cog_keep(kept, node + 1.0));
+        before = cog_max(before, cog_keep(kept, end + 1 - node));
     }
+    float high = COG_NAME(highest_lane)(cog_min(after, cog_all(end)));
+    float low = end - COG_NAME(highest_lane)(cog_min(before, cog_all(end)));
+    return (cog_row_of_nodes){(size_t)(int)(high - low + 1), row.first + row.step * low, row.step};
 }
 
-/* The highest of n values, or NaN if one is NaN or infinite upwards. */
-COG_OUTLINE double COG_NAME(highest)(size_t n, const double *value) {
-    vec top = cog_all(-INFINITY);
-    mask bad = top > 0.0;
-    for (size_t j = 0; j < n; j += COG_LANES) {
-        vec v = COG_NAME(fetch)(value + j);
-        top = cog_max(v, top);
-        bad |= ~(v < INFINITY);
-    }
-    double highest = top[0];
-    for (int lane = 1; lane < COG_LANES; lane++) highest = cog_larger(top[lane], highest);
-    return cog_lanes(bad) ? NAN : highest;
+/* Whether exp(level) differs by at most `most` between any two neighbours. */
+COG_OUTLINE int COG_NAME(is_resolved)(size_t n, const float *level, float most) {
+    float weight[COG_MAX_NODES + 1];
+    vec jump = {0};
+    for (size_t j = 0; j < n; j += COG_LANES)
+        COG_NAME(stow)(weight + j, cog_exp(COG_NAME(fetch)(level + j)));
+    weight[n] = weight[n - 1];
+    for (size_t j = 0; j < n; j += COG_LANES)
+        jump =
+            cog_max(jump, cog_abs(COG_NAME(fetch)(weight + j + 1) - COG_NAME(fetch)(weight + j)));
+    return !cog_lanes(jump > most);
 }
 
-/* weight[j] = exp(value[j] - top). Returns whether no two neighbours differ by more than `most`. */
-COG_OUTLINE int COG_NAME(exponentials)(size_t n, const double *value, double top, double most,
-                                       double *weight) {
-    for (size_t j = 0; j < n; j += COG_LANES) {
-        vec v = cog_exp(COG_NAME(fetch)(value + j) - top);
-        memcpy(weight + j, &v, sizeof v);
-    }
-    unsigned jumps = 0;
-    for (size_t j = 0; j < n; j += COG_LANES) {
-        const double *at = weight + (j ? j - 1 : 0);
-        jumps |= cog_lanes(cog_abs(COG_NAME(fetch)(at + 1) - COG_NAME(fetch)(at)) > most);
-    }
-    return !jumps;
-}
-
-/* log Φ(z[j]) and its derivative φ / Φ. Neither underflows. */
-COG_OUTLINE void COG_NAME(log_cdfs)(size_t n, const double *z, double *value, double *slope) {
-    for (size_t j = 0; j < n; j += COG_LANES) {
-        vec k = COG_NAME(fetch)(z + j);
-        vec phi = cog_phi(k), mills = cog_mills(cog_abs(k));
-        mask lower = k < 0.0;
-        /* Below zero, Φ and φ are divided by exp(-z^2 / 2). */
-        vec cdf = cog_pick(lower, COG_PHI0 * mills, 1.0 - phi * mills);
-        vec logarithm = cog_log(cdf) - cog_keep(lower, 0.5 * k * k);
-        vec derivative = cog_pick(lower, cog_all(COG_PHI0), phi) / cdf;
-        memcpy(value + j, &logarithm, sizeof logarithm);
-        memcpy(slope + j, &derivative, sizeof derivative);
-    }
-}
-
-/* sums[k] = Σ j^k weight[j] exp(-precision (j - centre)^2 / 2), for k = 0, 1 and 2. */
-COG_OUTLINE void COG_NAME(moments)(size_t n, const double *weight, double centre, double precision,
-                                   double sums[3]) {
-    static const double lanes[] = {0, 1, 2, 3, 4, 5, 6, 7};
-    vec node = COG_NAME(fetch)(lanes), zeroth = {0}, first = {0}, second = {0};
+/* sums[k] = Σ d^k exp(level[j] - tilt·d - precision·d² / 2), with d = j - centre, for k up to 2. */
+COG_OUTLINE void COG_NAME(moments)(size_t n, const float *level, float centre, float tilt,
+                                   float precision, double sums[3]) {
+    vec node = COG_NAME(count_from)(0), zeroth = {0}, first = {0}, second = {0};
     for (size_t j = 0; j < n; j += COG_LANES, node += COG_LANES) {
-        vec distance = node - centre;
-        vec term = COG_NAME(fetch)(weight + j);
-        if (precision > 0) term *= cog_exp(-0.5 * precision * distance * distance);
+        vec d = node - centre;
+        vec term = cog_exp(COG_NAME(fetch)(level + j) - d * (tilt + 0.5f * precision * d));
         zeroth += term;
-        first += term * node;
-        second += term * node * node;
+        first += term * d;
+        second += term * (d * d);
     }
-    sums[0] = sums[1] = sums[2] = 0;
-    for (int lane = 0; lane < COG_LANES; lane++) {
-        sums[0] += zeroth[lane];
-        sums[1] += first[lane];
-        sums[2] += second[lane];
-    }
+    sums[0] = COG_NAME(sum_of_lanes)(zeroth);
+    sums[1] = COG_NAME(sum_of_lanes)(first);
+    sums[2] = COG_NAME(sum_of_lanes)(second);
 }
