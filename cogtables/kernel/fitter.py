@@ -31,7 +31,7 @@ def likelihood(sensor: Sensor, hits: Any, impact: Array, slopes: bool) -> tuple[
 
 def step(sensor: Sensor, hits: Any, predicted: Array, variance: Array) -> Any:
     """Rows of `STEP_ROW`: each hit's normal measurement, if it is no outlier, and its peak."""
-    steps = np.full(len(hits), np.nan, STEP_ROW)
+    steps = _blank(len(hits), STEP_ROW)
     if sensor.kernel == "numpy":
         from .twin.profile import step_all
 
@@ -49,7 +49,7 @@ def fit(sensor: Sensor, hits: Any, course: Course, kinds: Any, afresh: bool) -> 
     """
     _, views, d = course.kinks.shape
     kinds = np.asarray(kinds, np.uint8)
-    tracks = np.full(len(kinds), np.nan, track_row(d))
+    tracks = _blank(len(kinds), track_row(d))
     tracks["outliers"] = tracks["outside"] = 0
     residuals = np.empty(len(hits), RESIDUAL_ROW)
     if sensor.kernel == "numpy":
@@ -62,6 +62,11 @@ def fit(sensor: Sensor, hits: Any, course: Course, kinds: Any, afresh: bool) -> 
         arrays = hits, *map(np.ascontiguousarray, given), tracks, residuals
         _binding.fit(_packed(sensor), d, course.pinned, views, afresh, *arrays)
     return tracks, residuals
+
+
+def _blank(count: int, row: np.dtype) -> Any:
+    """Rows of NaN. NumPy would fill them field by field, which takes ten times as long."""
+    return np.full(count * row.itemsize // 8, np.nan).view(row)
 
 
 def _packed(sensor: Sensor) -> tuple[Any, ...]:

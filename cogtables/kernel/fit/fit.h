@@ -49,7 +49,7 @@ static size_t take_hits(track *t, const hit_row *hits, const place_row *places, 
         out[i] = (residual_row){{NAN, NAN}, {NAN, NAN}, NAN};
         if (!at->used) continue;
         at->summit = cog_summit(&at->profile) + cog_floor(t->sensor);
-        out[i].own = (normal){at->profile.mean, at->profile.variance + at->smear};
+        out[i].own = (normal){at->profile.own.mean, at->profile.own.variance + at->smear};
         used++;
     }
     return used;
@@ -71,7 +71,7 @@ static int is_ambiguous(const track *t, size_t inliers) {
 /* Go to the goals, and on to the maximum if asked. χ² and the count of hits outside the table are
  * those of where that ends. Returns 0 if the steps did not end. */
 static int arrive(track *t, int maximum, double *parameters, double *chi2, double *outside) {
-    double height = try_step(t, 1);
+    double height = try_step(t, 1, maximum ? evaluate : glance);
     for (layer *at = t->layers; at < t->layers + t->count; at++) at->now = at->trial;
     int ended = !maximum || climb(t, &height, parameters);
     *outside = 0;

@@ -17,10 +17,9 @@ enum { MAX_NEWTON_STEPS = 60 };
 
 /* The log likelihood of a hit at a place, below its summit, with its slope and downward bend. */
 static void evaluate(const layer *at, place *p) {
-    double delta = DIFFERENCE * at->profile.step, impact = p->position - at->origin;
-    double value[COG_PADDING];
-    cog_row_of_nodes row = {3, impact - delta, delta};
-    p->outside = cog_log_density_on(&at->cluster, row, value) > 0;
+    double delta = DIFFERENCE * at->profile.step, value[COG_PADDING];
+    cog_row_of_nodes row = {3, p->position - at->origin - delta, delta};
+    p->outside = cog_log_density_on(&at->cluster, &row, value) > 0;
     double slope = (value[2] - value[0]) / (2 * delta);
     double bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
 
@@ -31,6 +30,17 @@ static void evaluate(const layer *at, place *p) {
     p->value = log(whole / at->summit);
     p->slope = chance * slope;
     p->bend = chance * bend - (1 - chance) * p->slope * slope;
+}
+
+/* The value alone, from the profile where that will do. */
+static void glance(const layer *at, place *p) {
+    double level = at->profile.outside ? NAN : cog_level_at(&at->profile, p->position - at->origin);
+    if (isnan(level)) {
+        evaluate(at, p);
+        return;
+    }
+    p->value = log((at->profile.height * exp(level) + cog_floor(at->cluster.sensor)) / at->summit);
+    p->outside = 0;
 }
 
 /* Least squares on the measurements that the last pass left: each layer's `goal`, and the total,
@@ -56,12 +66,12 @@ static void move_trials(track *t, double share) {
 }
 
 /* The same, and the log likelihood there. */
-static double try_step(track *t, double share) {
+static double try_step(track *t, double share, void (*look)(const layer *, place *)) {
     double sum = 0;
     move_trials(t, share);
     for (layer *at = t->layers; at < t->layers + t->count; at++) {
         if (!at->used) continue;
-        evaluate(at, &at->trial);
+        look(at, &at->trial);
         sum += at->trial.value - at->trial.force * at->trial.position / 2;
     }
     return sum;
@@ -79,7 +89,7 @@ static double aim(track *t, int only_concave, double *length) {
     for (layer *at = t->layers; at < t->layers + t->count; at++) {
         if (!at->used) continue;
         double bend = at->now.bend;
-        if (only_concave) bend = cog_larger(bend, LEAST_BEND / at->profile.variance);
+        if (only_concave) bend = cog_larger(bend, LEAST_BEND / at->profile.own.variance);
         double smeared = 1 + bend * at->smear;
         if (!(smeared > 0)) return 0;
         double weighted = at->now.slope + bend * at->now.position;
@@ -92,7 +102,7 @@ static double aim(track *t, int only_concave, double *length) {
         if (!at->used) continue;
         double move = at->goal.position - at->now.position;
         gain += (at->now.slope - at->now.force) * move;
-        square += move * move / at->profile.variance;
+        square += move * move / at->profile.own.variance;
     }
     *length = sqrt(square);
     return cog_larger(gain, 0);
@@ -111,7 +121,7 @@ static int climb(track *t, double *height, double *parameters) {
             *height += gain / 2;
             return 1;
         }
-        double trial = try_step(t, share);
+        double trial = try_step(t, share, evaluate);
         moved = trial > *height;
         reach = moved ? cog_larger(reach, 2 * share * length) : share * length / 3;
         if (!moved) continue;

@@ -17,20 +17,20 @@ static void start_with_own(track *t) {
         at->measured = (information){0, 0};
         at->outlier = at->aside;
         if (at->used && !at->aside)
-            at->measured = weigh(at, (cog_measurement){at->profile.mean, at->profile.variance, 0});
+            at->measured =
+                weigh(at, (cog_measurement){at->profile.own.mean, at->profile.own.variance, 0});
     }
     smooth(t);
 }
 
 /* By how much the log evidence grows if a hit is taken for an outlier. */
 static double outlier_odds(const track *t, const layer *at) {
-    const cog_profile *own = &at->profile;
+    const cog_moments *own = &at->profile.own;
     if (!at->used || at->aside || at->others.variance >= OPEN) return -INFINITY;
-    double s = at->others.variance + at->smear, variance = s + own->variance;
+    double s = at->others.variance + at->smear, precision = 1 / (s + own->variance);
     double residual = at->origin + own->mean - at->others.mean;
-    double signal = own->height * own->area / sqrt(COG_TWO_PI * variance);
-    double outlier = cog_outlier_density(t->sensor->outliers, s);
-    return log(outlier / (signal + 1e-300)) + residual * residual / (2 * variance);
+    double signal = at->profile.height * own->area * sqrt(cog_outlier_spread(s) * precision);
+    return log(t->sensor->outliers / (signal + 1e-300)) + residual * residual * precision / 2;
 }
 
 /* Set aside the likeliest outlier for as long as the evidence grows. Returns that growth. */

@@ -20,6 +20,11 @@ typedef struct {
     double precision, weighted;
 } information;
 
+INLINE void copy(size_t d, double to[d][d + 1], double from[d][d + 1]) {
+    for (size_t i = 0; i < d; i++)
+        for (size_t j = 0; j <= d; j++) to[i][j] = from[i][j];
+}
+
 INLINE void add_measurement(size_t d, double known[d][d + 1], const double *h, information m) {
     for (size_t i = 0; i < d; i++) {
         for (size_t j = 0; j < d; j++) known[i][j] += m.precision * h[i] * h[j];

@@ -84,12 +84,17 @@ static double refine(const track *t, layer *at, double share) {
     return cog_larger(force * force * variance, growth * growth);
 }
 
-INLINE double pass_with(size_t d, track *t, int forward, action what, double share) {
-    double known[d][d + 1], change = 0;
+INLINE void pin(size_t d, double known[d][d + 1], size_t pinned) {
+    for (size_t k = 0; k < d; k++) known[k][k] += k + pinned >= d ? PINNED : 0;
+}
+
+/* `known` comes as zeros. */
+INLINE double pass_with(size_t d, double known[d][d + 1], track *t, int forward, action what,
+                        double share) {
+    double change = 0;
     /* The layer at which the last pass ended has had this pass's prediction already. */
     size_t first_refined = t->refined && share == 1;
-    memset(known, 0, sizeof known);
-    for (size_t k = d - t->pinned; forward && k < d; k++) known[k][k] = PINNED;
+    if (forward) pin(d, known, t->pinned);
 
     for (size_t step = 0; step < t->count; step++) {
         size_t i = forward ? step : t->count - 1 - step;
@@ -102,14 +107,14 @@ INLINE double pass_with(size_t d, track *t, int forward, action what, double sha
         int renews = what == REFINE && step >= first_refined;
         if (what == PREDICT || renews) at->others = predict(d, known, beyond, h);
         if (renews && at->used) change = cog_larger(refine(t, at, share), change);
-        if (what != FIT) memcpy(beyond, known, sizeof known);
+        if (what != FIT) copy(d, beyond, known);
         add_measurement(d, known, h, at->measured);
         if (what == FIT) at->fitted = predict(d, known, beyond, h);
         for (size_t v = 0; forward && v < t->views; v++) add_kink(d, known, g + v * d);
     }
     if (!forward) {
-        for (size_t k = d - t->pinned; k < d; k++) known[k][k] += PINNED;
-        memcpy(t->total, known, sizeof known);
+        pin(d, known, t->pinned);
+        copy(d, (void *)t->total, known);
     }
     t->forward = forward, t->refined = what == REFINE;
     return change;
@@ -118,9 +123,12 @@ INLINE double pass_with(size_t d, track *t, int forward, action what, double sha
 /* Go along the track. To predict or refine, the pass before must have gone the other way.
  * Returns the largest change that `refine` saw. */
 static double pass(track *t, int forward, action what, double share) {
-    if (t->d == 2) return pass_with(2, t, forward, what, share);
-    if (t->d == 4) return pass_with(4, t, forward, what, share);
-    return pass_with(t->d, t, forward, what, share);
+    /* Arrays of a fixed size can stay in registers. */
+    if (t->d == 2) return pass_with(2, (double[2][3]){{0}}, t, forward, what, share);
+    if (t->d == 4) return pass_with(4, (double[4][5]){{0}}, t, forward, what, share);
+    double known[t->d][t->d + 1];
+    memset(known, 0, sizeof known);
+    return pass_with(t->d, known, t, forward, what, share);
 }
 
 /* Least squares on the measurements: each layer's prediction, and the total. */

@@ -26,16 +26,16 @@ def estimate(
 ) -> tuple[Array, bool]:
     """The mean of w or its maximum, and whether the steps ended. χ² and `outside` go to `out`."""
     surface, terms = Surface(sensor, hits, track), len(out["parameters"])
-    w, height, outside, ended = surface.climb(surface.mean, 0 if kind == MEAN else MAX_NEWTON_STEPS)
+    w, height, outside, ended = (surface.stay if kind == MEAN else surface.climb)(surface.mean)
     if kind == HIGHEST_MAXIMUM and terms <= len(GOLDEN_STEPS) and not pinned:
         for turn in range(ROUNDS):
             for start in surface.restarts(w, terms, turn)[:1]:
-                other = surface.climb(start, MAX_NEWTON_STEPS)
+                other = surface.climb(start)
                 if other[3] and 2 * (other[1] - height) > SAME_CHI2:
                     w, height, outside, _ = other
     out["chi2"] = max(2 * (sum(each.peak for each in surface.profiles) - height), 0)
     out["outside"] = np.sum(outside & (track.outlier[list(track.profiles)] <= 0.5))
-    return w, ended or kind == MEAN
+    return w, ended
 
 
 class Surface:
@@ -64,12 +64,22 @@ class Surface:
         height = np.log(signal + floor(self.sensor)).sum() - self.prior @ w**2 / 2
         return height, chance * slope, chance * (bend - (1 - chance) * slope**2), outside
 
-    def climb(self, w: Array, steps: int) -> tuple[Array, float, Any, bool]:
+    def stay(self, w: Array) -> tuple[Array, float, Any, bool]:
+        """As `climb` without a step. The densities are those of the profiles where they will do."""
+        impact = self.design @ w - self.origin
+        value, outside = log_density(self.sensor, self.hits, impact[:, None])
+        signal = (1 - self.sensor.outliers) * np.exp(value[:, 0])
+        for i, own in enumerate(self.profiles):
+            if not np.isnan(level := own.level_at(impact[i])):
+                signal[i], outside[i] = own.height * np.exp(level), False
+        return w, np.log(signal + floor(self.sensor)).sum() - self.prior @ w**2 / 2, outside, True
+
+    def climb(self, w: Array) -> tuple[Array, float, Any, bool]:
         """Newton steps in a trust region: w, the height, `outside`, and whether they ended."""
         own = 1 / np.array([each.variance for each in self.profiles])
         height, slope, bend, outside = self.evaluate(w)
         reach = 1.0
-        for _ in range(steps):
+        for _ in range(MAX_NEWTON_STEPS):
             gradient = slope @ self.design - self.prior * w
             if np.linalg.eigvalsh(self._curvature(bend))[0] <= 0:
                 bend = np.maximum(bend, LEAST_BEND * own)

@@ -13,20 +13,22 @@ from .likelihood import OUTLIER_STRIPS, floor, log_density, reach, rough_density
 SCAN_NODES, FILLED, MAX_SCANS, MARGIN, DEPTH = 32, 7, 5, 0.23, 11.0
 MIN_NODES, MAX_FIRST_NODES, MAX_NODES, PADDING = 16, 32, 96, 8
 FIRST_STEP, RESOLVED, MAX_ZOOMS = 0.04, 0.75, 4
-NARROWEST, LEAST_PRECISION = 0.5, 0.02
+NARROWEST, LEAST_PRECISION, LEAST_OVERLAP, ROUGH = 0.5, 0.02, 1e-30, 1.0
 HITS_AT_ONCE = 1000
 
 
 @dataclass
 class Profile:
-    """The density less the outliers' share at even `nodes`, as `height` times `weights`."""
+    """The density less the outliers' share at even `nodes`, as `height` times exp(`levels`)."""
 
     nodes: Array
-    weights: Array
+    levels: Array
     height: float
     peak: float  # of log L
+    outside: bool  # whether a node is not purely the table's
 
     def __post_init__(self) -> None:
+        self.weights = np.exp(self.levels)
         self.step = (self.nodes[-1] - self.nodes[0]) / (len(self.nodes) - 1)
         self.area, self.mean, self.variance = self.weigh(0, math.inf)
 
@@ -36,7 +38,20 @@ class Profile:
         weights = self.weights * np.exp(-((self.nodes - c) ** 2) / (2 * s))
         mean = weights @ self.nodes / weights.sum()
         variance = weights @ (self.nodes - mean) ** 2 / weights.sum()
-        return weights.sum() * self.step, mean, max(variance, self.step**2 / 12)
+        gap = c - np.clip(c, self.nodes[0], self.nodes[-1])
+        overlaps = weights.sum() > LEAST_OVERLAP * np.exp(-(gap**2) / (2 * s))
+        return overlaps * weights.sum() * self.step, mean, max(variance, self.step**2 / 12)
+
+    @np.errstate(all="ignore")
+    def level_at(self, impact: float) -> float:
+        """From the polynomial through the six nearest nodes, or NaN where that will not do."""
+        place = (impact - self.nodes[0]) / self.step
+        if self.outside or not 2 <= place < len(self.nodes) - 3:
+            return math.nan
+        near = np.arange(-2, 4) + int(place)
+        if not abs(np.diff(self.levels[near], 4)).sum() < ROUGH:
+            return math.nan
+        return np.linalg.solve(np.vander(near - place), self.levels[near])[-1]
 
     def measure(self, c: float, s: float, outliers: float) -> tuple[float, float, float]:
         """The position and variance that stand for the hit, and the chance of an outlier."""
@@ -77,9 +92,9 @@ def profiles(sensor: Sensor, hits: Any) -> list[Profile | None]:
         scans, waiting = waiting, {}
         for size in {len(nodes) for nodes in scans.values() if len(nodes) <= MAX_NODES}:
             alike = [i for i, nodes in scans.items() if len(nodes) == size]
-            values = log_density(sensor, hits[alike], np.array([scans[i] for i in alike]))[0]
-            for i, value in zip(alike, values, strict=True):
-                found[i] = profile = _profile(sensor, scans[i], value)
+            densities = log_density(sensor, hits[alike], np.array([scans[i] for i in alike]))
+            for i, value, outside in zip(alike, *densities, strict=True):
+                found[i] = profile = _profile(sensor, scans[i], value, outside)
                 if abs(np.diff(profile.weights)).max() > RESOLVED:
                     cells = _trim(scans[i], value)
                     waiting[i] = _divide(cells, 2 * (len(cells) - 1))
@@ -109,11 +124,11 @@ def _divide(nodes: Array, cells: float) -> Array:
     return np.linspace(nodes[0], nodes[-1], max(count, MIN_NODES))
 
 
-def _profile(sensor: Sensor, nodes: Array, value: Array) -> Profile:
+def _profile(sensor: Sensor, nodes: Array, value: Array, outside: bool) -> Profile:
     highest, overshoot = value.argmax(), 0.0
     if 0 < highest < len(nodes) - 1:
         before, top, after = value[highest - 1 : highest + 2]
         overshoot = min((after - before) ** 2 / (8 * (2 * top - before - after)), 1)
     height = (1 - sensor.outliers) * math.exp(value.max())
     peak = math.log(height * math.exp(overshoot) + floor(sensor))
-    return Profile(nodes, np.exp(value - value.max()), height, peak)
+    return Profile(nodes, value - value.max(), height, peak, outside)

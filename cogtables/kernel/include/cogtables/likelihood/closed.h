@@ -106,8 +106,9 @@ COG_INLINE void COG_NAME(closed_below)(const cog_cluster *c, int strip, size_t c
 
 /* The log density at the nodes, as a padded row. Returns 0 if one of them needs the table, or more
  * range than a float has. */
-COG_OUTLINE int COG_NAME(closed_density)(const cog_cluster *c, cog_row_of_nodes row, real *value) {
-    const size_t count = (row.nodes + COG_LANES - 1) / COG_LANES;
+COG_OUTLINE int COG_NAME(closed_density)(const cog_cluster *c, const cog_row_of_nodes *row,
+                                         real *value) {
+    const size_t count = (row->nodes + COG_LANES - 1) / COG_LANES;
     vec exponent[COG_MAX_VECTORS], factor[COG_MAX_VECTORS];
     COG_SIGNALS s;
     COG_NAME(survey)(c, row, &s, value);

@@ -84,10 +84,9 @@ static inline int cog_takes_three_sigmas(const cog_table *table) {
 /* A neighbour that is too quiet for a Gaussian table is taken as noisier, never the reverse. */
 static inline int cog_raise_quieter(const cog_table *table, double sigma[COG_STRIPS]) {
     if (!table || table->chart != COG_GAUSSIAN) return 0;
-    int quieter = sigma[COG_RIGHT] < sigma[COG_LEFT] ? COG_RIGHT : COG_LEFT;
-    double least = sigma[COG_LEFT - quieter] / table->domain[0];
-    if (sigma[quieter] >= least) return 0;
-    sigma[quieter] = least;
+    double noisier = cog_larger(sigma[COG_RIGHT], sigma[COG_LEFT]), ratio = table->domain[0];
+    if (cog_smaller(sigma[COG_RIGHT], sigma[COG_LEFT]) * ratio >= noisier) return 0;
+    sigma[sigma[COG_RIGHT] < sigma[COG_LEFT] ? COG_RIGHT : COG_LEFT] = noisier / ratio;
     return 1;
 }
 

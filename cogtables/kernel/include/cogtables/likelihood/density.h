@@ -153,12 +153,13 @@ static inline int cog_has_normal_noise(const cog_cluster *c) {
 }
 
 /* As cog_log_density without slopes, at a row's nodes. `value` must be padded. */
-static inline size_t cog_log_density_on(const cog_cluster *c, cog_row_of_nodes row, double *value) {
+static inline size_t cog_log_density_on(const cog_cluster *c, const cog_row_of_nodes *row,
+                                        double *value) {
     if (cog_has_normal_noise(c) && COG_DISPATCH(c->sensor->isa, 64, closed_density, c, row, value))
-        return c->raised ? row.nodes : 0;
+        return c->raised ? row->nodes : 0;
     double impact[COG_MAX_NODES];
-    for (int j = 0; j < (int)row.nodes; j++) impact[j] = row.first + row.step * j;
-    return cog_log_density(c, row.nodes, impact, value, NULL);
+    for (int j = 0; j < (int)row->nodes; j++) impact[j] = row->first + row->step * j;
+    return cog_log_density(c, row->nodes, impact, value, NULL);
 }
 
 /* The likelihood is L = (1 - p) density + p / 10, for a share p of outliers. This is its second

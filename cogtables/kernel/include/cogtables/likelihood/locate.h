@@ -11,51 +11,47 @@ enum { COG_SCAN_NODES = 32, COG_FILLED = 7, COG_MAX_SCANS = 5 };
 
 #define COG_MARGIN 0.23 /* beyond its reach by this, the density has faded by COG_DEPTH */
 
-/* The same range with another number of nodes. */
-static inline cog_row_of_nodes cog_divide(cog_row_of_nodes row, size_t nodes) {
-    return (cog_row_of_nodes){nodes, row.first, cog_length(row) / (double)(nodes - 1)};
+/* Give the same range another number of nodes. */
+static inline void cog_divide(cog_row_of_nodes *row, size_t nodes) {
+    row->step *= ((int)row->nodes - 1.0) / ((int)nodes - 1.0);
+    row->nodes = nodes;
 }
 
 /* The signals lie t = Σ lever·a off the line of the cluster's x. A neighbour that x does not use
  * must not exceed a limit: the threshold, or the reading of the other neighbour. All are in σ. */
-static inline cog_misfit cog_make_misfit(const cog_cluster *c) {
-    cog_misfit m = {{0, 0, 0}, {0, 0, 0}, {0, 0, 0}};
-    int uses[COG_STRIPS] = {c->read[COG_RIGHT], c->read[COG_RIGHT] || c->read[COG_LEFT],
-                            c->read[COG_LEFT]};
-    double sigma[COG_STRIPS], narrowing = 1 / c->sensor->spread, variance = 0;
+static inline void cog_make_misfit(cog_misfit *m, const cog_cluster *c) {
+    const double narrowing = 1 / c->sensor->spread, x = cog_within(c->x, -1e30, 1e30);
+    const double sigma[COG_STRIPS] = {c->sigma[COG_RIGHT] * c->unit, 1,
+                                      c->sigma[COG_LEFT] * c->unit};
+    const int any = c->read[COG_RIGHT] || c->read[COG_LEFT];
+    double lever[COG_STRIPS], variance = 0, rivalry = 0;
+    if (c->estimator == COG_XG2 && any)
+        rivalry = narrowing / sqrt(sigma[0] * sigma[0] + sigma[2] * sigma[2]);
+#pragma GCC unroll 3
     for (int i = 0; i < COG_STRIPS; i++) {
-        sigma[i] = c->sigma[i] * c->unit;
-        if (c->suppressed[i])
-            m.scale[i] = narrowing / sigma[i], m.limit[i] = c->threshold * c->unit;
-    }
-    if (c->estimator == COG_XG2 && uses[COG_CENTER]) {
-        int lower = c->x > 0 ? COG_LEFT : COG_RIGHT;
-        uses[lower] = 0;
-        m.scale[lower] = narrowing / sqrt(sigma[0] * sigma[0] + sigma[2] * sigma[2]);
-        m.limit[lower] = c->higher * c->unit;
-    }
-    double x = cog_within(c->x, -1e30, 1e30);
-    for (int i = 0; i < COG_STRIPS; i++) {
-        m.lever[i] = uses[i] ? x + (i - COG_CENTER) : 0;
-        variance += m.lever[i] * sigma[i] * m.lever[i] * sigma[i];
+        /* Products take the place of tests on the sign of x, which no processor can predict. */
+        double lower = (rivalry > 0) & (i == (c->x > 0 ? COG_LEFT : COG_RIGHT));
+        lever[i] = (c->read[i] && any) * (1 - lower) * (x + (i - COG_CENTER));
+        variance += lever[i] * sigma[i] * lever[i] * sigma[i];
+        m->scale[i] = c->suppressed[i] ? narrowing / sigma[i] : lower * rivalry;
+        m->limit[i] = (c->suppressed[i] ? c->threshold : c->higher) * c->unit;
     }
     double norm = variance > 0 ? narrowing / sqrt(variance) : 0;
-    for (int i = 0; i < COG_STRIPS; i++) m.lever[i] *= norm;
-    return m;
+    for (int i = 0; i < COG_STRIPS; i++) m->lever[i] = lever[i] * norm;
 }
 
-static inline cog_row_of_nodes cog_locate_density(const cog_cluster *c) {
+static inline void cog_locate_density(cog_row_of_nodes *row, const cog_cluster *c) {
     cog_isa isa = c->sensor->isa;
-    cog_misfit misfit = cog_make_misfit(c);
-    cog_row_of_nodes row = {2, c->low - COG_MARGIN, c->high - c->low + 2 * COG_MARGIN};
-    for (int scan = 0; scan < COG_MAX_SCANS && row.nodes <= COG_FILLED; scan++) {
+    cog_misfit misfit;
+    cog_make_misfit(&misfit, c);
+    *row = (cog_row_of_nodes){2, c->low - COG_MARGIN, c->high - c->low + 2 * COG_MARGIN};
+    for (int scan = 0; scan < COG_MAX_SCANS && row->nodes <= COG_FILLED; scan++) {
         float level[COG_SCAN_NODES];
-        row = cog_divide(row, COG_SCAN_NODES);
+        cog_divide(row, COG_SCAN_NODES);
         if (c->single) COG_IN_SINGLE(isa, rough_levels, c, &misfit, row, level);
         else COG_DISPATCH(isa, 64, rough_levels, c, &misfit, row, level);
-        row = COG_IN_SINGLE(isa, trim, row, level);
+        COG_IN_SINGLE(isa, trim, row, level);
     }
-    return row;
 }
 
 #endif

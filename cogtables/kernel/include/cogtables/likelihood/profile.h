@@ -15,78 +15,117 @@ enum { COG_MIN_NODES = 16, COG_MAX_FIRST_NODES = 32 };
 #define COG_RESOLVED 0.75f
 enum { COG_MAX_ZOOMS = 4 };
 
+#define COG_ROUGH 1.0 /* the sum of two fourth differences of levels that cannot be interpolated   \
+                       */
 #define COG_LEAST_OVERLAP 1e-30 /* a sum of floats below this has lost terms */
+
+/* The area, mean and variance of a curve over ε. */
+typedef struct {
+    double area, mean, variance;
+} cog_moments;
 
 /* The nodes' weights are exp(level): the density over its highest value. */
 typedef struct {
     size_t nodes;
     double first, step, per_step;
-    double height;               /* that value, times the share of hits that are no outliers */
-    double area, mean, variance; /* of the weights, over ε */
+    double height;   /* that value, times the share of hits that are no outliers */
+    int outside;     /* whether a node is not purely the table's */
+    int highest;     /* its node */
+    cog_moments own; /* of the weights */
     float level[COG_MAX_NODES];
 } cog_profile;
 
 /* The height between the nodes, from the parabola through the highest and its neighbours. */
 static inline double cog_summit(const cog_profile *p) {
-    const float *top = p->level, *last = top + p->nodes - 1;
-    while (*top < 0) top++;
-    if (top == p->level || top == last) return p->height;
-    double slope = ((double)top[1] - top[-1]) / 2, bend = -((double)top[1] + top[-1]);
+    if (p->highest == 0 || p->highest == (int)p->nodes - 1) return p->height;
+    double before = p->level[p->highest - 1], after = p->level[p->highest + 1];
+    double slope = (after - before) / 2, bend = -(after + before);
     return p->height * exp(bend > 0 ? cog_smaller(slope * slope / (2 * bend), 1) : 0);
+}
+
+/* The level between the nodes, by Everett's formula on the six nearest. NaN if there are not three
+ * on each side, or if its last terms are so large that it could be off by 0.005. */
+static inline double cog_level_at(const cog_profile *p, double impact) {
+    double place = (impact - p->first) * p->per_step, level = 0, roughness = 0;
+    if (!(place >= 2 && place < (int)p->nodes - 3)) return NAN;
+    for (int side = 0; side < 2; side++) {
+        const float *y = p->level + (int)place + side;
+        double f = side ? place - (int)place : 1 - (place - (int)place);
+        double second = y[-1] - 2.0 * y[0] + y[1], fourth = y[-2] - 2.0 * y[0] + y[2] - 4 * second;
+        level += f * (y[0] + (f * f - 1) * (1.0 / 6) * (second + (f * f - 4) * 0.05 * fourth));
+        roughness += fabs(fourth);
+    }
+    return roughness < COG_ROUGH ? level : NAN;
 }
 
 /* The next multiple of the widest vector above so many cells. */
 static inline size_t cog_nodes_for(double cells) {
-    size_t nodes = ((size_t)cells / COG_PADDING + 1) * COG_PADDING;
+    size_t nodes = ((size_t)(int)cells / COG_PADDING + 1) * COG_PADDING;
     return nodes < COG_MIN_NODES ? (size_t)COG_MIN_NODES : nodes;
 }
 
-/* The area, mean and variance over ε of the weights, times a normal curve of height 1. So that
- * floats neither cancel nor underflow, the sums are about the point of the row that is nearest to
- * the curve's centre, and relative to the curve there. An area that underflows even so is 0. */
-static inline void cog_weigh(const cog_profile *p, cog_isa isa, double centre, double precision,
-                             double *area, double *mean, double *variance) {
-    double sums[3], square = p->step * p->step;
-    double last = (int)p->nodes - 1, end = p->first + p->step * last;
-    double gap = cog_within(centre, p->first, end) - centre;
-    double tilt = cog_within(gap * precision * p->step, -1e9, 1e9);
-    float node = (float)cog_within((centre - p->first) * p->per_step, 0, last);
-    COG_IN_SINGLE(isa, moments, p->nodes, p->level, node, (float)tilt, (float)(precision * square),
-                  sums);
+/* From sums over the nodes, which are about the place `centre` among them. */
+static inline cog_moments cog_take_moments(const cog_profile *p, double centre,
+                                           const double sums[3]) {
     double share = 1 / sums[0], shift = sums[1] * share;
-    *area = sums[0] > COG_LEAST_OVERLAP ? sums[0] * p->step : 0;
-    if (gap != 0) *area *= exp(-gap * precision * gap / 2);
-    *mean = p->first + p->step * (node + shift);
     /* A node stands for a cell, so no density is narrower than that. */
-    *variance = square * cog_larger(sums[2] * share - shift * shift, 1.0 / 12);
+    double variance = cog_larger(sums[2] * share - shift * shift, 1.0 / 12);
+    return (cog_moments){sums[0] > COG_LEAST_OVERLAP ? sums[0] * p->step : 0,
+                         p->first + p->step * (centre + shift), p->step * p->step * variance};
+}
+
+/* The moments of the weights times a normal curve of height 1. So that floats neither cancel nor
+ * underflow, the sums are about the point of the row that is nearest to the curve's centre, and
+ * relative to the curve there. An area that underflows even so is 0. */
+static inline cog_moments cog_weigh(const cog_profile *p, cog_isa isa, double centre,
+                                    double precision) {
+    double sums[3], last = (int)p->nodes - 1, gap = 0, tilt = 0;
+    double place = (centre - p->first) * p->per_step;
+    if (!(place >= 0 && place <= last)) {
+        place = place > 0 ? last : 0;
+        gap = p->first + p->step * place - centre;
+        tilt = cog_within(gap * precision * p->step, -1e9, 1e9);
+    }
+    COG_IN_SINGLE(isa, product_moments, p->nodes, p->level, (float)place, (float)tilt,
+                  (float)(precision * (p->step * p->step)), sums);
+    cog_moments product = cog_take_moments(p, (float)place, sums);
+    if (gap != 0) product.area *= exp(-gap * precision * gap / 2);
+    return product;
 }
 
 /* The levels at a row's nodes. Returns the highest log density, or NaN if a node has none. */
-static inline double cog_find_levels(const cog_cluster *c, cog_row_of_nodes row, float *level) {
+static inline double cog_find_levels(cog_profile *p, const cog_cluster *c,
+                                     const cog_row_of_nodes *row) {
     cog_isa isa = c->sensor->isa;
-    if (c->single && cog_has_normal_noise(c) && COG_IN_SINGLE(isa, closed_density, c, row, level))
-        return COG_IN_SINGLE(isa, take_levels, row.nodes, level, level);
+    p->nodes = row->nodes, p->first = row->first, p->step = row->step;
+    p->outside = c->raised;
+    if (c->single && cog_has_normal_noise(c) &&
+        COG_IN_SINGLE(isa, closed_density, c, row, p->level))
+        return COG_IN_SINGLE(isa, take_levels, row->nodes, p->level, p->level);
     double value[COG_MAX_NODES];
-    cog_log_density_on(c, row, value);
-    return COG_DISPATCH(isa, 64, take_levels, row.nodes, value, level);
+    p->outside = cog_log_density_on(c, row, value) > 0;
+    return COG_DISPATCH(isa, 64, take_levels, row->nodes, value, p->level);
 }
 
 static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster *c) {
     cog_isa isa = c->sensor->isa;
-    cog_row_of_nodes row = cog_locate_density(c);
-    double cells = cog_smaller(cog_length(row) / COG_FIRST_STEP, COG_MAX_FIRST_NODES - 1),
-           top = NAN;
-    for (int zoom = 0; zoom <= COG_MAX_ZOOMS && cog_nodes_for(cells) <= COG_MAX_NODES; zoom++) {
-        row = cog_divide(row, cog_nodes_for(cells));
-        p->nodes = row.nodes, p->first = row.first, p->step = row.step, p->per_step = 1 / row.step;
-        top = cog_find_levels(c, row, p->level);
+    cog_row_of_nodes row;
+    double top, sums[3];
+    cog_locate_density(&row, c);
+    size_t nodes = cog_nodes_for(
+        cog_smaller(cog_length(&row) * (1 / COG_FIRST_STEP), COG_MAX_FIRST_NODES - 1));
+    int zoom = 0;
+    do {
+        cog_divide(&row, nodes);
+        top = cog_find_levels(p, c, &row);
         if (!isfinite(top)) return COG_HIT_OUTSIDE;
-        if (COG_IN_SINGLE(isa, is_resolved, row.nodes, p->level, COG_RESOLVED)) break;
-        row = COG_IN_SINGLE(isa, trim, row, p->level);
-        cells = 2 * (double)(row.nodes - 1); /* at least halve the step */
-    }
-    double middle = p->first + p->step * (int)(p->nodes / 2);
-    cog_weigh(p, isa, middle, 0, &p->area, &p->mean, &p->variance);
+        if (COG_IN_SINGLE(isa, own_moments, nodes, p->level, &p->highest, sums) <= COG_RESOLVED)
+            break;
+        COG_IN_SINGLE(isa, trim, &row, p->level);
+        nodes = cog_nodes_for(2 * ((int)row.nodes - 1)); /* at least halve the step */
+    } while (zoom++ < COG_MAX_ZOOMS && nodes <= COG_MAX_NODES);
+    p->per_step = 1 / p->step;
+    p->own = cog_take_moments(p, p->highest, sums);
     p->height = (1 - c->sensor->outliers) * exp(top);
     return COG_HIT_OK;
 }

@@ -20,37 +20,36 @@ typedef struct {
     double position, variance, outlier;
 } cog_measurement;
 
-/* The density of an outlier's position, times the share of outliers. It lies within ten strips of
- * the track, and that is known only as well as the prediction. */
-static inline double cog_outlier_density(double outliers, double variance) {
-    return outliers / sqrt(COG_OUTLIER_STRIPS * COG_OUTLIER_STRIPS + COG_TWO_PI * variance);
+/* An outlier lies within ten strips of the track, and that is known only as well as the prediction.
+ * Its density is the peak of a normal one with this variance. */
+static inline double cog_outlier_spread(double variance) {
+    return variance + COG_OUTLIER_STRIPS * COG_OUTLIER_STRIPS / COG_TWO_PI;
 }
 
 /* The measurement for the prediction N(c, s), if the hit is no outlier. s may be infinite. */
 static inline cog_measurement cog_step(const cog_profile *p, const cog_sensor *sensor, double c,
                                        double s) {
-    cog_measurement own = {p->mean, p->variance, sensor->outliers};
+    const double outliers = sensor->outliers;
+    cog_measurement own = {p->own.mean, p->own.variance, outliers};
     if (s == INFINITY) return own;
 
     s = cog_larger(s, COG_NARROWEST * p->step * p->step);
-    double known = 1 / s, area, mean, variance;
-    cog_weigh(p, sensor->isa, c, known, &area, &mean, &variance);
-    double signal = p->height * area * sqrt(known * (1 / COG_TWO_PI));
-    double outlier = cog_outlier_density(sensor->outliers, s);
-    own.outlier = outlier > 0 ? outlier / (outlier + signal) : 0;
+    double known = 1 / s;
+    cog_moments product = cog_weigh(p, sensor->isa, c, known);
+    double signal = p->height * product.area * sqrt(cog_outlier_spread(s) * known);
+    own.outlier = outliers > 0 ? outliers / (outliers + signal) : 0;
 
     /* A product that lies against the end of the nodes is cut off there, and seems too narrow. */
-    double end = p->first + p->step * (double)(p->nodes - 1);
-    if (!(area > 1e-200 && mean > p->first + p->step && mean < end - p->step)) return own;
+    double mean = product.mean, end = p->first + p->step * ((int)p->nodes - 1);
+    if (!(product.area > 1e-200 && mean > p->first + p->step && mean < end - p->step)) return own;
 
     /* A measurement must pull with this force to give the product its mean. A weak one would have
      * to lie far away for that, and would drag the track there once the other hits let go. So it is
      * made precise enough to lie within the nodes. */
     double force = (mean - c) * known, room = (force > 0 ? end : p->first) - mean;
-    double least = cog_larger(force / room, COG_LEAST_PRECISION / p->variance);
-    cog_measurement equivalent = {0, 1 / cog_larger(1 / variance - known, least), own.outlier};
-    equivalent.position = mean + force * equivalent.variance;
-    return equivalent;
+    double least = cog_larger(force / room, COG_LEAST_PRECISION / p->own.variance);
+    double variance = 1 / cog_larger(1 / product.variance - known, least);
+    return (cog_measurement){mean + force * variance, variance, own.outlier};
 }
 
 #endif

@@ -7,10 +7,11 @@
 /* Rows hold up to COG_MAX_NODES points, and are padded to a multiple of the widest vector. */
 enum { COG_MAX_NODES = 96, COG_PADDING = 8 };
 
-#define COG_RESPONSE_REACH 1.5   /* a response's nodes span ± this */
-#define COG_FADE 0.1             /* the length over which the density fades beyond its reach */
-#define COG_LEAST_FRACTION 1e-12 /* keeps the charge finite where no strip that was read has any   \
-                                  */
+#define COG_RESPONSE_REACH 1.5 /* a response's nodes span ± this */
+#define COG_FADE 0.1           /* the length over which the density fades beyond its reach */
+#define COG_LEAST_FRACTION                                                                         \
+    1e-12              /* keeps the charge finite where no strip that was read has any             \
+                        */
 #define COG_DEPTH 11.0 /* a range holds the log densities within this of the highest: ±4.7σ */
 
 /* Even impact points. */
@@ -19,7 +20,9 @@ typedef struct {
     double first, step;
 } cog_row_of_nodes;
 
-static inline double cog_length(cog_row_of_nodes row) { return row.step * (double)(row.nodes - 1); }
+static inline double cog_length(const cog_row_of_nodes *row) {
+    return row->step * ((int)row->nodes - 1);
+}
 
 /* The noiseless signals at each point, and their derivatives by ε. */
 typedef struct {
