@@ -87,3 +87,16 @@ def rewritten(table, path, **changes):
     arrays = {k: v for k, v in (document.arrays | changes).items() if v is not None}
     hdf5.write(path, "table", format.FORMAT_VERSION, replace(document, arrays=arrays))
     return path
+
+
+def assert_same_step(found, expected, own, error):
+    """Two (position, variance, outlier) agree to the four digits of sums in single precision.
+
+    A filter takes a measurement's precision and its pull, so those are compared. The unit is the
+    `error` of the hit's `own` position, since a measurement that hardly counts has fewer digits.
+    """
+    one, other = (
+        [error**2 / variance, error * (position - own) / variance, outlier]
+        for position, variance, outlier in (found, expected)
+    )
+    np.testing.assert_allclose(one, other, rtol=1e-4, atol=1e-4)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from common import FIXTURES, ROOT
+from common import FIXTURES, ROOT, assert_same_step
 from cpp.programs import INCLUDE, SANITIZERS, run, sanitized
 from yardsticks import half_widths
 
@@ -45,12 +45,12 @@ def test_c_agrees_with_numpy(calibrator, name, threshold, request, monkeypatch):
 
     monkeypatch.setenv("COGTABLES_KERNEL", "numpy")
     likelihood = fit.HitLikelihood(replace(hits, strip=0, layer="b"), RESPONSE, table=table)
-    position, spread, outlier = likelihood.measurement(predicted, variance)
+    step = likelihood.measurement(predicted, variance)
     value, slope = likelihood.log_grad(predicted)
     for found in calibrator(table.path, rows):
         assert (found[[0, 4]] == np.where(np.isnan(value), NOT_FINITE, OK)).all()
-        np.testing.assert_allclose(found[[1, 3, 5]], [position, outlier, value], atol=1e-5)
-        np.testing.assert_allclose(1 / found[2], 1 / spread, rtol=1e-4, atol=1e-9)
+        assert_same_step(found[1:4], step, *likelihood.best())
+        np.testing.assert_allclose(found[5], value, atol=1e-5)
         np.testing.assert_allclose(found[6], slope, rtol=1e-4, atol=1e-3)
 
 

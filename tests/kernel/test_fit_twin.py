@@ -1,9 +1,11 @@
 """Each compiled fit agrees with the NumPy one, which has no Kalman filter and no hand algebra."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from common import assert_same_step
 
 from cogtables import fit, kernel
 
@@ -74,11 +76,28 @@ def test_the_likelihood_and_the_step_on_every_chart(any_table, threshold, monkey
     def compute():
         likelihood = fit.HitLikelihood(hits, RESPONSE, table=any_table)
         value, slope = likelihood.log_grad(predicted)
-        exact = value, likelihood.outside(predicted), *likelihood.best()
-        return np.array([*exact, *likelihood.measurement(predicted, error**2)]), slope * 0.08
+        own, step = likelihood.best(), likelihood.measurement(predicted, error**2)
+        return np.array([value, likelihood.outside(predicted), *own]), slope * 0.08, step
 
-    (twin, twin_slope), *compiled = on_every_kernel(monkeypatch, compute)
+    (twin, twin_slope, twin_step), *compiled = on_every_kernel(monkeypatch, compute)
     assert np.isfinite(twin).all(0).sum() > 85
-    for values, slope in compiled:
+    for values, slope, step in compiled:
         np.testing.assert_allclose(values, twin, rtol=1e-5, atol=1e-7)
         np.testing.assert_allclose(slope, twin_slope, rtol=1e-4, atol=1e-3)
+        assert_same_step(step, twin_step, *twin[2:])
+
+
+@pytest.mark.parametrize("estimator", ["xg2", "xg3"])
+@pytest.mark.parametrize("threshold", [0, 3])
+@pytest.mark.parametrize("sigma", [20, 4, 0.4, 0.04, 1e-3])
+def test_single_precision_gives_way_to_double(sigma, threshold, estimator, monkeypatch):
+    """From hits that need the table, through those for floats, to those that are too precise."""
+    detector = replace(fit.FLOATING, sigma=sigma, sigma_spread=0.1, threshold=threshold * sigma)
+    hits, _ = fit.simulate_clusters(detector, 100, random_state=4)
+    response = fit.Response.from_function(detector.share)
+    likelihood = partial(fit.HitLikelihood, replace(hits, strip=0), response, estimator=estimator)
+    twin, *compiled = on_every_kernel(monkeypatch, lambda: likelihood().best())
+    assert np.isfinite(twin[0]).sum() > 85
+    for position, error in compiled:
+        np.testing.assert_allclose(position / twin[1], twin[0] / twin[1], rtol=0, atol=1e-4)
+        np.testing.assert_allclose(error, twin[1], rtol=1e-4)

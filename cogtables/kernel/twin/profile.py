@@ -126,9 +126,9 @@ def _divide(nodes: Array, cells: float) -> Array:
 
 def _profile(sensor: Sensor, nodes: Array, value: Array, outside: bool) -> Profile:
     highest, overshoot = value.argmax(), 0.0
-    if 0 < highest < len(nodes) - 1:
-        before, top, after = value[highest - 1 : highest + 2]
-        overshoot = min((after - before) ** 2 / (8 * (2 * top - before - after)), 1)
+    if 2 <= highest < len(nodes) - 2:
+        first, before, _, after, last = value.max() - value[highest - 2 : highest + 3]
+        overshoot = min((after - before) ** 2 / (8 * (before + after)), first, last, 1)
     height = (1 - sensor.outliers) * math.exp(value.max())
     peak = math.log(height * math.exp(overshoot) + floor(sensor))
     return Profile(nodes, value - value.max(), height, peak, outside)

@@ -15,8 +15,9 @@ enum { COG_MIN_NODES = 16, COG_MAX_FIRST_NODES = 32 };
 #define COG_RESOLVED 0.75f
 enum { COG_MAX_ZOOMS = 4 };
 
-#define COG_ROUGH 1.0 /* the sum of two fourth differences of levels that cannot be interpolated   \
-                       */
+#define COG_ROUGH                                                                                  \
+    1.0 /* the sum of two fourth differences of levels that cannot be interpolated                 \
+         */
 #define COG_LEAST_OVERLAP 1e-30 /* a sum of floats below this has lost terms */
 
 /* The area, mean and variance of a curve over ε. */
@@ -35,12 +36,15 @@ typedef struct {
     float level[COG_MAX_NODES];
 } cog_profile;
 
-/* The height between the nodes, from the parabola through the highest and its neighbours. */
+/* The height between the nodes, from the parabola through the highest and its neighbours. At the
+ * edge of a flat top that would overshoot, so it rises no more than the levels fall over two nodes.
+ */
 static inline double cog_summit(const cog_profile *p) {
-    if (p->highest == 0 || p->highest == (int)p->nodes - 1) return p->height;
-    double before = p->level[p->highest - 1], after = p->level[p->highest + 1];
-    double slope = (after - before) / 2, bend = -(after + before);
-    return p->height * exp(bend > 0 ? cog_smaller(slope * slope / (2 * bend), 1) : 0);
+    const float *top = p->level + p->highest;
+    if (p->highest < 2 || p->highest >= (int)p->nodes - 2) return p->height;
+    double slope = ((double)top[1] - top[-1]) / 2, bend = -((double)top[1] + top[-1]);
+    double most = cog_smaller(-cog_larger(top[-2], top[2]), 1);
+    return p->height * exp(bend > 0 ? cog_smaller(slope * slope / (2 * bend), most) : 0);
 }
 
 /* The level between the nodes, by Everett's formula on the six nearest. NaN if there are not three
@@ -74,9 +78,9 @@ static inline cog_moments cog_take_moments(const cog_profile *p, double centre,
                          p->first + p->step * (centre + shift), p->step * p->step * variance};
 }
 
-/* The moments of the weights times a normal curve of height 1. So that floats neither cancel nor
- * underflow, the sums are about the point of the row that is nearest to the curve's centre, and
- * relative to the curve there. An area that underflows even so is 0. */
+/* The moments of the weights times a normal curve of height 1. So that floats do not underflow, the
+ * curve is taken relative to its highest `place` in the row; an area that does even so is 0. So
+ * that they do not cancel, the sums are about the peak of the narrower factor. */
 static inline cog_moments cog_weigh(const cog_profile *p, cog_isa isa, double centre,
                                     double precision) {
     double sums[3], last = (int)p->nodes - 1, gap = 0, tilt = 0;
@@ -86,9 +90,10 @@ static inline cog_moments cog_weigh(const cog_profile *p, cog_isa isa, double ce
         gap = p->first + p->step * place - centre;
         tilt = cog_within(gap * precision * p->step, -1e9, 1e9);
     }
+    float peak = precision * p->own.variance > 1 ? (float)place : (float)p->highest;
     COG_IN_SINGLE(isa, product_moments, p->nodes, p->level, (float)place, (float)tilt,
-                  (float)(precision * (p->step * p->step)), sums);
-    cog_moments product = cog_take_moments(p, (float)place, sums);
+                  (float)(precision * (p->step * p->step)), peak, sums);
+    cog_moments product = cog_take_moments(p, peak, sums);
     if (gap != 0) product.area *= exp(-gap * precision * gap / 2);
     return product;
 }

@@ -51,13 +51,13 @@ COG_OUTLINE float COG_NAME(own_moments)(size_t n, const float *level, int *highe
     return COG_NAME(highest_lane)(jump);
 }
 
-/* Those of exp(level - tilt·d - precision·d² / 2), with d = j - centre. */
-COG_OUTLINE void COG_NAME(product_moments)(size_t n, const float *level, float centre, float tilt,
-                                           float precision, double sums[3]) {
+/* Those of exp(level - tilt·d - precision·d² / 2), where d = j - place. */
+COG_OUTLINE void COG_NAME(product_moments)(size_t n, const float *level, float place, float tilt,
+                                           float precision, float centre, double sums[3]) {
     float weight[COG_MAX_NODES];
     vec node = COG_NAME(count_from)(0);
     for (size_t j = 0; j < n; j += COG_LANES, node += COG_LANES) {
-        vec d = node - centre,
+        vec d = node - place,
             exponent = COG_NAME(fetch)(level + j) - d * (tilt + precision / 2 * d);
         COG_NAME(stow)(weight + j, cog_exp(exponent));
     }
