@@ -17,9 +17,10 @@ from ..kernel.sensor import NEAREST_MAXIMUM, STATUSES
 from .course import TrackModel, make_batch, make_course
 
 STEP = 1e-3  # pitches: well within the error of any hit
+FLAT = 1e-4  # the curvature of a hit that is good to a hundred pitches
 # Minuit distorts a matrix of second derivatives whose scaled eigenvalues differ by the first ratio.
 # A sum of costs has no `hessian`, and Minuit's own differences fail at the second.
-LEAST_RATIO, LEAST_RATIO_IN_SUMS = 1e-6, 1e-4
+LEAST_RATIO, LEAST_RATIO_IN_SUMS = 1e-7, 1e-4
 
 
 class TrackCost:
@@ -91,7 +92,10 @@ class TrackCost:
         step = STEP * abs(self._likelihood.hits.pitch)
         positions = self._design @ np.ravel(parameters) + [-step, step]
         below, above = self._likelihood.log_grad(positions)[1]
-        return self._design.T * (below - above) / step @ self._design
+        curvature = (below - above) / step
+        if _least_ratio(self._design.T * curvature @ self._design) <= 0:  # Minuit needs it convex
+            curvature = abs(curvature) + FLAT / self._likelihood.hits.pitch**2
+        return self._design.T * curvature @ self._design
 
     def __add__(self, other: Any) -> Any:
         with warned() as findings:
@@ -104,12 +108,7 @@ class TrackCost:
         return require("iminuit.cost", "minuit").CostSum(other, self)
 
     def _too_far(self, least: float) -> Finding | None:
-        curvature = self.hessian(self._start)
-        if not (np.diag(curvature) > 0).all():
-            return None
-        scale = np.sqrt(np.diag(curvature))
-        eigenvalues = np.linalg.eigvalsh(curvature / scale / scale[:, None])
-        if abs(eigenvalues[0]) > least * eigenvalues[-1]:
+        if _least_ratio(self.hessian(self._start)) > least:
             return None
         text = "the parameters are too closely correlated for Minuit, whose errors may be too small"
         return Finding("origin", text, "Give TrackCost an origin among the layers' z")
@@ -122,3 +121,12 @@ class TrackCost:
     def _grad(self, parameters: Sequence[Any]) -> Array:
         positions = self._design @ np.ravel(parameters)
         return -2 * self._likelihood.log_grad(positions)[1] @ self._design
+
+
+def _least_ratio(matrix: Array) -> float:
+    """The lowest eigenvalue over the highest, once the diagonal is scaled to 1."""
+    if not (np.isfinite(matrix).all() and (np.diag(matrix) > 0).all()):
+        return 0.0
+    scale = np.sqrt(np.diag(matrix))
+    eigenvalues = np.linalg.eigvalsh(matrix / scale / scale[:, None])
+    return eigenvalues[0] / eigenvalues[-1]

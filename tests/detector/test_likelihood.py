@@ -192,6 +192,14 @@ def test_a_cost_has_the_same_errors_at_any_origin():
         error(0, 1e7)
 
 
+def test_minuit_may_start_where_the_cost_is_not_convex():
+    hits, _ = simulate_tracks(NORMAL, 1, random_state=5)
+    cost = TrackCost(HitLikelihood(hits, Response.from_function(NORMAL.share)))
+    for step in (0.3, 0.6, 1, 30):
+        start = cost.start + np.array([step, 0])
+        assert Minuit(cost, start).migrad().fval <= cost(start)
+
+
 def test_a_cost_works_as_iminuits_own_do():
     hits, _ = simulate_tracks(FLOATING, 1, random_state=4)
     cost = TrackCost(HitLikelihood(hits, RESPONSE))
