@@ -49,7 +49,7 @@ def simulated(detector: fit.Detector, momentum: float | None, size: int = TRACKS
 
 def tracks_and_steps() -> list[list[str]]:
     heading("values of norm.logpdf", "a track", "at 20 GeV", "at 5 GeV", "one hit's step")
-    tracks, steps = [], []
+    ideal, tracks, steps = [], [], []
     for name, detector in BOTH.items():
         response = fit.Response.from_function(detector.share)
         samples = [simulated(detector, momentum) for momentum in (None, 20, 5)]
@@ -58,11 +58,13 @@ def tracks_and_steps() -> list[list[str]]:
         position, error = likelihood.best()
         step = in_values(partial(likelihood.measurement, position, error**2), len(position))
         row(name, *(text for _, text in [*times, step]))
-        tracks += [values for values, _ in times]
+        tracks += [values for values, _ in times[1:]]
+        ideal.append(times[0][0])
         steps.append(step[0])
     return [
-        target("a six-hit track, in values", max(tracks), "≤", 1000),
-        target("one hit's step, in values", max(steps), "≤", 100),
+        target("a six-hit track with scattering, in values", max(tracks), "≤", 400),
+        target("the same without, climbing to the maximum", max(ideal), "≤", 1000),
+        target("one hit's step, in values", max(steps), "≤", 45),
     ]
 
 
