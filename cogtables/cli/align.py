@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("hits", nargs="+", help=FILES)
     parser.add_argument("-o", "--output", default="-", help="a CSV file (default: standard output)")
+    parser.add_argument("--by-run", action="store_true", help="give each run rows of its own")
     add_fit_options(parser)
     add_hits_options(parser)
 
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
         data = DataSet(reader, findings, args.threshold)
         telescope = data.telescope()
         response = chosen_response(data, telescope, args, findings)
-        layers = align_telescope(telescope, response, findings, **options)
+        layers = align_telescope(telescope, response, findings, **options, by_run=args.by_run)
     provenance = (
         f"cogtables {__version__} align of {described(data)}",
         f"model: {args.model}, estimator: {args.estimator}",

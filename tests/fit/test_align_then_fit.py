@@ -75,6 +75,21 @@ def test_the_commands_give_what_python_gives(capsys):
     assert len(read_columns("hits.csv", ["center"])["center"]) == len(hits)
 
 
+def test_the_commands_follow_a_layer_that_moves_between_runs(capsys):
+    hits = simulate_tracks(in_telescope(FLOATING, 20), 1000, z=TELESCOPE, random_state=1)[0]
+    names = "track", "z", "strip", "left", "center", "right", "pitch"
+    columns = {name: getattr(hits, name) for name in names} | {"run": hits.track // 500}
+    offset = 0.03 * columns["run"] * (hits.z == 60)
+    write_columns("hits.csv", columns | {"sigma": hits.sigma_center, "offset": offset})
+    assert main(["align", "hits.csv", "-o", "layers.csv"]) == 0
+    assert "z = 60, stereo = 0 has moved: in run 1" in capsys.readouterr().err
+
+    assert main(["align", "hits.csv", "--by-run", "-o", "layers.csv"]) == 0
+    assert main(["fit", "hits.csv", "--layers", "layers.csv", "-o", "t.csv"]) == 0
+    assert "warning" not in capsys.readouterr().err
+    assert Layers.load("layers.csv").smear.max() < 0.001
+
+
 @pytest.mark.parametrize("name", LEAST_SQUARES)
 def test_real_tracks_lose_nothing_and_have_true_errors(name, telescopes, capsys):
     found = align_then_fit(str(telescopes / name))

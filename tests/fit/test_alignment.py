@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cogtables.detector.geometry import find_views
 from cogtables.errors import InputError, InputTypeError
 from cogtables.fit import NORMAL, Response, align, highland, simulate_tracks
-from cogtables.fit.alignment import sample
+from cogtables.fit.alignment import procedure, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -278,12 +278,116 @@ def mirrored(hits):
         ((0,), mirrored, "layer '4'.* signs of pitch"),
         ((0, 90), mirrored, "layer '4'.* signs of pitch"),
         ((0, 90), lambda hits: replace(hits, stereo=0), "z and stereo"),
-        ((0, 90), lambda hits: hits[(hits.layer < 2) | (hits.stereo == 0)], "in each view"),
     ],
 )
 def test_what_cannot_be_aligned_is_refused(views, spoil, message):
     with pytest.raises(InputError, match=message):
         align(spoil(telescope(300, views=views)[0]), RESPONSE)
+
+
+def test_a_second_view_of_one_layer_is_refused():
+    hits = telescope(300)[0]
+    with pytest.warns(match="turned against"), pytest.raises(InputError, match=r"'1'.* each view"):
+        align(hits[(hits.layer < 2) | (hits.stereo == 0)], RESPONSE)
+
+
+def test_steps_that_do_not_converge_say_so(monkeypatch):
+    monkeypatch.setattr(procedure, "MAX_STEPS", 1)
+    with pytest.warns(UserWarning, match="did not converge"):
+        align(telescope(300, shift=1)[0], RESPONSE)
+
+
+def test_a_plane_scatters_the_tracks_that_have_no_row_in_it():
+    hits = telescope(views=(0,))[0]
+    absent = np.isin(hits.layer, [2, 3]) & (hits.track % 4 > 0)
+    blank = align(replace(hits, center=np.where(absent, np.nan, hits.center)), RESPONSE)
+    found = align(hits[~absent], RESPONSE)
+    assert_allclose(found.scattering, blank.scattering, rtol=1e-3)
+    assert_allclose(found.scattering, KINK, rtol=0.1)
+
+
+@pytest.mark.parametrize("views", [(0,), (0, 90)])
+def test_angles_of_a_survey_serve_as_the_round_ones_do(views):
+    hits, truth, layers = telescope(views=views)
+    survey = np.array([0, 0.01, -0.01, 360, 0.005, -1e-15] * 2)[: len(layers)]
+    found = align(replace(hits, stereo=hits.stereo + survey[hits.layer]), RESPONSE)
+    survey = survey[found.layer.astype(int)]
+    found = replace(found, stereo=found.stereo - survey, rotation=found.rotation + survey)
+    assert misplacement(found, truth, layers) < 0.04
+    assert_allclose(found.scattering, KINK, rtol=0.15)
+
+
+STEREO = {"z": tuple(np.arange(4) * 50.0), "views": (0, 5.73, 0, -5.73), "shift": 8}
+
+
+@pytest.mark.parametrize("beam", [5, 200])
+@pytest.mark.parametrize(("views", "layer"), [((0, 5.73, 0, -5.73), 7), ((1.15, -1.15), 2)])
+def test_the_layer_whose_stereo_has_the_wrong_sign_is_named(views, layer, beam):
+    hits = telescope(300, **STEREO | {"views": views}, beam=beam)[0]
+    typed = replace(hits, stereo=np.where(hits.layer == layer, -hits.stereo, hits.stereo))
+    with pytest.raises(InputError, match=f"layer '{layer}'.* sign of its stereo"):
+        align(typed, RESPONSE)
+
+
+@pytest.mark.parametrize(("beam", "source"), [(50, "is held"), (3000, "comes from the tracks")])
+def test_the_scale_of_y_is_as_good_as_its_note_says(beam, source):
+    hits, _, layers = telescope(500, **STEREO, beam=beam)
+    found = align(hits, RESPONSE)
+    true = np.array([layers[int(name)].stereo + layers[int(name)].rotation for name in found.layer])
+    stated = float(re.search(f"scale of y {source}.* about (.*)%", found.notes[-1])[1]) / 100
+    assert abs(np.polyfit(true, found.stereo + found.rotation, 1)[0] - 1) < 2.5 * stated
+    if source == "is held":
+        assert abs(np.polyfit(found.stereo, found.rotation, 1)[0]) < 1e-3
+        # Rotations even within ±4 mrad, and eight layers at 0.1 rad.
+        assert stated == pytest.approx(4e-3 / np.sqrt(3 * 8) / 0.1, rel=0.4)
+    else:
+        assert stated < 0.002
+
+
+def test_stereo_angles_as_small_as_the_rotations_align_x_and_warn_of_y():
+    hits = telescope(500, views=(0.1, -0.15, 0.05), z=Z[:3], shift=8, rotation=1e-3)[0]
+    with pytest.warns(UserWarning, match="Do not trust the scale of y"):
+        found = align(hits, RESPONSE)
+    assert found.smear.max() < 0.03 * PITCH
+
+
+def in_runs(runs, layer, step, views=(0,)):
+    """The layer moves by `step` in run 1 alone."""
+    hits = telescope(views=views)[0]
+    run = hits.track % runs
+    return replace(hits, run=run, offset=-step * (run == 1) * (hits.layer == layer))
+
+
+@pytest.mark.parametrize(("runs", "layer", "step"), [(2, 2, 0.03), (5, 0, 0.03), (5, 3, 1.0)])
+def test_a_layer_that_moves_between_runs_is_named(runs, layer, step):
+    with pytest.warns(UserWarning, match=f"layer '{layer}'.* moved: in run 1 .* --by-run") as said:
+        align(in_runs(runs, layer, step), RESPONSE)
+    assert float(re.search(r"lies (\S+)", str(said[0].message))[1]) == pytest.approx(step, rel=0.2)
+
+
+def test_runs_in_which_nothing_moves_change_nothing():
+    hits = in_runs(10, 0, 0.0)
+    assert_array_equal(align(hits, RESPONSE).shift, align(replace(hits, run=""), RESPONSE).shift)
+
+
+@pytest.mark.parametrize(("views", "layer", "step"), [((0,), 0, 0.03), ((0, 90), 5, 1.0)])
+def test_by_run_only_the_layer_that_moved_gets_another_shift(views, layer, step):
+    found = align(in_runs(2, layer, step, views), RESPONSE, by_run=True)
+    before, after = (found.shift[found.run == run] for run in "01")
+    assert_allclose(after - before, step * (np.arange(len(before)) == layer), atol=0.06 * PITCH)
+    assert found.smear.max() < 0.03 * PITCH
+
+
+def test_by_run_names_the_run_that_is_short_or_cannot_be_aligned():
+    hits = telescope(300, views=(0,))[0]
+    with pytest.warns(UserWarning, match="run b has only 10 tracks: it gets the rows of run a"):
+        found = align(replace(hits, run=np.where(hits.track < 10, "b", "a")), RESPONSE, by_run=True)
+    assert_array_equal(found.shift[found.run == "a"], found.shift[found.run == "b"])
+    spoilt = replace(mirrored(hits), run=7)
+    with pytest.raises(InputError, match="in run 7: cannot align layer '4'"):
+        align(spoilt, RESPONSE, by_run=True)
+    with pytest.raises(InputError, match="no column run"):
+        align(hits, RESPONSE, by_run=True)
 
 
 def test_hits_that_miss_by_pitches_draw_a_warning():

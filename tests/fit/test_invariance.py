@@ -85,9 +85,7 @@ def moved_in_x(hits, rng):
 @pytest.mark.parametrize(
     "change", [shuffled, renamed, turned_in_full, rounded, moved_in_z, moved_in_x]
 )
-def test_it_does_not_matter_to_alignment_and_fit(change, seed, request):
-    if (change, seed) == (moved_in_x, 2):
-        request.applymarker(pytest.mark.xfail(reason="the rule of no common shift holds at x = 0"))
+def test_it_does_not_matter_to_alignment_and_fit(change, seed):
     hits, layers, *expected = telescope(seed)
     hits, back = change(hits, np.random.default_rng(seed))
     found_layers, *found = results(hits)

@@ -1,22 +1,15 @@
-"""The equations of the alignment, with the tracks' parameters eliminated: see docs/alignment.md.
+"""The sums over tracks that both steps solve: equations (1) to (3) of docs/alignment.md."""
 
-A track's positions are y = A·p + noise. The noise has the covariance V = D + θ²·K, where D holds
-the hits' variances and the smear, and θ²·K the scattering. With W = V⁻¹, the matrix
-
-    P = W − W·A·(Aᵀ·W·A)⁻¹·Aᵀ·W
-
-gives the track's χ² as yᵀ·P·y, and hit i's pull against the other hits as (P·y)ᵢ/√Pᵢᵢ.
-"""
-
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...detector.geometry import levers
 from .sample import Batch, Sample, design
 
+# A hit with a larger pull is left out. That lowers the variance of normal residuals by only 0.6%.
+CUT = 3.5
 # A track of which more than this share of the hits are outliers is no track.
 MAX_OUTLIER_SHARE = 1 / 3
 # Two hits whose squared pulls have a ratio above this are equally to blame.
@@ -29,155 +22,141 @@ UNCHECKED = 1e-9
 class Estimate:
     """Each layer's shift, rotation in radians and added smear², and θ², which scales K.
 
-    Layers of one pitch share their smear², but for those in `apart`.
+    Layers of one pitch share their smear², but for those in `apart`. `beam` has two rows: where
+    the beam starts and ends along each layer's strips.
     """
 
     shift: Array
     rotation: Array
     smear2: Array
     theta2: float
+    beam: Array
     apart: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True)
-class Fits:
-    """Least squares on a batch of tracks, of the hits `used`. A track that was dropped uses none.
+class Residuals(NamedTuple):
+    """For each hit: its `residual` (P·y)ᵢ/Pᵢᵢ, and that over its error. Both are NaN unless `used`.
 
-    `along` is where the track passes along each hit's strip, which is the derivative of the
-    predicted position with respect to the layer's rotation. `redundancy` is Pᵢᵢ/Wᵢᵢ, from 0 for
-    a hit that the others cannot check to 1 for one that the track does not need.
+    `along` is where the track passes along the hit's strip. `redundancy` is Pᵢᵢ/Wᵢᵢ, from 0 for a
+    hit that the others cannot check to 1 for one that the track does not need.
     """
 
-    P: Array
-    Py: Array
-    K: Array
+    residual: Array
     pull: Array
     along: Array
     redundancy: Array
     used: Any
 
 
-@dataclass(frozen=True)
-class Equations:
-    """The sums over a sample's tracks, and the arrays of `Fits` for each of its good hits."""
+class Equations(NamedTuple):
+    """M and m of equation (2), F and f of equation (3), and the residuals of the good hits."""
 
-    geometry_matrix: Array
-    geometry_vector: Array
-    variance_matrix: Array
-    variance_vector: Array
-    pull: Array
-    along: Array
-    redundancy: Array
-    used: Any
+    M: Array
+    m: Array
+    F: Array
+    f: Array
+    hits: Residuals
 
 
-def sum_equations(
-    sample: Sample, estimate: Estimate, cut: Any = np.inf, beam: Array | None = None
-) -> Equations:
-    """Fit all tracks, without the hits whose pulls are above their layer's `cut`.
-
-    `beam` has the lowest and highest `along` to be believed in each layer: one track that is far
-    outside it would decide the layer's rotation.
-    """
-    count = len(sample.layers)
+def sum_equations(sample: Sample, estimate: Estimate, cut: Any = CUT) -> Equations:
+    """Fit all tracks, without the hits whose pulls are above their layer's `cut`."""
+    count, (low, high) = len(sample.layers), estimate.beam
+    direction = sample.views.directions(sample.layers.stereo + np.degrees(estimate.rotation))
+    # One track far outside the beam would decide a layer's rotation.
+    believed = np.array([2 * low - high, 2 * high - low])
     sums: list[Any] = [0.0] * 4
     of_hits = []
     for batch in sample.batches:
-        fits = fit_without_outliers(sample, batch, estimate, np.broadcast_to(cut, count))
-        if beam is not None:
-            fits.along.clip(*beam[:, batch.layer], out=fits.along)
-        terms = *geometry_equations(batch, fits, count), *variance_equations(batch, fits, count)
+        batch = batch._replace(
+            y=batch.y + estimate.shift[batch.layer],
+            D=batch.D + estimate.smear2[batch.layer],
+            K=batch.K * (direction[batch.layer] @ _T(direction[batch.layer])),
+        )
+        A, cuts = design(batch, direction, sample.terms), np.broadcast_to(cut, count)[batch.layer]
+        P, Py, hits = fit_without_outliers(batch, A, estimate.theta2, sample.terms, cuts)
+        along = hits.along.clip(*believed[:, batch.layer])
+        terms = (
+            *geometry_equations(P, Py, along, batch.layer, count),
+            *variance_equations(P, Py, batch.K, batch.layer, count),
+        )
         sums = [total + term for total, term in zip(sums, terms, strict=True)]
-        arrays = fits.pull, fits.along, fits.redundancy, fits.used
-        of_hits.append([array[batch.measured] for array in arrays])
-    return Equations(*sums, *map(np.concatenate, zip(*of_hits, strict=True)))
+        of_hits.append([array[batch.measured] for array in hits])
+    return Equations._make([*sums, Residuals(*map(np.concatenate, zip(*of_hits, strict=True)))])
 
 
-def fit_batch(sample: Sample, batch: Batch, estimate: Estimate, used: Any) -> Fits:
-    stereo = sample.layers.stereo + np.degrees(estimate.rotation)
-    direction = sample.views.directions(stereo)
-    A, y = design(batch, direction, sample.terms), batch.position + estimate.shift[batch.layer]
-    diagonal, pairs = np.arange(y.shape[1]), used[:, :, None] & used[:, None]
-
-    # A kink at row k moves row i by (zᵢ − zₖ) times its angle, in x and in y independently.
-    lever = levers(batch.z, batch.z) * batch.kink[:, None]
-    K = (lever @ _T(lever)) * (direction[batch.layer] @ _T(direction[batch.layer])) * pairs
-    V = estimate.theta2 * K
-    V[:, diagonal, diagonal] += batch.variance + estimate.smear2[batch.layer]
+def fit(batch: Batch, A: Array, theta2: float, terms: int) -> tuple[Array, Array, Residuals]:
+    """P of equation (1), P·y, and what they say of each measured hit."""
+    y, used, i = batch.y[..., None], batch.measured, np.arange(batch.y.shape[1])
+    pairs = used[:, :, None] & used[:, None]
+    V = theta2 * batch.K * pairs
+    V[:, i, i] += batch.D
     W = np.linalg.inv(V) * pairs
-
     WA = W @ A
     gain = np.linalg.solve(_T(A) @ WA, _T(WA))
-    p = gain @ y[..., None]
-    P, Py = W - WA @ gain, (W @ (y[..., None] - A @ p))[..., 0]
+    p = gain @ y
+    P, Py = W - WA @ gain, (W @ (y - A @ p))[..., 0]
 
-    Pii, Wii = P[:, diagonal, diagonal], W[:, diagonal, diagonal]
-    checked = Pii > UNCHECKED * Wii
-    pull = np.where(checked, Py, np.nan) / np.sqrt(np.where(checked, Pii, 1))
-    along = np.zeros_like(y)
-    if sample.views.count == 2:
-        along = (design(batch, sample.views.directions(stereo + 90), sample.terms) @ p)[..., 0]
-    return Fits(P, Py, K, pull, along, Pii / np.where(used, Wii, 1), used.copy())
+    # Along the strips, a layer sees the track turned by a right angle. One view sees nothing.
+    turned = np.hstack([p[:, terms:], -p[:, :terms]]) if p.shape[1] > terms else 0 * p
+    redundancy = P[:, i, i] / np.where(used, W[:, i, i], 1)
+    Pii = np.where(redundancy > UNCHECKED, P[:, i, i], np.nan)
+    along = (A @ turned)[..., 0]
+    return P, Py, Residuals(Py / Pii, Py / np.sqrt(Pii), along, redundancy, used.copy())
 
 
-def fit_without_outliers(sample: Sample, batch: Batch, estimate: Estimate, cut: Array) -> Fits:
-    """Leave out each track's worst hit and fit again, until no pull is above its layer's `cut`."""
-    fits = fit_batch(sample, batch, estimate, batch.measured)
-    count = batch.measured.sum(1)
-    fewest = np.maximum(sample.views.count * sample.terms + 1, (1 - MAX_OUTLIER_SHARE) * count)
+def fit_without_outliers(
+    batch: Batch, A: Array, theta2: float, terms: int, cut: Array
+) -> tuple[Array, Array, Residuals]:
+    """Leave out each track's worst hit and fit again, until no pull is above its `cut`."""
+    P, Py, hits = fit(batch, A, theta2, terms)
+    fewest = np.maximum(A.shape[2] + 1, (1 - MAX_OUTLIER_SHARE) * batch.measured.sum(1))
     while True:
-        chi2 = np.where(abs(fits.pull) > cut[batch.layer], fits.pull**2, 0)
+        chi2 = np.where(abs(hits.pull) > cut, hits.pull**2, 0)
         tracks = np.flatnonzero(chi2.any(1))
-        fits.used[tracks, chi2[tracks].argmax(1)] = False
+        hits.used[tracks, chi2[tracks].argmax(1)] = False
         # If another hit could as well be the outlier, nobody knows where the track is.
         second, worst = np.sort(chi2[tracks])[:, -2:].T
-        saved = (second < TIE * worst) & (fits.used[tracks].sum(1) >= fewest[tracks])
-        drop(fits, tracks[~saved])
-        if not len(tracks := tracks[saved]):
-            return fits
-        again = fit_batch(sample, batch[tracks], estimate, fits.used[tracks])
-        for field in fields(Fits):
-            getattr(fits, field.name)[tracks] = getattr(again, field.name)
+        saved = (second < TIE * worst) & (hits.used[tracks].sum(1) >= fewest[tracks])
+        lost, tracks = tracks[~saved], tracks[saved]
+        P[lost] = Py[lost] = hits.redundancy[lost] = hits.used[lost] = 0
+        hits.residual[lost] = hits.pull[lost] = np.nan
+        if not len(tracks):
+            return P, Py, hits
+        fewer = batch._replace(measured=hits.used).take(tracks)
+        P[tracks], Py[tracks], again = fit(fewer, A[tracks], theta2, terms)
+        for old, new in zip(hits, again, strict=True):
+            old[tracks] = new
 
 
-def drop(fits: Fits, tracks: Any) -> None:
-    for field in fields(Fits):
-        getattr(fits, field.name)[tracks] = np.nan if field.name == "pull" else 0
+def geometry_equations(
+    P: Array, Py: Array, along: Array, layer: Any, count: int
+) -> tuple[Array, Array]:
+    """M and m of equation (2), for `count` shifts followed by as many rotations."""
+    J = [-np.ones_like(along), along]
+    M = np.block([[_by_pair(a[:, :, None] * P * b[:, None], layer, count) for b in J] for a in J])
+    return M, np.concatenate([_by_layer(a * Py, layer, count) for a in J])
 
 
-def geometry_equations(batch: Batch, fits: Fits, count: int) -> tuple[Array, Array]:
-    """The matrix Jᵀ·P·J and the vector Jᵀ·P·y, for `count` shifts followed by as many rotations.
-
-    J is the derivative of the predicted less the measured positions.
-    """
-    derivatives = [-np.ones_like(fits.along), fits.along]
-    cells = (batch.layer[:, :, None] * count + batch.layer[:, None]).ravel()
-
-    def block(first: Array, second: Array) -> Any:
-        terms = first[:, :, None] * fits.P * second[:, None]
-        return np.bincount(cells, terms.ravel(), count**2).reshape(count, count)
-
-    matrix = np.block([[block(first, second) for second in derivatives] for first in derivatives])
-    vector = [np.bincount(batch.layer.ravel(), (J * fits.Py).ravel(), count) for J in derivatives]
-    return matrix, np.concatenate(vector)
+def variance_equations(
+    P: Array, Py: Array, K: Array, layer: Any, count: int
+) -> tuple[Array, Array]:
+    """F and f of equation (3), for the smear² of `count` layers followed by θ²."""
+    PK, F, f = P @ K, np.empty((count + 1, count + 1)), np.empty(count + 1)
+    F[:-1, :-1] = _by_pair(P * P, layer, count)
+    F[-1, :-1] = F[:-1, -1] = _by_layer((PK * P).sum(2), layer, count)
+    F[-1, -1] = np.einsum("tij,tji", PK, PK)
+    f[:-1] = _by_layer(Py**2 - np.einsum("tii->ti", P), layer, count)
+    f[-1] = np.sum(Py[:, None] @ K @ Py[..., None]) - np.einsum("tii->", PK)
+    return F / 2, f / 2
 
 
-def variance_equations(batch: Batch, fits: Fits, count: int) -> tuple[Array, Array]:
-    """The Fisher matrix and the gradient of the residuals' log likelihood, for the smear² of
-    `count` layers followed by θ².
+def _by_layer(values: Array, layer: Any, count: int) -> Any:
+    return np.bincount(layer.ravel(), values.ravel(), count)
 
-    With G = ∂V/∂v for each such variance v, they are tr(P·G·P·G′)/2 and (yᵀP·G·P·y − tr(P·G))/2.
-    """
-    P, Py, K, layer = fits.P, fits.Py, fits.K, batch.layer.ravel()
-    cells = (batch.layer[:, :, None] * count + batch.layer[:, None]).ravel()
-    PK = P @ K
-    matrix, vector = np.empty((count + 1, count + 1)), np.empty(count + 1)
-    matrix[:-1, :-1] = np.bincount(cells, (P * P).ravel(), count**2).reshape(count, count)
-    matrix[-1, :-1] = matrix[:-1, -1] = np.bincount(layer, (PK * P).sum(2).ravel(), count)
-    matrix[-1, -1] = np.einsum("tij,tji", PK, PK)
-    vector[:-1] = np.bincount(layer, (Py**2 - np.einsum("tii->ti", P)).ravel(), count)
-    vector[-1] = np.sum(Py[:, None] @ K @ Py[..., None]) - np.einsum("tii->", PK)
-    return matrix / 2, vector / 2
+
+def _by_pair(values: Array, layer: Any, count: int) -> Any:
+    pair = layer[:, :, None] * count + layer[:, None]
+    return _by_layer(values, pair, count**2).reshape(count, count)
 
 
 def _T(matrices: Array) -> Array:

@@ -17,30 +17,18 @@ from ...detector.telescope import Telescope
 from ...errors import InputError, InputTypeError, require_known
 from ...files.output import PathLike
 from ...table.table import Table
-from .equations import Equations, Estimate, sum_equations
+from . import checks, stereo
+from .equations import CUT, Equations, Estimate, sum_equations
+from .geometry_step import free_rotations, geometry_step, ruled_shifts
+from .runs import align_runs
 from .sample import Sample, draw_sample
-from .steps import (
-    LIKELY_CAUSES,
-    USUAL_SMEAR,
-    free_rotations,
-    free_variances,
-    geometry_step,
-    variance_step,
-)
+from .variance_step import variance_step
 
-# A hit with a larger pull is left out. That lowers the variance of normal residuals by only 0.6%.
-CUT = 3.5
 MEDIAN_PULL = 0.6745  # of the absolute value, for a normal law
-MAX_STEPS = 40
-# So few hits fix a shift to a fifth of their error, which adds 2% to it.
-MIN_HITS = 25
-# A smear of so many pitches is not that of a working sensor.
-ODD_SMEAR = 1.0
-# Sound layers of real telescopes lose up to a tenth of their hits to the cut.
-MIN_USED = 0.5
+# Steps that gain less χ² than this are well within the statistical errors. Most cases take five.
+TOLERANCE, MAX_STEPS = 0.3, 40
 # A layer whose pulls are wider than WIDE gets a smear of its own. Each such takes another fit.
 WIDE, MAX_APART = 1.2, 8
-ODD_WIDTH = 1.5
 
 
 def align(
@@ -50,11 +38,13 @@ def align(
     model: str = "line",
     table: Table | PathLike = "gaussian",
     estimator: str = "xg2",
+    by_run: bool = False,
 ) -> Layers:
     """Each layer's shift, its rotation about z if there are two views, the scattering and smear.
 
     The arguments are those of `fit_tracks`, but `model` must be "line" or "parabola". Tracks cannot
-    fix a common shift, shear or rotation of the layers, so the corrections have none.
+    fix a common shift, shear or rotation of the layers, so the corrections have none. With
+    `by_run`, each `run` of the hits gets rows of its own.
 
     A `scattering` that the hits give is scaled by one factor, and their `smear` is added to. If one
     of them varies within a layer, it is used as it is, and the result leaves it alone.
@@ -62,7 +52,13 @@ def align(
     with warned() as findings:
         table, telescope = fitting_table(table, estimator), Telescope.of(hits, findings)
         return align_telescope(
-            telescope, response, findings, model=model, table=table, estimator=estimator
+            telescope,
+            response,
+            findings,
+            model=model,
+            table=table,
+            estimator=estimator,
+            by_run=by_run,
         )
 
 
@@ -74,75 +70,97 @@ def align_telescope(
     model: str,
     table: Table,
     estimator: str,
+    by_run: bool = False,
 ) -> Layers:
     if not isinstance(model, str):
         raise InputTypeError(f"align takes the model {' or '.join(POLYNOMIALS)}, not a matrix")
     require_known("model", model, POLYNOMIALS)
     if not len(telescope.hits):
         raise InputError("cannot align: there are no hits")
+    known = calibrate_telescope(telescope, findings) if response is None else response
 
-    def likelihood_of(some: Hits) -> HitLikelihood:
-        known = calibrate_telescope(telescope, findings) if response is None else response
-        return HitLikelihood(some, known, table=table, estimator=estimator)
+    def measure(hits: Hits) -> tuple[Array, Array]:
+        likelihood = HitLikelihood(
+            replace(hits, smear=0.0), known, table=table, estimator=estimator
+        )
+        return likelihood.measurement()[:2]
 
-    sample = draw_sample(telescope, len(POLYNOMIALS[model]), likelihood_of)
-    _require_hits(sample)
-    estimate, beam, rotations = _coarse_start(sample)
-    estimate, equations, settled = _refine(sample, estimate, beam, rotations)
+    def align_tracks(tracks: Array, findings: Findings) -> tuple[Sample, Layers]:
+        sample = draw_sample(telescope, tracks, len(POLYNOMIALS[model]), measure)
+        return sample, align_sample(sample, telescope.runs[0], findings)
+
+    if by_run:
+        return align_runs(telescope, align_tracks, findings)
+    return align_tracks(np.arange(len(telescope.tracks)), findings)[1]
+
+
+def align_sample(sample: Sample, runs: list[str], findings: Findings) -> Layers:
+    """The steps of "Method" in docs/alignment.md."""
+    checks.require_hits(sample)
+    zeros, pitch2 = np.zeros(len(sample.layers)), np.nan_to_num(sample.pitch) ** 2
+    estimate = Estimate(zeros, zeros, pitch2, float(sample.scattering_given), np.array([zeros] * 2))
+    estimate, equations, rotations = _coarse(sample, estimate, turning=False)
+    if sample.views.count == 2:
+        stereo.require_right_signs(sample, estimate, equations)
+        estimate, _, rotations = _coarse(sample, estimate, turning=True)
+    estimate, equations, gain = _refine(sample, estimate, rotations)
     while (layer := _worse_layer(sample, estimate, equations)) is not None:
         estimate = replace(estimate, apart=(*estimate.apart, layer))
-        estimate, equations, settled = _refine(sample, estimate, beam, rotations)
-    _check(sample, estimate, equations, settled, findings)
+        estimate, equations, gain = _refine(sample, estimate, rotations)
+
+    findings.add(checks.moved(sample, estimate, runs))
+    # Hits that cross the cut and back can keep the steps from ever becoming smaller than this.
+    if gain > len(sample.layers):
+        text = f"the alignment did not converge: step {MAX_STEPS} still changed χ² by {gain:.2g}"
+        findings.add(Finding("convergence", text, checks.LIKELY_CAUSES, figure=gain))
+    findings.add(checks.misfit(sample, estimate, equations))
+
     # Only now, since the checks find unrelated hits by their smear.
-    equations = sum_equations(sample, estimate, CUT, beam)
+    equations = sum_equations(sample, estimate)
     estimate, _ = variance_step(sample, estimate, equations, usual_smear=True)
-    return _as_layers(sample, estimate, _notes(sample, estimate, equations))
+    scale = stereo.scale_of_y(sample, estimate, equations, rotations, findings)
+    return _as_layers(sample, estimate, (*checks.notes(sample, estimate, equations), *scale))
 
 
-def _coarse_start(sample: Sample) -> tuple[Estimate, Array, Array]:
+def _coarse(sample: Sample, estimate: Estimate, turning: bool) -> tuple[Estimate, Equations, Array]:
     """Shifts and rotations good to a fraction of the residuals, whose width passes for a smear.
 
     Each layer's cut follows the median of its own pulls, so even a layer that is far off keeps most
-    of its hits. Also returns the beam's range along each layer's strips, and the free rotations.
+    of its hits. Also returns the last equations, and the free rotations.
     """
-    pitch2, zeros = np.nan_to_num(sample.pitch) ** 2, np.zeros(len(sample.layers))
-    estimate = Estimate(zeros, zeros, pitch2, float(sample.scattering_given))
+    floor, rotations = np.nan_to_num(sample.pitch) ** 2 / 12, np.zeros((len(sample.layers), 0))
     for _ in range(MAX_STEPS):
-        uncut = sum_equations(sample, estimate)
-        width = sample.quantiles(abs(uncut.pull), 0.5) / MEDIAN_PULL
-        low, high = (np.nan_to_num(sample.quantiles(uncut.along, q)) for q in (0.02, 0.98))
-        beam = np.array([2 * low - high, 2 * high - low])
-
+        uncut = sum_equations(sample, estimate, np.inf).hits
+        width = abs(uncut.pull) / MEDIAN_PULL
         # The smear stays above the error of a whole strip, so precise hits are not yet trusted.
-        growth = np.nanmedian(abs(uncut.pull)) / MEDIAN_PULL
-        smear2 = np.maximum(estimate.smear2 * growth**2, pitch2 / 12)
-        scale = np.sqrt(np.max(estimate.smear2) / np.max(smear2))
-        estimate = replace(estimate, smear2=smear2)
-        equations = sum_equations(sample, estimate, CUT * np.fmax(width * scale, 1), beam)
-        rotations = free_rotations(sample, estimate, equations)
+        smear2 = np.maximum(estimate.smear2 * np.nanmedian(width) ** 2, floor)
+        shrinking = np.sqrt(estimate.smear2.max() / smear2.max())
+        beam = np.nan_to_num(sample.quantiles(uncut.along, 0.02, 0.98))
+        estimate = replace(estimate, smear2=smear2, beam=beam)
+
+        cut = CUT * np.fmax(sample.quantiles(width, 0.5)[0] * shrinking, 1)
+        equations = sum_equations(sample, estimate, cut)
+        rotations = free_rotations(sample, estimate, equations) if turning else rotations
         estimate, gain = geometry_step(sample, estimate, equations, rotations)
+        checks.require_small_rotations(sample, estimate)
         # Stop when no more than 1% of the residuals' variance has gone.
-        if gain < 0.01 * equations.redundancy.sum() and scale < 1.1:
+        if gain < 0.01 * equations.hits.redundancy.sum() and shrinking < 1.1:
             break
-    return estimate, beam, rotations
+    return estimate, equations, rotations
 
 
 def _refine(
-    sample: Sample, estimate: Estimate, beam: Array, rotations: Array
-) -> tuple[Estimate, Equations, bool]:
-    """Take both steps until they are well within the statistical errors."""
+    sample: Sample, estimate: Estimate, rotations: Array
+) -> tuple[Estimate, Equations, float]:
+    """Take both steps until they gain nothing. Also returns their last equations and gain."""
     for _ in range(MAX_STEPS):
-        equations = sum_equations(sample, estimate, CUT, beam)
+        equations = sum_equations(sample, estimate)
         estimate, geometry_gain = geometry_step(sample, estimate, equations, rotations)
         estimate, variance_gain = variance_step(sample, estimate, equations)
-        if geometry_gain + variance_gain < 0.3:
+        checks.require_small_rotations(sample, estimate)
+        if (gain := geometry_gain + variance_gain) < TOLERANCE:
             break
-    # Hits that cross the cut and back can keep the steps from ever becoming that small.
-    return (
-        estimate,
-        equations,
-        geometry_gain + variance_gain < 0.01 * equations.redundancy.sum() + 5,
-    )
+    return estimate, equations, gain
 
 
 def _worse_layer(sample: Sample, estimate: Estimate, equations: Equations) -> int | None:
@@ -150,115 +168,22 @@ def _worse_layer(sample: Sample, estimate: Estimate, equations: Equations) -> in
     if len(estimate.apart) >= min(MAX_APART, sample.active.sum() // 3):
         return None
     # The width of N pulls has an error of 1/√N.
-    count = np.bincount(sample.gather("layer"), equations.used, len(sample.layers))
-    excess = _pull_widths(sample, equations) - WIDE - 3 / np.sqrt(count.clip(1))
-    excess[list(estimate.apart)] = 0
-    return int(excess.argmax()) if excess.max() > 0 and sample.smear_free else None
-
-
-def _pull_widths(sample: Sample, equations: Equations) -> Array:
-    return np.nan_to_num(sample.quantiles(abs(equations.pull), 0.6827))
-
-
-def _require_hits(sample: Sample) -> None:
-    count = np.bincount(sample.gather("layer"), minlength=len(sample.layers))
-    if (few := sample.active & (count < MIN_HITS)).any():
-        row = few.argmax()
-        raise InputError(
-            f"cannot align {sample.layers.describe(row)}: it has {count[row]} good hits on tracks "
-            f"with a hit to spare, and needs {MIN_HITS}. Give more tracks, or leave the layer out"
-        )
-
-
-def _check(
-    sample: Sample, estimate: Estimate, equations: Equations, settled: bool, findings: Findings
-) -> None:
-    """Refuse layers that do not see the same tracks, and warn of those that fit badly."""
-    layer, count, describe = sample.gather("layer"), len(sample.layers), sample.layers.describe
-    kept = np.bincount(layer, equations.used, count) / np.bincount(layer, minlength=count).clip(1)
-    if kept[worst := np.where(sample.active, kept, 1).argmin()] < MIN_USED:
-        raise InputError(
-            f"cannot align {describe(worst)}: only {kept[worst]:.0%} of its hits lie on the tracks "
-            f"through the others. {LIKELY_CAUSES}"
-        )
-
-    smear = np.nan_to_num(np.sqrt(estimate.smear2) / sample.pitch)
-    width = _pull_widths(sample, equations)
-    position = sample.gather("position")
-    spread = (sample.quantiles(position, 0.84) - sample.quantiles(position, 0.16)) / 2
-    if smear.max() > ODD_SMEAR:
-        alone = np.sum(smear > ODD_SMEAR) == 1
-        problem = (
-            f"the hits of {describe(smear.argmax()) if alone else 'several layers'} miss their "
-            f"tracks by {smear.max():.2g} pitches. {LIKELY_CAUSES}"
-        )
-        # Unrelated hits miss by the width of the beam, and one such layer of 25 gives a fifth.
-        if ((smear > ODD_SMEAR) & (smear * sample.pitch > spread / 5)).any():
-            raise InputError(f"cannot align: {problem}")
-        findings.add(Finding("smear", problem))
-    elif width.max() > ODD_WIDTH:
-        findings.add(
-            Finding(
-                "pulls",
-                f"after the alignment, the pulls of {describe(width.argmax())} are "
-                f"{width.max():.2g} wide. Is it tilted, or its z or pitch wrong? If it is thicker "
-                "than the other layers, give the hits a scattering that says so",
-            )
-        )
-    if not settled:
-        raise InputError(f"cannot align: {MAX_STEPS} steps did not settle. {LIKELY_CAUSES}")
-
-
-def _notes(sample: Sample, estimate: Estimate, equations: Equations) -> tuple[str, ...]:
-    """What the result rests on, and which parts of it are set by a rule."""
-    tracks = sum(len(batch.z) for batch in sample.batches)
-    modes = ["shift", "shear", "curvature"][: sample.terms] + ["rotation"] * (
-        sample.views.count - 1
-    )
-    notes = [
-        f"aligned on {tracks} tracks, of whose hits {1 - equations.used.mean():.1%} were left out",
-        f"rule: the corrections have no common {', '.join(modes[:-1])} or {modes[-1]}",
-    ]
-    for name in ("scattering", "smear"):
-        if np.isnan(getattr(sample.layers, name)).any():
-            notes.append(f"the hits' {name} varies within a layer, and stays as it is")
-    for layer in estimate.apart:
-        notes.append(f"{sample.layers.describe(layer)} fits worse, and has a smear of its own")
-    basis = free_variances(sample, estimate, equations)
-    if basis[-1].any() and sample.scattering_given:
-        notes.append(f"the scattering is {np.sqrt(estimate.theta2):.3g} times that of the hits")
-    elif basis[-1].any():
-        matrix = basis.T @ equations.variance_matrix @ basis
-        scale = np.sqrt(np.diag(matrix))
-        if np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] < 1e-3:
-            notes.append(
-                "these layers cannot tell scattering from smear: unless the tracks show otherwise, "
-                f"the smear is taken as at most {USUAL_SMEAR} pitch"
-            )
-        elif estimate.theta2 < 2 * (error := np.sqrt(np.linalg.inv(matrix)[-1, -1])):
-            most = np.sqrt(estimate.theta2 + 2 * error) / sample.half_length
-            notes.append(
-                f"the scattering is too small to measure: anything from 0 to {most:.2g} fits. It "
-                "adds to the slopes' errors, so if you know it, put it in the layers"
-            )
-    return tuple(notes)
+    error = sample.counts(equations.hits.used).clip(1) ** -0.5
+    excess = checks.pull_widths(sample, equations) - WIDE - 3 * error
+    excess[np.isnan(sample.layers.smear)] = excess[list(estimate.apart)] = 0
+    return int(excess.argmax()) if excess.max() > 0 else None
 
 
 def _as_layers(sample: Sample, estimate: Estimate, notes: tuple[str, ...]) -> Layers:
     """The estimate in the hits' units, with the digits that matter."""
-    given, theta = sample.layers, np.sqrt(estimate.theta2)
-    if sample.scattering_given:
-        scattering = theta * given.scattering
-    else:
-        scattering = theta / sample.half_length + given.scattering
-    decimals = 4 - int(np.floor(np.log10(np.nanmin(sample.pitch))))
+    given = sample.layers
     # 1e-6 degrees is 2e-4 pitch at the end of a strip that is 10,000 pitches long.
     rotation = np.degrees(estimate.rotation).round(6) + 0.0
     return replace(
         given,
-        shift=estimate.shift.round(decimals) + 0.0,
+        shift=sample.rounded(ruled_shifts(sample, estimate)),
         rotation=rotation if sample.views.count == 2 else np.nan,
-        scattering=[float(f"{value:.4g}") for value in scattering],
-        smear=[float(f"{value:.4g}") for value in np.sqrt(given.smear**2 + estimate.smear2)],
+        scattering=[float(f"{x:.4g}") for x in np.sqrt(estimate.theta2) * given.scattering],
+        smear=[float(f"{x:.4g}") for x in np.sqrt(given.smear**2 + estimate.smear2)],
         notes=notes,
     )
