@@ -145,7 +145,10 @@ static status fit_track(track *t, const hit_row *hits, const place_row *places, 
     if (!orthonormalise(t, r)) return UNDETERMINED;
 
     int converged = propagate(t);
-    if (afresh) smooth(t); /* for the planes without a hit */
+    if (afresh) { /* for the planes without a hit; there and back, so that no digit changes */
+        pass(t, !t->forward, PREDICT, 0);
+        pass(t, !t->forward, COLLECT, 0);
+    }
     for (size_t i = 0; i < t->count; i++) {
         const layer *at = &t->layers[i];
         residuals[i].others = from_seed(at);
