@@ -22,11 +22,7 @@ from .planes import Planes, describe, find_planes
 FORMAT_VERSION = 2
 KEYS = ("layer", "run")
 PLACE = ("z", "stereo")
-OF_THE_HITS = (
-    "pitch",
-    "z",
-    "slope",
-)  # the units of their pitch, their z, and the one over the other
+OF_THE_HITS = ("pitch", "z", "slope")  # the units of their pitch, their z, and of the ratio
 PITCHES = (0.002, 0.9)  # mm: silicon strips lie well within these
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
@@ -171,9 +167,8 @@ class Layers:
         run = hits.run if any(self.run) else ""
         planes, plane = find_planes(hits.layer, hits.z, hits.stereo, run)
         layers = in_units_of(self, hits, findings)
-        return find_corrections(
-            layers, hits, planes, plane, rows_of(layers, planes), findings
-        ), plane
+        row = rows_of(layers, planes)
+        return find_corrections(layers, hits, planes, plane, row, findings), plane
 
 
 def in_units_of(layers: Layers, hits: Hits, findings: Findings) -> Layers:
@@ -182,10 +177,9 @@ def in_units_of(layers: Layers, hits: Hits, findings: Findings) -> Layers:
     for name, unit in layers.units.items():
         kind, scale = COLUMNS[name].unit, 1.0
         if kind == "slope":
-            known = hits.unit and hits.z_unit
-            scale = factor(name, unit, "rad") * (
-                factor("z", hits.z_unit, hits.unit) if known else 1
-            )
+            scale = factor(name, unit, "rad")
+            if hits.unit and hits.z_unit:
+                scale *= factor("z", hits.z_unit, hits.unit)
         elif own := hits.unit if kind == "pitch" else hits.z_unit:
             scale = factor(name, unit, own)
         elif kind == "pitch":
@@ -206,7 +200,9 @@ def find_corrections(
     for name, column in values.items():
         if COLUMNS[name].replaces and (given := ~np.isnan(column)).any():
             own = getattr(hits, COLUMNS[name].replaces)
-            if (varies_within(own, plane, len(planes)) & given).any():
+            if is_constant(own) or own.min() == own.max():
+                continue
+            if varies_within(own, np.where(given, row, -1)[plane], len(layers)).any():
                 text = f"the hits' {name} varies within a layer, and the layers' one value "
                 advice = f"To keep it, delete {name} from the layers"
                 findings.add(Finding("replaced", text + "replaces it", advice))

@@ -125,6 +125,8 @@ def test_a_scattering_for_each_track_is_not_lost_in_silence():
     given = hits(scattering=[1.0, 1.0, 2.0, 2.0])
     with pytest.warns(UserWarning, match="scattering varies within a layer"):
         LAYERS.apply(given)
+    with pytest.warns(UserWarning, match="scattering varies within a layer"):
+        replace(LAYERS, z=np.nan).apply(replace(given, z=[30, 0, 0, 31]))
     assert_array_equal(replace(LAYERS, scattering=np.nan).apply(given).scattering, [1, 1, 2, 2])
 
 
