@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cogtables.detector.geometry import find_views
 from cogtables.errors import InputError, InputTypeError
-from cogtables.fit import NORMAL, Response, align, highland, simulate_tracks
+from cogtables.fit import NORMAL, Response, align, fit_tracks, highland, simulate_tracks
 from cogtables.fit.alignment import procedure, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -306,6 +306,16 @@ def test_a_plane_scatters_the_tracks_that_have_no_row_in_it():
     assert_allclose(found.scattering, KINK, rtol=0.1)
 
 
+def test_staggered_modules_give_the_fit_true_errors():
+    """Each layer is two modules, 2 apart in z. A track has a row in one, and crosses both."""
+    hits, truth, _ = telescope(z=tuple(np.add.outer(Z, [0, 2]).flat), views=(0,), shift=0)
+    hits = hits[hits.layer % 2 == np.random.default_rng(1).integers(0, 2, 6000).repeat(2)]
+    found = align(hits, RESPONSE)
+    assert_allclose(found.scattering, KINK, rtol=0.1)
+    tracks = fit_tracks(hits, RESPONSE, layers=found)
+    assert np.std((tracks.parameters - truth)[:, 1] / tracks.errors[:, 1]) == pytest.approx(1, 0.1)
+
+
 @pytest.mark.parametrize("views", [(0,), (0, 90)])
 def test_angles_of_a_survey_serve_as_the_round_ones_do(views):
     hits, truth, layers = telescope(views=views)
@@ -320,13 +330,23 @@ def test_angles_of_a_survey_serve_as_the_round_ones_do(views):
 STEREO = {"z": tuple(np.arange(4) * 50.0), "views": (0, 5.73, 0, -5.73), "shift": 8}
 
 
-@pytest.mark.parametrize("beam", [5, 200])
-@pytest.mark.parametrize(("views", "layer"), [((0, 5.73, 0, -5.73), 7), ((1.15, -1.15), 2)])
-def test_the_layer_whose_stereo_has_the_wrong_sign_is_named(views, layer, beam):
+def with_wrong_sign(views, layer, beam):
     hits = telescope(300, **STEREO | {"views": views}, beam=beam)[0]
-    typed = replace(hits, stereo=np.where(hits.layer == layer, -hits.stereo, hits.stereo))
+    return replace(hits, stereo=np.where(hits.layer == layer, -hits.stereo, hits.stereo))
+
+
+@pytest.mark.parametrize(
+    ("views", "layer", "beam"),
+    [((0, 5.73, 0, -5.73), 7, 5), ((0, 5.73, 0, -5.73), 5, 200), ((1.15, -1.15), 2, 200)],
+)
+def test_the_layer_whose_stereo_has_the_wrong_sign_is_refused(views, layer, beam):
     with pytest.raises(InputError, match=f"layer '{layer}'.* sign of its stereo"):
-        align(typed, RESPONSE)
+        align(with_wrong_sign(views, layer, beam), RESPONSE)
+
+
+def test_a_wrong_sign_that_a_narrow_beam_hardly_shows_draws_a_warning():
+    with pytest.warns(UserWarning, match=r"layer '2'.* Do not trust the scale of y"):
+        align(with_wrong_sign((1.15, -1.15), 2, beam=5), RESPONSE)
 
 
 @pytest.mark.parametrize(("beam", "source"), [(50, "is held"), (3000, "comes from the tracks")])

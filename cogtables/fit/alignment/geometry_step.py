@@ -31,7 +31,7 @@ def geometry_step(
     alone, follow = shift_equations(sample, estimate, equations)
     step = np.append(alone + follow @ turn, turn)
     estimate = replace(estimate, shift=estimate.shift + step[: len(turn)], rotation=old + turn)
-    return estimate, step @ equations.M @ step
+    return estimate, float(step @ equations.M @ step)
 
 
 def shift_equations(
@@ -44,7 +44,7 @@ def shift_equations(
     count, M, m = len(sample.layers), equations.M, equations.m
     prior = np.eye(count) / (SHIFT_PITCHES * np.nanmax(sample.pitch)) ** 2
     sides = np.column_stack([m[:count], prior * estimate.beam.mean(0) - M[:count, count:]])
-    solved = np.linalg.solve(M[:count, :count] + prior, sides)
+    solved: Any = np.linalg.solve(M[:count, :count] + prior, sides)
     return solved[:, 0], solved[:, 1:]
 
 

@@ -1,6 +1,7 @@
 """The alignment from a coarse start to the checked layers. docs/alignment.md gives the method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def align_telescope(
         )
         return likelihood.measurement()[:2]
 
-    def align_tracks(tracks: Array, findings: Findings) -> tuple[Sample, Layers]:
+    def align_tracks(tracks: Any, findings: Findings) -> tuple[Sample, Layers]:
         sample = draw_sample(telescope, tracks, len(POLYNOMIALS[model]), measure)
         return sample, align_sample(sample, telescope.runs[0], findings)
 

@@ -83,7 +83,7 @@ class Sample:
         """One of the batches' arrays, for all the good hits."""
         return np.concatenate([getattr(batch, name)[batch.measured] for batch in self.batches])
 
-    def counts(self, chosen: Any = None) -> Array:
+    def counts(self, chosen: Any = None) -> Any:
         """How many of those hits each layer has."""
         return np.bincount(self.layer, chosen, len(self.layers))
 
