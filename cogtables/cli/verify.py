@@ -2,6 +2,7 @@
 
 Example:
   cogtables verify gaussian
+  cogtables verify gaussian --precision single
   cogtables verify student.h5 --seed 7 --points 100000 --json
 
 The exit status is 1 if a bound is exceeded.
@@ -18,6 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", metavar="TABLE", help="a table's name or path")
     parser.add_argument("--seed", type=int, metavar="N", help="of the points (default: a new one)")
     parser.add_argument("--points", type=int, metavar="N", help="how many points to draw")
+    parser.add_argument(
+        "--precision", choices=["double", "single"], default="double", help="of the lookups"
+    )
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     add_cluster_options(parser)
 
@@ -27,12 +31,12 @@ def run(args: argparse.Namespace) -> int:
     from ..table.table import load
 
     check_cluster_options(args)
-    table = load(args.table)
+    table = load(args.table, precision=args.precision)
     with chosen_cluster(args) as cluster:
         report = verify(table, seed=args.seed, points=args.points, progress=True, **cluster)
     if args.json:
-        summary = {"table": table.name, "checksum": table.checksum, "ok": bool(report.ok)}
-        print_json(summary | asdict(report))
+        summary = {"table": table.name, "checksum": table.checksum, "precision": table.precision}
+        print_json(summary | {"ok": bool(report.ok)} | asdict(report))
     else:
         rows = [("estimator", "quantity", "worst error", "bound", "")]
         for found in report.findings:

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import InputTypeError
 from ..units import pure_number, strip_units
 from .labelled import LABELLED
-from .unlabelled import Arguments, Function, evaluate, owned
+from .unlabelled import Arguments, Call, Function, evaluate, owned
 
-PLAIN = {float, int, np.float64, np.ndarray}
+PLAIN = {float, int, np.float64, np.float32, np.ndarray}
 
 # These arguments have no dimension. All others are signals or noise, which share one unit.
 PURE_NUMBERS = {"x", "q", "size"}
@@ -21,12 +21,15 @@ PURE_NUMBERS = {"x", "q", "size"}
 POINTS = {"x", "q", "x1"}
 
 
-def apply(function: Function, arguments: Arguments, outputs: int = 1) -> Any:
+def apply(
+    function: Function, arguments: Arguments, outputs: int = 1, dtype: type = np.float64
+) -> Any:
     """`function(*arguments.values())`, in the kind of container that the arguments came in.
 
-    `function` takes real arrays that broadcast, and returns float64 of their common shape.
+    `function` takes real arrays that broadcast, and returns `dtype` of their common shape.
     With `outputs=5` it stacks a value and four derivatives, and (value, gradient) is returned.
     """
+    call = Call(function, outputs, dtype)
     if not PLAIN.issuperset(map(type, arguments.values())):
         pure = {name: pure_number(name, arguments[name]) for name in PURE_NUMBERS & set(arguments)}
         signals = {name: value for name, value in arguments.items() if name not in pure}
@@ -38,8 +41,8 @@ def apply(function: Function, arguments: Arguments, outputs: int = 1) -> Any:
             names = " and ".join(name for own in found.values() for name in own)
             raise InputTypeError(f"{names} come from two packages, {' and '.join(found)}: use one")
         for package, own in found.items():
-            return LABELLED[package](function, arguments, own, outputs)
-    result = evaluate(function, arguments, outputs)
+            return LABELLED[package](call, arguments, own)
+    result = evaluate(call, arguments)
     return result[()] if outputs == 1 else (result[0], result[1:])
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, InputTypeError
-from .unlabelled import Arguments, Function, evaluate, numbers
+from .unlabelled import Arguments, Call, evaluate, numbers
 
 
-def _pandas(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:
+def _pandas(call: Call, arguments: Arguments, own: Arguments) -> Any:
     """Labels are joined as in pandas' arithmetic. The gradient is a tuple of four."""
     pd = sys.modules["pandas"]
     names = " and ".join(own)
@@ -23,15 +23,15 @@ def _pandas(function: Function, arguments: Arguments, own: Arguments, outputs: i
     axes = next(iter(own.values())).axes
     labels = dict(zip(("index", "columns"), axes, strict=False))
     arrays = {name: _from_pandas(value) for name, value in own.items()}
-    result = evaluate(function, arguments | arrays, outputs, tuple(map(len, axes)))
+    result = evaluate(call, arguments | arrays, tuple(map(len, axes)))
     kind = pd.Series if len(axes) == 1 else pd.DataFrame
 
     def wrap(row: np.ndarray) -> Any:
         if isinstance(row, np.ma.MaskedArray):
-            return kind(row.data, **labels).astype("Float64").mask(row.mask)
+            return kind(row.data, **labels).astype(row.dtype.name.title()).mask(row.mask)
         return kind(row, **labels, copy=False)
 
-    return wrap(result) if outputs == 1 else (wrap(result[0]), tuple(map(wrap, result[1:])))
+    return wrap(result) if call.outputs == 1 else (wrap(result[0]), tuple(map(wrap, result[1:])))
 
 
 def _aligned(first: Any, *others: Any) -> list[Any]:
@@ -58,7 +58,7 @@ def _from_pandas(value: Any) -> np.ndarray:
     return value.to_numpy()
 
 
-def _xarray(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:
+def _xarray(call: Call, arguments: Arguments, own: Arguments) -> Any:
     """Dimensions broadcast by name. The gradient has a first dimension "derivative"."""
     xr = sys.modules["xarray"]
     try:
@@ -69,21 +69,21 @@ def _xarray(function: Function, arguments: Arguments, own: Arguments, outputs: i
     def on_arrays(*arrays: np.ndarray) -> np.ndarray:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         plain = arguments | dict(zip(own, arrays, strict=True))
-        result = evaluate(function, plain, outputs, shape)
+        result = evaluate(call, plain, shape)
         package = np if isinstance(result, np.ndarray) else sys.modules["dask.array"]
         result = package.ma.filled(result, np.nan)
-        return result if outputs == 1 else np.moveaxis(result, 0, -1)
+        return result if call.outputs == 1 else np.moveaxis(result, 0, -1)
 
-    added = [] if outputs == 1 else ["derivative"]
+    added = [] if call.outputs == 1 else ["derivative"]
     result = xr.apply_ufunc(
         on_arrays, *own.values(), output_core_dims=[added], keep_attrs=False, dask="allowed"
     )
     result.name = None
     result = result.transpose(*added, ...)
-    return result if outputs == 1 else (result[0], result[1:])
+    return result if call.outputs == 1 else (result[0], result[1:])
 
 
-def _awkward(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:
+def _awkward(call: Call, arguments: Arguments, own: Arguments) -> Any:
     """Lists broadcast as in awkward's arithmetic, and None stays None."""
     ak = sys.modules["awkward"]
     for name, value in arguments.items():
@@ -97,8 +97,8 @@ def _awkward(function: Function, arguments: Arguments, own: Arguments, outputs: 
         if not all(layout.is_numpy or layout.is_unknown for layout in layouts):
             return None
         leaves = dict(zip(own, map(ak.to_numpy, layouts), strict=False))
-        result = evaluate(function, arguments | leaves, outputs, (len(layouts[0]),))
-        return tuple(map(ak.contents.NumpyArray, result.reshape(outputs, -1)))
+        result = evaluate(call, arguments | leaves, (len(layouts[0]),))
+        return tuple(map(ak.contents.NumpyArray, result.reshape(call.outputs, -1)))
 
     # Packing drops what a slice has hidden. Only with two arrays or more is None skipped.
     packed = [ak.to_packed(value) for value in own.values()]
@@ -109,7 +109,7 @@ def _awkward(function: Function, arguments: Arguments, own: Arguments, outputs: 
             raise
         types = " and ".join(f"{name} of type {value.type}" for name, value in own.items())
         raise InputError(f"{types} do not broadcast: their lists differ in length") from error
-    if outputs == 1:
+    if call.outputs == 1:
         return result
     return result[0], ak.concatenate([row[np.newaxis] for row in result[1:]])
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 from itertools import chain, combinations
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ CLASSES = {
     "dask.array": ["Array"],
     "dask.dataframe": ["Series", "DataFrame"],
 }
+
+
+class Call(NamedTuple):
+    """A function of plain arrays, how many results it stacks, and their type."""
+
+    function: Function
+    outputs: int
+    dtype: type
 
 
 def owned(package: str, arguments: Arguments) -> Arguments:
@@ -65,12 +73,11 @@ def _require_shape(shape: tuple[int, ...], labelled: tuple[int, ...] | None) -> 
         raise InputError(f"the arguments broadcast to {shape}, but their labels have {labelled}")
 
 
-def evaluate(
-    function: Function, arguments: Arguments, outputs: int, labelled: tuple[int, ...] | None = None
-) -> Any:
+def evaluate(call: Call, arguments: Arguments, labelled: tuple[int, ...] | None = None) -> Any:
     """The result for plain, masked and Dask arrays. It must have the shape `labelled` if given."""
+    function, outputs, dtype = call
     if "dask.array" in sys.modules and (lazy := owned("dask.array", arguments)):
-        result = _dask(function, arguments, lazy, outputs)
+        result = _dask(call, arguments, lazy)
         _require_shape(result.shape if outputs == 1 else result.shape[1:], labelled)
         return result
     arrays = {name: numbers(name, value) for name, value in arguments.items()}
@@ -81,14 +88,14 @@ def evaluate(
     if not masks:
         return np.asarray(function(*arrays.values()))
     keep = ~reduce(np.logical_or, masks, np.zeros(shape, bool))
-    result = np.full(shape if outputs == 1 else (outputs, *shape), np.nan)
+    result = np.full(shape if outputs == 1 else (outputs, *shape), np.nan, dtype)
     if keep.any():
         kept = [np.broadcast_to(array, shape)[keep] for array in arrays.values()]
         result[..., keep] = function(*kept)
     return np.ma.MaskedArray(result, np.broadcast_to(~keep, result.shape).copy())
 
 
-def _dask(function: Function, arguments: Arguments, own: Arguments, outputs: int) -> Any:
+def _dask(call: Call, arguments: Arguments, own: Arguments) -> Any:
     """A lazy array, each block of which is evaluated as a plain or masked array."""
     da = sys.modules["dask.array"]
     arrays = [
@@ -97,11 +104,11 @@ def _dask(function: Function, arguments: Arguments, own: Arguments, outputs: int
     ]
     # Axes are numbered back from -1, which is how they broadcast. The outputs' axis is number 0.
     axes = [tuple(range(-array.ndim, 0)) for array in arrays]
-    added = {} if outputs == 1 else {0: outputs}
+    added = {} if call.outputs == 1 else {0: call.outputs}
     result_axes = (*added, *max(axes, key=len))
     masked = any(np.ma.isMaskedArray(da.utils.meta_from_array(array)) for array in arrays)
-    meta = (np.ma.empty if masked else np.empty)((0,) * len(result_axes))
-    on_blocks = partial(_on_blocks, function, list(arguments), outputs)
+    meta = (np.ma.empty if masked else np.empty)((0,) * len(result_axes), call.dtype)
+    on_blocks = partial(_on_blocks, call, list(arguments))
     indexed = chain.from_iterable(zip(arrays, axes, strict=True))
     try:
         return da.blockwise(
@@ -112,5 +119,5 @@ def _dask(function: Function, arguments: Arguments, own: Arguments, outputs: int
         raise InputError(f"the shapes do not broadcast: {shapes}") from error
 
 
-def _on_blocks(function: Function, names: list[str], outputs: int, *blocks: Any) -> Any:
-    return evaluate(function, dict(zip(names, blocks, strict=True)), outputs)
+def _on_blocks(call: Call, names: list[str], *blocks: Any) -> Any:
+    return evaluate(call, dict(zip(names, blocks, strict=True)))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, store
 from ..errors import FormatError, InputError, suggest
 from ..estimators import ESTIMATORS
 from .threads import SHARED_FROM
@@ -50,8 +50,10 @@ def chosen() -> str:
     return kernel
 
 
-def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str, Lookup]:
-    """A lookup for each estimator with a bound, on the `chosen` kernel.
+def lookups(
+    chart: str, arrays: dict[str, np.ndarray], threads: int, dtype: type = np.float64
+) -> dict[str, Lookup]:
+    """A lookup for each estimator with a bound, on the `chosen` kernel, with results of `dtype`.
 
     With several `threads`, a lookup gives None for long columns, for its caller to share them out.
     """
@@ -66,7 +68,8 @@ def lookups(chart: str, arrays: dict[str, np.ndarray], threads: int) -> dict[str
     elif handle := _binding.assemble(chart, arrays):
         isa = INSTRUCTION_SETS.index(kernel)
         longest = SHARED_FROM - 1 if threads > 1 else sys.maxsize
-        return {name: partial(_binding.lookup, handle, isa, longest, held[name]) for name in held}
+        lookup = _binding.lookup_single if dtype is np.float32 else _binding.lookup
+        return {name: partial(lookup, handle, isa, longest, held[name]) for name in held}
     raise FormatError(f"its arrays do not fit its chart, {chart!r:.40}")
 
 
@@ -76,7 +79,7 @@ def as_lookup(evaluate: Callable[[str, Array], Array | float]) -> Lookup:
     def lookup(quantity: int, out: Array | None, *columns: Array) -> tuple[Array, int, bool] | None:
         if out is None:
             return None
-        out[...] = evaluate(list(QUANTITIES)[quantity], np.array(columns))
+        store(out, evaluate(list(QUANTITIES)[quantity], np.array(columns, float)))
         return out, int(np.isnan(np.atleast_2d(out)[0]).sum()), False
 
     return lookup

@@ -22,9 +22,11 @@ def lookup(
 ) -> tuple[np.ndarray, int, bool] | None:
     """(Results, how many are NaN, whether all seven columns of the hits were numbers).
 
-    None unless each column is a number or a one-dimensional float64 array, all of one length.
+    None unless each column is a number or a row of float64 or float32, all of one length.
     None too if that length is over `longest` and there is no `out`.
     """
+
+lookup_single = lookup  # with float32 results
 
 # fitter.py makes the sensor and the arrays of these. They write into their last arguments.
 def likelihood(sensor: tuple[Any, ...], /, *arrays: np.ndarray) -> None: ...

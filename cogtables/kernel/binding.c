@@ -10,12 +10,12 @@
 #include "cogtables/kernel.h"
 
 /* The arguments of a lookup: a handle, four whole numbers, out, and the columns. */
-enum { HANDLE, ISA, LONGEST, ESTIMATOR, QUANTITY, OUT, FIRST_COLUMN, COLUMNS = 7 };
+enum { HANDLE, ISA, LONGEST, ESTIMATOR, QUANTITY, OUT, FIRST_COLUMN, COLUMNS = COG_COLUMNS };
 
 /* Shorter calls keep the GIL: taking it back can cost more than they do. */
 enum { RELEASE_GIL_FROM = 256 };
 
-static PyObject *ndarray, *empty;
+static PyObject *ndarray, *empty, *float32, *float64;
 
 /* A table, and the buffers that keep its arrays alive. */
 typedef struct {
@@ -66,46 +66,58 @@ static PyObject *assemble(PyObject *Py_UNUSED(module), PyObject *args) {
     return none();
 }
 
-/* Whether the kernel can read an argument as it stands: a number, or a row of native doubles whose
+/* The bits of a buffer's numbers if they are native doubles or floats, and else 0. NumPy calls an
+ * unaligned array "=d". */
+static int bits_of(const Py_buffer *view) {
+    return strcmp(view->format, "d") == 0 ? 64 : strcmp(view->format, "f") == 0 ? 32 : 0;
+}
+
+/* Whether the kernel can read an argument as it stands: a number, or a row of such numbers whose
  * length agrees with *n, which is -1 until a row is seen. The view must be released either way. */
-static int take(PyObject *given, cog_column *column, double *number, Py_buffer *view,
+static int take(PyObject *given, cog_input *column, double *number, Py_buffer *view,
                 Py_ssize_t *n) {
     view->obj = NULL;
-    if (PyFloat_Check(given) || PyLong_CheckExact(given)) {
+    if (PyFloat_Check(given) || PyLong_CheckExact(given) || (PyObject *)Py_TYPE(given) == float32) {
         *number = PyFloat_AsDouble(given);
-        *column = (cog_column){number, 0};
+        *column = (cog_input){number, 0, 64};
         return !PyErr_Occurred();
     }
     if ((PyObject *)Py_TYPE(given) != ndarray ||
         PyObject_GetBuffer(given, view, PyBUF_RECORDS_RO) < 0)
         return 0;
-    /* NumPy calls an unaligned array "=d". */
-    if (view->ndim != 1 || strcmp(view->format, "d") != 0 || view->strides[0] % 8 != 0) return 0;
+    int bits = bits_of(view);
+    if (view->ndim != 1 || !bits || view->strides[0] & (view->itemsize - 1)) return 0;
     if (*n < 0) *n = view->shape[0];
-    *column = (cog_column){view->buf, view->strides[0] / 8};
+    *column =
+        (cog_input){view->buf, bits == 64 ? view->strides[0] / 8 : view->strides[0] / 4, bits};
     return *n == view->shape[0];
 }
 
-static PyObject *fill(const cog_table *table, const Py_ssize_t *choice, Py_ssize_t n,
-                      const cog_column *c, PyObject *out) {
+static PyObject *fill(const cog_table *table, const Py_ssize_t *choice, int bits, Py_ssize_t n,
+                      const cog_input *hits, PyObject *out) {
     Py_buffer view;
     if (PyObject_GetBuffer(out, &view, PyBUF_RECORDS) < 0) return NULL;
     int rows = choice[QUANTITY] == COG_LOGPDF_GRAD, last = view.ndim - 1;
     if (last != rows || view.shape[last] != n || (rows && view.shape[0] != 5) ||
-        strcmp(view.format, "d") != 0 || (n > 1 && view.strides[last] != 8)) {
+        bits_of(&view) != bits || (n > 1 && view.strides[last] != view.itemsize)) {
         PyBuffer_Release(&view);
         return PyErr_Format(PyExc_ValueError, "out does not fit the hits");
     }
     PyThreadState *state = n >= RELEASE_GIL_FROM ? PyEval_SaveThread() : NULL;
-    cog_hits hits = {c[0], c[1], c[2], c[3], c[4], c[5], c[6]};
-    size_t missed = cog_run(table, choice[ISA], choice[ESTIMATOR], choice[QUANTITY], n, &hits,
-                            view.buf, view.strides[0] / 8);
+    cog_isa isa = choice[ISA];
+    cog_estimator estimator = choice[ESTIMATOR];
+    cog_quantity quantity = choice[QUANTITY];
+    size_t missed = bits == 64 ? cog_to_doubles(table, isa, estimator, quantity, n, hits, view.buf,
+                                                view.strides[0] / 8)
+                               : cog_to_floats(table, isa, estimator, quantity, n, hits, view.buf,
+                                               view.strides[0] / 4);
     if (state) PyEval_RestoreThread(state);
     PyBuffer_Release(&view);
     return PyLong_FromSize_t(missed);
 }
 
-static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+/* A lookup whose results have so many bits. */
+static PyObject *look_up(int bits, PyObject *const *args, Py_ssize_t count) {
     if (count != FIRST_COLUMN + COLUMNS)
         return PyErr_Format(PyExc_TypeError, "lookup takes 13 arguments");
     holder *held = PyCapsule_GetPointer(args[HANDLE], "cog_table");
@@ -113,7 +125,7 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     for (int i = ISA; i < OUT; i++) choice[i] = PyNumber_AsSsize_t(args[i], NULL);
     if (PyErr_Occurred()) return NULL;
 
-    cog_column c[COLUMNS];
+    cog_input c[COLUMNS];
     double numbers[COLUMNS];
     Py_buffer views[COLUMNS];
     Py_ssize_t n = -1, taken = 0;
@@ -127,16 +139,26 @@ static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_s
     }
 
     Py_ssize_t size = n < 0 ? 1 : n;
+    PyObject *type = bits == 64 ? float64 : float32;
     PyObject *out = args[OUT] != Py_None ? Py_NewRef(args[OUT])
                     : choice[QUANTITY] == COG_LOGPDF_GRAD
-                        ? PyObject_CallFunction(empty, "((nn))", (Py_ssize_t)5, size)
-                        : PyObject_CallFunction(empty, "n", size);
-    PyObject *missed = out ? fill(&held->table, choice, size, c, out) : NULL;
+                        ? PyObject_CallFunction(empty, "(nn)O", (Py_ssize_t)5, size, type)
+                        : PyObject_CallFunction(empty, "nO", size, type);
+    PyObject *missed = out ? fill(&held->table, choice, bits, size, c, out) : NULL;
     release(views, COLUMNS);
     PyObject *result = missed ? PyTuple_Pack(3, out, missed, n < 0 ? Py_True : Py_False) : NULL;
     Py_XDECREF(out);
     Py_XDECREF(missed);
     return result;
+}
+
+static PyObject *lookup(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+    return look_up(64, args, count);
+}
+
+static PyObject *lookup_single(PyObject *Py_UNUSED(module), PyObject *const *args,
+                               Py_ssize_t count) {
+    return look_up(32, args, count);
 }
 
 #include "fit/binding.h"
@@ -149,6 +171,7 @@ static PyMethodDef methods[] = {
     {"assemble", assemble, METH_VARARGS, NULL},
     {"addresses", addresses, METH_O, NULL},
     {"lookup", (PyCFunction)(void (*)(void))lookup, METH_FASTCALL, NULL},
+    {"lookup_single", (PyCFunction)(void (*)(void))lookup_single, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},
 };
 
@@ -160,7 +183,9 @@ static int set_up(PyObject *module) {
     PyObject *numpy = PyImport_ImportModule("numpy");
     if (!numpy) return -1;
     ndarray = PyObject_GetAttrString(numpy, "ndarray");
-    empty = ndarray ? PyObject_GetAttrString(numpy, "empty") : NULL;
+    float32 = ndarray ? PyObject_GetAttrString(numpy, "float32") : NULL;
+    float64 = float32 ? PyObject_CallMethod(numpy, "dtype", "s", "d") : NULL;
+    empty = float64 ? PyObject_GetAttrString(numpy, "empty") : NULL;
     Py_DECREF(numpy);
     return empty ? PyModule_AddIntConstant(module, "BEST_ISA", cog_best_isa()) : -1;
 }

@@ -59,10 +59,12 @@ def verify(
     workers: int | None = None,
     client: Any = None,
     progress: bool = False,
+    precision: str | None = None,
 ) -> Report:
     """Check a table's stored bounds against direct integration, on fresh points unless seeded.
 
     The integrals run on `client`, a Dask client, or else on a local cluster of `workers`.
+    `precision` chooses the lookups and their bounds. By default it is the table's own.
     """
     seed = secrets.randbits(32) if seed is None else seed
     points = POINTS if points is None else points
@@ -71,8 +73,9 @@ def verify(
     if not isinstance(points, Integral) or not 1 <= points <= MAX_POINTS:
         raise InputError(f"points must be a whole number from 1 to {MAX_POINTS:,}, not {points!r}")
     table = table if isinstance(table, Table) else load(table)
+    table = Table(table.content, table.path, "nan", table.threads, precision or table.precision)
     with running(None, workers=workers, client=client, progress=progress) as runner:
-        return search(table.with_outside("nan"), runner, int(seed), int(points))
+        return search(table, runner, int(seed), int(points))
 
 
 def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
@@ -100,7 +103,7 @@ def search(table: Table, runner: Runner, seed: int, points: int) -> Report:
     findings = []
     for ((estimator, _), name), (error, at) in worst.items():
         point = dict(zip(COLUMNS, at[:, 0].tolist(), strict=True))
-        bound = getattr(content.bounds[estimator], name)
+        bound = getattr(getattr(table, estimator).bound, name)
         findings.append(Finding(estimator, name, float(error[0]), bound, point))
     return Report(seed, points, findings)
 
@@ -116,7 +119,8 @@ def _first_trials(
     content = table.content
     trials = {job: [sample(content, rng, _share(job, points, XG3_SHARE), *job)] for job in jobs}
     pools = {job: sample(content, rng, POOL * min(points, POINTS), *job) for job in jobs}
-    found = {job: look_up(table, *job, pools[job]) for job in jobs}
+    unshaken = Table(content)  # in double precision, as a forecast must be
+    found = {job: look_up(unshaken, *job, pools[job]) for job in jobs}
     ranks = {name: spline.ndim for name, spline in content.splines.items()}
     for axis in range(max(ranks.values())):
         shaken = disturbed(content, [name for name, rank in ranks.items() if axis < rank], axis)

@@ -8,6 +8,10 @@ import numpy as np
 from ..estimators import ESTIMATORS
 from ..noise import Noise
 
+# What single precision adds to a bound, as in the kernel's table.h.
+SINGLE_ERROR = 9e-5  # of the log density: twice the worst that a search found
+SINGLE_ROUNDING = 3e-8  # of a probability
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -21,6 +25,11 @@ class Bound:
     cdf: float
     floor: float
     tail: float
+
+    def in_single_precision(self) -> "Bound":
+        """With the error of single precision, which is the kernel's own and so fits any table."""
+        logpdf, tail = self.logpdf + SINGLE_ERROR, self.tail + SINGLE_ERROR
+        return Bound(logpdf, self.cdf + SINGLE_ROUNDING, self.floor, tail)
 
 
 @dataclass(frozen=True)

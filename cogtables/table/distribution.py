@@ -90,7 +90,7 @@ class Distribution:
         It is good to 1e-3 of the probability. One too small for a table is outside its domain.
         """
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
-        return apply(partial(self._run, "logcdf"), {"x": x} | hit)
+        return self._apply("logcdf", {"x": x} | hit)
 
     def logsf(self, x: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
               *, sigma1: Width = None, sigma3: Width = None) -> Any:
@@ -99,13 +99,13 @@ class Distribution:
         It is good to 1e-3 of the probability. One too small for a table is outside its domain.
         """
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
-        return apply(partial(self._run, "logsf"), {"x": x} | hit)
+        return self._apply("logsf", {"x": x} | hit)
 
     def ppf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None) -> Any:
         """The x at which `cdf` is q, for the signals a1 (RIGHT), a2 (seed) and a3 (LEFT)."""
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
-        return apply(partial(self._run, "ppf"), {"q": q} | hit)
+        return self._apply("ppf", {"q": q} | hit)
 
     def isf(self, q: ArrayLike, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None) -> Any:
@@ -114,7 +114,7 @@ class Distribution:
         That holds to 1e-3 of q. A q too small for a table is outside its domain.
         """
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
-        return apply(partial(self._run, "isf"), {"q": q} | hit)
+        return self._apply("isf", {"q": q} | hit)
 
     def rvs(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,
             *, sigma1: Width = None, sigma3: Width = None,
@@ -125,13 +125,14 @@ class Distribution:
         a seed, a Generator or a RandomState. `size` is the shape of the result, as in SciPy.
         """
         hit = named(a1, a2, a3, sigma, sigma1, sigma3)
+        simulate, dtype = partial(self._simulate, random_state), self._engine.dtype
         if size is None:
-            return apply(partial(self._simulate, random_state), hit)
+            return apply(simulate, hit, 1, dtype)
         try:
             places = np.broadcast_to(0, size)
         except (ValueError, TypeError):
             raise InputError(f"size {size!r} is not a shape") from None
-        x = apply(partial(self._simulate, random_state), hit | {"size": places})
+        x = apply(simulate, hit | {"size": places}, 1, dtype)
         if getattr(x, "shape", places.shape) != places.shape:
             raise InputError(f"size {size!r} does not fit arguments that broadcast to {x.shape}")
         return x
@@ -140,20 +141,24 @@ class Distribution:
     def _call(
         self, quantity: str, x: Any, a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any
     ) -> Any:
-        """Numbers and rows of float64 go straight to the kernel: a fit makes many small calls."""
+        """Numbers and rows of floats go straight to the kernel: a fit makes many small calls."""
         engine = self._engine
         sigma1, sigma3 = sigma if sigma1 is None else sigma1, sigma if sigma3 is None else sigma3
         columns = x, a1, a2, a3, sigma1, sigma, sigma3
-        if not (answer := engine.lookup(QUANTITIES[quantity], None, *columns)):
+        if not (answer := engine.native(QUANTITIES[quantity], None, *columns)):
             arguments = {"x": x} | named(a1, a2, a3, sigma, sigma1, sigma3)
-            return apply(partial(self._run, quantity), arguments, 5 if "grad" in quantity else 1)
+            return self._apply(quantity, arguments)
         out, missed, scalar = answer
         if missed:
-            arrays = [np.asarray(column, float) for column in columns]
+            arrays = [c if isinstance(c, np.ndarray) else np.float64(c) for c in columns]
             engine.settle(quantity, arrays, out, range(out.shape[-1]))
         if quantity != "logpdf_grad":
             return out[0] if scalar else out
         return (out[0, 0], out[1:, 0]) if scalar else (out[0], out[1:])
+
+    def _apply(self, quantity: str, arguments: dict[str, Any]) -> Any:
+        outputs = 5 if quantity == "logpdf_grad" else 1
+        return apply(partial(self._run, quantity), arguments, outputs, self._engine.dtype)
 
     def _run(self, quantity: str, *arrays: Array) -> Array:
         *signals, sigma, sigma1, sigma3 = arrays
@@ -170,9 +175,8 @@ class Distribution:
         except (ValueError, TypeError):
             raise InputError(f"random_state is no seed or generator: {random_state!r}") from None
         strips = zip(signals, (sigma1, sigma, sigma3), self._engine.noise.laws, strict=True)
-        return ESTIMATORS[self._engine.estimator](
-            *(a + s * law.rvs(rng, shape) for a, s, law in strips)
-        )
+        readings = (a + s * law.rvs(rng, shape) for a, s, law in strips)
+        return np.asarray(ESTIMATORS[self._engine.estimator](*readings), self._engine.dtype)
 
 
 def named(a1: Any, a2: Any, a3: Any, sigma: Any, sigma1: Any, sigma3: Any) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import COLUMNS, Array
+from ..arrays import COLUMNS, Array, store
 from ..errors import DomainError, InputError, OutsideDomainWarning
 from ..kernel import QUANTITIES, Lookup
 from ..kernel.threads import SHARED_FROM, share
@@ -74,14 +74,19 @@ def _callers_level() -> int:
 
 @dataclass(frozen=True)
 class Engine:
-    """One estimator's lookup, with direct integration behind it."""
+    """One estimator's lookup, with direct integration behind it.
+
+    `lookup` gives float64, and `native` gives the `dtype` of the results.
+    """
 
     estimator: str
     noise: Noise
     lookup: Lookup
+    native: Lookup
     policy: Policy
     threads: int = 1
     x_range: Sequence[float] = (-math.inf, math.inf)
+    dtype: type = np.float64
     cdf_error: float = 0.0  # the bound on the absolute error of the lookup's `cdf` and `sf`
 
     @property
@@ -93,7 +98,7 @@ class Engine:
         """A quantity for seven arrays that broadcast. A gradient adds a first axis of five."""
         shape = np.broadcast(*columns).shape
         rows = (5,) if quantity == "logpdf_grad" else ()
-        out = np.empty((*rows, math.prod(shape)))
+        out = np.empty((*rows, math.prod(shape)), self.dtype)
         pieces = self._pieces(out.shape[-1])
         missed = share(partial(self._fill, quantity, columns, out), pieces, self.threads)
         # In the caller's thread and in order, so that a warning or an error names the first point.
@@ -121,28 +126,28 @@ class Engine:
 
     def _look_up(self, quantity: str, hits: Sequence[Array], out: Array) -> bool:
         if quantity in QUANTITIES:
-            return self.lookup(QUANTITIES[quantity], out, *hits)[1] > 0
+            return self.native(QUANTITIES[quantity], out, *hits)[1] > 0
         least = self.least_probability if quantity in TAILS else 0.0
         if quantity in LOGARITHMS:
-            self.lookup(QUANTITIES[LOGARITHMS[quantity]], out, *hits)
-            np.log(np.where(out > least, out, np.nan), out=out)
+            probability = self._tabulated(LOGARITHMS[quantity], hits)
+            np.log(np.where(probability > least, probability, np.nan), out=out)
         else:
-            points = np.array(hits)
+            points = np.array(hits, float)
             resolved = (points[0] > least) & (points[0] < 1)
             function = partial(self._tabulated, INVERSES[quantity])
             out[:] = np.nan
             out[resolved] = quantile(function, points[:, resolved], quantity == "isf", self.x_range)
         return bool(np.isnan(out).any())
 
-    def _tabulated(self, quantity: str, points: Array) -> Array:
-        return self.lookup(QUANTITIES[quantity], np.empty(points.shape[1]), *points)[0]
+    def _tabulated(self, quantity: str, hits: Sequence[Array] | Array) -> Array:
+        return self.lookup(QUANTITIES[quantity], np.empty(len(hits[0])), *hits)[0]
 
     def _settle(self, quantity: str, hits: Sequence[Array], out: Array) -> None:
         out = np.atleast_2d(out)
         (missed,) = np.isnan(out[0]).nonzero()
         if not missed.size:
             return
-        points = np.array([column[missed] for column in hits])
+        points = np.array([column[missed] for column in hits], float)
         require_positive(sigma=points[5], sigma1=points[4], sigma3=points[6])
         low, high = (0, 1) if quantity in INVERSES else (-math.inf, math.inf)
         valid = np.isfinite(points[1:]).all(axis=0)
@@ -151,7 +156,7 @@ class Engine:
             out[0, at_end], out[1:, at_end] = value, 0.0
         outside = valid & (points[0] > low) & (points[0] < high)
         if outside.any() and self._may_integrate(quantity, points[:, outside.argmax()]):
-            out[:, missed[outside]] = self._integrate(quantity, points[:, outside])
+            store(out, self._integrate(quantity, points[:, outside]), np.s_[:, missed[outside]])
 
     def _may_integrate(self, quantity: str, point: Array) -> bool:
         names = ("q", *COLUMNS[1:]) if quantity in INVERSES else COLUMNS
@@ -175,12 +180,12 @@ def require_positive(**widths: Array) -> None:
 
 
 def _blocks(columns: Sequence[Any], piece: range) -> Iterator[tuple[slice, Sequence[Array]]]:
-    """Successive slices of the flattened, broadcast columns, and their values as float64."""
+    """Successive slices of the flattened, broadcast columns, and their values in floating point."""
     blocks = np.nditer(
         columns,
         flags=["external_loop", "buffered", "ranged", "zerosize_ok"],
         op_flags=[["readonly", "aligned"]] * len(columns),
-        op_dtypes=[float] * len(columns),
+        op_dtypes=["f" if np.result_type(column) == np.float32 else "d" for column in columns],
         order="C",
         casting="same_kind",
         buffersize=BLOCK,

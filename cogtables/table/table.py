@@ -6,6 +6,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..charts import CHARTS
 from ..errors import FormatError, InputError, MissingEstimatorError, require_known, suggest
@@ -20,6 +22,8 @@ from .engine import Engine, Policy
 from .search import find
 
 POLICIES = ("integrate", "raise", "nan")
+PRECISIONS = {"double": np.float64, "single": np.float32}
+SINGLE_CHARTS = ("gaussian", "mixture")
 
 
 class Table:
@@ -31,16 +35,28 @@ class Table:
     xg3: Distribution
 
     def __init__(
-        self, content: Content, path: Path | None = None, outside: str = "nan", threads: int = 1
+        self,
+        content: Content,
+        path: Path | None = None,
+        outside: str = "nan",
+        threads: int = 1,
+        precision: str = "double",
     ) -> None:
         if outside not in POLICIES:
             raise InputError(f"outside cannot be {outside!r}: {suggest(str(outside), POLICIES)}")
         if content.chart not in CHARTS:
             raise FormatError(f"its chart, {content.chart!r:.40}, is none of {', '.join(CHARTS)}")
-        chart = CHARTS[content.chart]
+        require_known("precision", str(precision), PRECISIONS)
+        if (single := precision == "single") and content.chart not in SINGLE_CHARTS:
+            raise InputError(
+                f"single precision needs the chart {' or '.join(SINGLE_CHARTS)}, "
+                f"and this table has the chart {content.chart}"
+            )
+        chart, dtype = CHARTS[content.chart], PRECISIONS[precision]
         self.content, self._outside, self.threads = content, outside, threads
         kernels, about = lookups(content.chart, content.arrays, threads), content.provenance
-        self.path = path
+        natives = lookups(content.chart, content.arrays, threads, dtype) if single else kernels
+        self.path, self.precision = path, precision
         self.name = path.stem if path else about.name
         self.chart, self.noise, self.estimators = content.chart, content.noise, tuple(kernels)
         self.description, self.data_version = about.description, about.data_version
@@ -51,7 +67,9 @@ class Table:
         policy = Policy(outside, f"the table {self.name!r}, which is {self.domain}{chart.UNITS}")
         x_range = self.domain.get("x", (-math.inf, math.inf))
         for name, bound in content.bounds.items():
-            engine = Engine(name, self.noise, kernels[name], policy, threads, x_range)
+            both = kernels[name], natives[name]
+            engine = Engine(name, self.noise, *both, policy, threads, x_range, dtype)
+            bound = bound.in_single_precision() if single else bound
             setattr(self, name, Distribution(engine, bound, self))
 
     @cached_property
@@ -61,7 +79,7 @@ class Table:
 
     def with_outside(self, outside: str) -> "Table":
         """The same table, with another policy for the points outside its domain."""
-        return Table(self.content, self.path, outside, self.threads)
+        return Table(self.content, self.path, outside, self.threads, self.precision)
 
     def __getattr__(self, name: str) -> Any:
         if name not in ESTIMATORS:
@@ -83,20 +101,26 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The content travels too, for a worker may not see the file."""
-        return Table, (self.content, self.path, self._outside, self.threads)
+        return Table, (self.content, self.path, self._outside, self.threads, self.precision)
 
     def __repr__(self) -> str:
-        return f"<table {self.name!r}>"
+        return f"<table {self.name!r}{' in single precision' * (self.precision == 'single')}>"
 
 
 def load(
-    name: PathLike, *, outside: str = "integrate", checksum: str | None = None, threads: int = 1
+    name: PathLike,
+    *,
+    outside: str = "integrate",
+    checksum: str | None = None,
+    threads: int = 1,
+    precision: str = "double",
 ) -> Table:
     """Read a table, given its path or its name, such as "gaussian".
 
     Outside its domain a lookup will "integrate" (and warn once), "raise", or give "nan".
     `checksum` pins the table: the whole of it, or its first eight digits or more.
     `threads` share the work on large arrays.
+    With `precision="single"`, results are float32 and densities take half the time.
     """
     if not isinstance(threads, Integral) or threads < 1:
         raise InputError(f"threads must be a whole number of at least 1, not {threads!r}")
@@ -105,7 +129,7 @@ def load(
     path = find(name)
     content = format.read(path)
     try:
-        table = Table(content, path, outside, int(threads))
+        table = Table(content, path, outside, int(threads), precision)
     except FormatError as error:
         raise FormatError(f"{path} is damaged: {error}") from None
     if checksum and not table.checksum.startswith(checksum.strip().lower()):
@@ -124,7 +148,8 @@ class Direct:
         nothing, policy = as_lookup(lambda *_: math.nan), Policy("integrate", warned=True)
         bound = Bound(TOLERANCE, TOLERANCE, 0.0, TOLERANCE)
         self.xg2, self.xg2r, self.xg2l, self.xg3 = (
-            Distribution(Engine(name, noise, nothing, policy), bound, self) for name in ESTIMATORS
+            Distribution(Engine(name, noise, nothing, nothing, policy), bound, self)
+            for name in ESTIMATORS
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

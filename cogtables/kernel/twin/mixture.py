@@ -1,6 +1,7 @@
 """The `mixture` chart: weighted sums of the formulas for normal noise."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -15,6 +16,7 @@ NORMAL = np.array([[1.0, 1.0, 0.0]])  # a law is a row of weight, width and mean
 
 # The closed forms that stand are together off by at most this part of the density.
 HARMLESS = 3e-8
+RIVALS = 3  # so many components of a branch's other neighbour are taken at once
 
 
 def logpdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
@@ -73,24 +75,25 @@ def _term(hit: Hit, *components: Values) -> tuple[float, Hit]:
 
 def _xg2_logpdf(arrays: Arrays, laws: list[Values], hit: Hit) -> Values:
     """A branch keeps its closed form if that is harmless beside the sum so far, so the branches
-    come in the kernel's order: in pairs, of the hit and of its mirror."""
+    come in the kernel's order: in groups that share a line of the hit, and one of its mirror."""
     one, two, three = laws
     allowed = np.log(HARMLESS / (2 * len(one) * len(two) * len(three)))
     total = np.full(np.shape(hit.x), -np.inf)
-    most = range(max(len(one), len(three)))
-    for seed, near, far in product(two, most, most):
-        pair = [
-            _term(side, own[near], seed, other[far])
+    most = max(len(one), len(three))
+    for seed, near, start in product(two, range(most), range(0, most, RIVALS)):
+        group = [
+            _term(side, own[near], seed, rival)
             for side, own, other in ((hit, one, three), (hit.mirror, three, one))
-            if near < len(own) and far < len(other)
+            for rival in other[start : start + RIVALS]
+            if near < len(own)
         ]
-        branches = [right_branch(term) for _, term in pair]
+        branches = [right_branch(term) for _, term in group]
         branches = [
             branch._replace(log_front=branch.log_front + np.log(weight))
-            for branch, (weight, _) in zip(branches, pair, strict=True)
+            for branch, (weight, _) in zip(branches, group, strict=True)
         ]
         closed = [closed_form(branch) for branch in branches]
-        least = np.logaddexp.reduce([total.real, *(value.real for value, _ in closed)])
+        least = reduce(np.logaddexp, (value.real for value, _ in closed), total.real)
         for branch, (value, error) in zip(branches, closed, strict=True):
             read = error - least > allowed
             value[read] = exact_form(arrays, Branch._make(v[read] for v in branch))

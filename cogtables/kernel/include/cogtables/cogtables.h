@@ -82,7 +82,24 @@ static inline size_t cog_lookup(const cog_file *file, cog_estimator estimator,
     return cog_run(&file->table, file->isa, estimator, quantity, n, hits, out, n);
 }
 
-/* The same for one hit. */
+/* The same on floats, in half the time for the densities of the `gaussian` and `mixture` charts.
+ * A hit that would break cog_bounds_single is done in double precision, so `out` must not overlap
+ * the hits. */
+static inline size_t cog_lookup_single(const cog_file *file, cog_estimator estimator,
+                                       cog_quantity quantity, size_t n, const cog_hits_single *hits,
+                                       float *out) {
+    return cog_run_single(&file->table, file->isa, estimator, quantity, n, hits, out, n);
+}
+
+/* The error bounds of cog_lookup_single. They are NaN if the table lacks the estimator. */
+static inline cog_bound cog_bounds_single(const cog_file *file, cog_estimator estimator) {
+    const cog_bound *own = cog_bounds(file, estimator), none = {NAN, NAN, NAN, NAN};
+    if (!own) return none;
+    return (cog_bound){own->logpdf + COG_SINGLE_ERROR, own->cdf + COG_SINGLE_ROUNDING, own->floor,
+                       own->tail + COG_SINGLE_ERROR};
+}
+
+/* cog_lookup for one hit. */
 static inline size_t cog_lookup_one(const cog_file *file, cog_estimator estimator,
                                     cog_quantity quantity, cog_point p, double *out) {
     cog_hits hit = {{&p.x, 0},      {&p.a1, 0},     {&p.a2, 0},    {&p.a3, 0},

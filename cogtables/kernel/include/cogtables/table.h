@@ -23,6 +23,11 @@ typedef struct {
     double logpdf, cdf, floor, tail;
 } cog_bound;
 
+/* What single precision adds to a bound: twice the worst error of a log density that a search
+ * found, and the rounding of a probability. */
+#define COG_SINGLE_ERROR 9e-5
+#define COG_SINGLE_ROUNDING 3e-8
+
 /* One input of many hits: hit i has values[i * stride], so a stride of 0 repeats one value. */
 typedef struct {
     const double *values;
@@ -32,6 +37,31 @@ typedef struct {
 typedef struct {
     cog_column x, a1, a2, a3, sigma1, sigma2, sigma3;
 } cog_hits;
+
+/* The same for floats. */
+typedef struct {
+    const float *values;
+    ptrdiff_t stride;
+} cog_column_single;
+
+typedef struct {
+    cog_column_single x, a1, a2, a3, sigma1, sigma2, sigma3;
+} cog_hits_single;
+
+/* A column as the kernel takes it, of numbers with 64 or 32 bits. Hits are an array of them. */
+typedef struct {
+    const void *values;
+    ptrdiff_t stride;
+    int bits;
+} cog_input;
+
+enum { COG_X, COG_A1, COG_A2, COG_A3, COG_SIGMA1, COG_SIGMA2, COG_SIGMA3, COG_COLUMNS };
+
+static inline double cog_number(cog_input column, size_t i) {
+    ptrdiff_t at = (ptrdiff_t)i * column.stride;
+    if (column.bits == 64) return ((const double *)column.values)[at];
+    return (double)((const float *)column.values)[at];
+}
 
 /* An array of a table file, in C order. */
 typedef struct {
@@ -78,9 +108,10 @@ typedef struct {
     int chart;                               /* a cog_chart: see kernel/charts.h */
     const cog_bound *bounds[COG_ESTIMATORS]; /* null where the table lacks the estimator */
     const double *domain;
-    cog_spline branch, wedge;                                 /* gaussian and mixture */
-    double max_lambda;                                        /* where `branch` ends */
-    cog_law laws[3];                                          /* mixture: strips 1, 2 and 3 */
+    cog_spline branch, wedge;  /* gaussian and mixture */
+    double max_lambda;         /* where `branch` ends */
+    cog_law laws[3];           /* mixture: strips 1, 2 and 3 */
+    double least_width, reach; /* of their components: the least width, and most |mean| + width */
     cog_branches logpdf[COG_ESTIMATORS], cdf[COG_ESTIMATORS]; /* general and plain */
     cog_knots knots[COG_MAX_RANK];                            /* plain */
 } cog_table;

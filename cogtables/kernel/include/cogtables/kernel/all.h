@@ -4,11 +4,16 @@
 #include "hit.h"
 #include "gaussian.h"
 #include "branch.h"
-#if COG_BITS == 64
 #include "spline.h"
 #include "terms.h"
-#include "gaussian_cdf.h"
+#include "refine.h"
 #include "xg2.h"
+#include "densities.h"
+#include "columns.h"
+#if COG_BITS == 64
+#include "gaussian_cdf.h"
 #include "charts.h"
 #include "loop.h"
+#else
+#include "single.h"
 #endif

@@ -7,10 +7,26 @@ typedef struct {
     vec h, k, rho, e, norm;
 } cog_branch;
 
+/* The same before that division. x1 - x3 has the mean `lead`, and x1 grows by `lean` for a unit
+ * step along the line. */
+typedef struct {
+    vec lead, lean, sigma3;
+} cog_contest;
+
+COG_INLINE cog_contest cog_right_contest(cog_hit p, cog_line l) {
+    vec lean = l.t2 * p.sigma1;
+    return (cog_contest){lean * l.h - p.a3, lean, p.sigma3};
+}
+
+COG_INLINE vec cog_variance(cog_contest c) { return c.lean * c.lean + c.sigma3 * c.sigma3; }
+
+COG_INLINE cog_branch cog_branch_of(vec h, cog_contest c, vec norm) {
+    return (cog_branch){h, c.lead * norm, c.lean * norm, c.sigma3 * norm, norm};
+}
+
 COG_INLINE cog_branch cog_right_branch(cog_hit p, cog_line l) {
-    vec lean = l.t2 * p.sigma1; /* x1 grows by so much for a unit step along the line */
-    vec norm = 1.0 / cog_sqrt(lean * lean + p.sigma3 * p.sigma3);
-    return (cog_branch){l.h, (lean * l.h - p.a3) * norm, lean * norm, p.sigma3 * norm, norm};
+    cog_contest c = cog_right_contest(p, l);
+    return cog_branch_of(l.h, c, 1.0 / cog_sqrt(cog_variance(c)));
 }
 
 /* G and its derivatives, times exp(min(k, 0)^2 / 2). The branch's exponent makes up for that. */
@@ -23,11 +39,15 @@ COG_INLINE vec cog_branch_exponent(vec t, vec k) {
     return -0.5f * (t * t + shortfall * shortfall);
 }
 
-/* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign.
- * `phi` is φ(max(k, 0)), and `mills` is Mills' ratio of |k|. */
-COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
+/* Φ(k), where `phi` is φ(max(k, 0)), and `mills` is Mills' ratio of |k|. */
+COG_INLINE vec cog_closed_cdf(vec k, vec phi, vec mills) {
     vec tail = phi * mills;
-    vec cdf = cog_pick(b.k < 0.0, tail, 1.0 - tail), g = b.h * cdf + b.rho * phi;
+    return cog_pick(k < 0.0, tail, 1.0 - tail);
+}
+
+/* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign. */
+COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
+    vec cdf = cog_closed_cdf(b.k, phi, mills), g = b.h * cdf + b.rho * phi;
     phi = cog_flip(phi, g);
     return (cog_g){cog_abs(g), cog_flip(cdf, g), phi * (b.h - b.rho * b.k), phi};
 }

@@ -13,7 +13,9 @@ COG_INLINE cog_line cog_line2(cog_hit p) {
     vec lever = (1.0 - p.x) * p.sigma1, root = cog_sqrt(lever * lever + p.x * p.x);
     vec over_both = 1.0 / (root * p.sigma1), u = over_both * p.sigma1;
     vec sine = p.x * u, cosine = lever * u, t1 = (p.x - 1.0) * u, h1 = p.x * over_both;
-    vec t = t1 * p.a1 + sine * p.a2, h = h1 * p.a1 + cosine * p.a2, none = {0};
+    /* These sums need not wait for the root. */
+    vec t = ((p.x - 1.0) * p.a1 + p.x * p.a2) * u, none = {0};
+    vec h = (p.x * p.a1 + lever * p.sigma1 * p.a2) * over_both;
     vec rate = p.sigma1 * u * u, bend = 2.0 * u * (cosine * p.sigma1 - sine);
     return (cog_line){t, h, rate, bend, t1, sine, none, h1, cosine, none};
 }

@@ -22,16 +22,16 @@ COG_INLINE void cog_read_near(const cog_spline *spline, const cog_wedge *wedges,
                               const size_t *listed, size_t count, vec *values) {
     cog_position at[COG_BLOCK][2];
     cog_cells cells[COG_BLOCK];
-    for (size_t i = 0; i < count; i++) {
+    COG_FOR (i, count) {
         cog_wedge w = wedges[listed[i]];
         vec radius = cog_sqrt(w.u * w.u + w.p * w.p);
         at[i][0] = cog_on_axis(spline, 0, radius);
         at[i][1] = cog_on_axis(spline, 1, w.p / (radius + cog_abs(w.u)));
     }
-    for (size_t i = 0; i < count; i++)
+    COG_FOR (i, count)
         cog_find_cells(&cells[i], spline, 2, at[i], cog_is_near(wedges[listed[i]]), 0);
-    for (size_t i = 0; i < count; i++) cog_sum_cells(&cells[i], spline, 2, 0);
-    for (size_t i = 0; i < count; i++) {
+    COG_FOR (i, count) cog_sum_cells(&cells[i], spline, 2, 0);
+    COG_FOR (i, count) {
         mask near = cog_is_near(wedges[listed[i]]);
         values[listed[i]] += cog_keep(near, cog_cell_values(&cells[i], 2, near, NULL));
     }
@@ -41,8 +41,8 @@ COG_INLINE void cog_read_near(const cog_spline *spline, const cog_wedge *wedges,
 COG_INLINE void cog_read_wedges(const cog_spline *spline, const cog_wedge *wedges, size_t count,
                                 vec *values) {
     size_t listed[COG_WEDGES], n = 0;
-    for (size_t w = 0; w < count; w++) values[w] = cog_phi(wedges[w].u);
-    for (size_t w = 0; w < count; w++) {
+    COG_FOR (w, count) values[w] = cog_phi(wedges[w].u);
+    COG_FOR (w, count) {
         vec tail = values[w] * cog_mills(cog_abs(wedges[w].u));
         values[w] = cog_keep(wedges[w].p <= -COG_FAR, tail);
         listed[n] = w;
@@ -101,12 +101,12 @@ COG_INLINE void cog_add_cdfs(const cog_spline *spline, cog_estimator estimator, 
     const size_t each = estimator == COG_XG2 ? 4 : 2;
     cog_wedge wedges[COG_WEDGES];
     vec cdfs[COG_BLOCK], values[COG_WEDGES];
-    for (size_t v = 0; v < block->count; v++)
+    COG_FOR (v, block->count)
         cdfs[v] = cog_gaussian_cdf(estimator, cog_term_hit(term, block->hit[v]), wedges + each * v);
     cog_read_wedges(spline, wedges, each * block->count, values);
-    for (size_t v = 0; v < block->count; v++) {
+    COG_FOR (v, block->count) {
         for (size_t w = each * v; w < each * (v + 1); w++) cdfs[v] += wedges[w].factor * values[w];
-        sums[v] += cog_term_weight(term) * cdfs[v];
+        sums[v] += term.weight * cdfs[v];
     }
 }
 

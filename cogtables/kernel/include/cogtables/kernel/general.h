@@ -89,13 +89,13 @@ COG_INLINE vec cog_general_cdf(const cog_table *table, cog_estimator estimator, 
 
 COG_OUTLINE void cog_general_densities(const cog_table *table, cog_estimator estimator,
                                        cog_block *block, int gradient, cog_density *out) {
-    for (size_t v = 0; v < block->count; v++)
+    COG_FOR (v, block->count)
         out[v] = cog_general_density(table, estimator, block->hit[v], &block->inside[v], gradient);
 }
 
 COG_OUTLINE void cog_general_cdfs(const cog_table *table, cog_estimator estimator, cog_block *block,
                                   vec *out) {
-    for (size_t v = 0; v < block->count; v++)
+    COG_FOR (v, block->count)
         out[v] = cog_general_cdf(table, estimator, block->hit[v], &block->inside[v]);
 }
 

@@ -16,11 +16,17 @@ typedef struct {
  * division. A block is as long as still lets its intermediate values stay in the first cache. */
 #define COG_BLOCK (2048 / COG_WIDTH)
 
-/* `count` vectors of hits, and the seed's σ. A chart clears `inside` where it has no answer. */
+/* A loop over vectors. Compilers know how few a block has, and would write the step out for each.
+ */
+#define COG_FOR(v, count)                                                                          \
+    _Pragma("GCC unroll 1") for (size_t v = 0, v##_end = count; v < v##_end; v++)
+
+/* `count` vectors of hits, the seed's σ, and one over that. A chart clears `inside` where it has
+ * no answer. */
 typedef struct {
     size_t count;
     cog_hit hit[COG_BLOCK];
-    vec sigma[COG_BLOCK];
+    vec sigma[COG_BLOCK], unit[COG_BLOCK];
     mask inside[COG_BLOCK];
 } cog_block;
 
@@ -38,11 +44,15 @@ typedef struct {
     vec exponent, p, q;
 } cog_blend;
 
-COG_INLINE cog_blend cog_align(vec one, vec other) {
-    vec lesser = cog_exp(-cog_abs(one - other));
+/* `lesser` is e^-|one - other|. */
+COG_INLINE cog_blend cog_blend_of(vec one, vec other, vec lesser) {
     mask first = one > other;
     return (cog_blend){cog_max(one, other), cog_pick(first, cog_all(1), lesser),
                        cog_pick(first, lesser, cog_all(1))};
+}
+
+COG_INLINE cog_blend cog_align(vec one, vec other) {
+    return cog_blend_of(one, other, cog_exp(-cog_abs(one - other)));
 }
 
 COG_INLINE cog_density cog_add(cog_blend b, cog_density one, cog_density other) {

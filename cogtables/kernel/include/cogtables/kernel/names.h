@@ -43,8 +43,13 @@
 
 /* special.h */
 #define cog_polynomial COG_NAME(polynomial)
+#define cog_reduced COG_NAME(reduced)
+#define cog_reduce COG_NAME(reduce)
+#define cog_expand COG_NAME(expand)
 #define cog_exp COG_NAME(exp)
 #define cog_log COG_NAME(log)
+#define cog_fraction COG_NAME(fraction)
+#define cog_mills_fraction COG_NAME(mills_fraction)
 #define cog_mills COG_NAME(mills)
 #define cog_phi COG_NAME(phi)
 #define cog_normal_cdf COG_NAME(normal_cdf)
@@ -71,6 +76,7 @@
 #define cog_mirror COG_NAME(mirror)
 #define cog_mirror_back COG_NAME(mirror_back)
 #define cog_blend COG_NAME(blend)
+#define cog_blend_of COG_NAME(blend_of)
 #define cog_align COG_NAME(align)
 #define cog_add COG_NAME(add)
 #define cog_times COG_NAME(times)
@@ -87,6 +93,11 @@
 
 /* branch.h */
 #define cog_branch COG_NAME(branch)
+#define cog_contest COG_NAME(contest)
+#define cog_right_contest COG_NAME(right_contest)
+#define cog_variance COG_NAME(variance)
+#define cog_branch_of COG_NAME(branch_of)
+#define cog_closed_cdf COG_NAME(closed_cdf)
 #define cog_right_branch COG_NAME(right_branch)
 #define cog_g COG_NAME(g)
 #define cog_branch_exponent COG_NAME(branch_exponent)
@@ -113,7 +124,7 @@
 
 /* terms.h */
 #define cog_term COG_NAME(term)
-#define cog_term_weight COG_NAME(term_weight)
+#define cog_term_of COG_NAME(term_of)
 #define cog_shifted COG_NAME(shifted)
 #define cog_term_hit COG_NAME(term_hit)
 #define cog_term_back COG_NAME(term_back)
@@ -122,29 +133,54 @@
 #define cog_term_count COG_NAME(term_count)
 #define cog_term_at COG_NAME(term_at)
 
-/* xg2.h */
+/* refine.h */
 #define cog_slot COG_NAME(slot)
 #define cog_queue COG_NAME(queue)
 #define cog_enqueue COG_NAME(enqueue)
 #define cog_gather COG_NAME(gather)
 #define cog_scatter COG_NAME(scatter)
-#define cog_pick_g COG_NAME(pick_g)
+#define cog_beyond COG_NAME(beyond)
 #define cog_read_queue COG_NAME(read_queue)
 #define cog_refine COG_NAME(refine)
-#define cog_make_room COG_NAME(make_room)
-#define cog_add_branches COG_NAME(add_branches)
-#define cog_put_line COG_NAME(put_line)
+
+/* xg2.h */
+#define cog_side COG_NAME(side)
+#define cog_group COG_NAME(group)
+#define cog_side_hit COG_NAME(side_hit)
+#define cog_find_lines COG_NAME(find_lines)
+#define cog_find_contests COG_NAME(find_contests)
+#define cog_find_normals COG_NAME(find_normals)
+#define cog_close_branches COG_NAME(close_branches)
+#define cog_add_sides COG_NAME(add_sides)
+#define cog_mend_sums COG_NAME(mend_sums)
+#define cog_add_gradients COG_NAME(add_gradients)
 #define cog_padded COG_NAME(padded)
+#define cog_find_group COG_NAME(find_group)
 #define cog_xg2_densities COG_NAME(xg2_densities)
 
-/* loop.h */
+/* densities.h */
+#define cog_in_range COG_NAME(in_range)
+#define cog_mixture_noise COG_NAME(mixture_noise)
+#define cog_ratio_densities COG_NAME(ratio_densities)
+#define cog_sum_densities COG_NAME(sum_densities)
+#define cog_mixture_densities COG_NAME(mixture_densities)
+#define cog_gaussian_densities COG_NAME(gaussian_densities)
+
+/* columns.h */
 #define cog_load COG_NAME(load)
-#define cog_store COG_NAME(store)
+#define cog_convert COG_NAME(convert)
 #define cog_part COG_NAME(part)
-#define cog_filled COG_NAME(filled)
+#define cog_prefetch COG_NAME(prefetch)
+#define cog_find_part COG_NAME(find_part)
+#define cog_given COG_NAME(given)
+#define cog_take_hit COG_NAME(take_hit)
+#define cog_store COG_NAME(store)
+
+/* loop.h and single.h */
 #define cog_load_block COG_NAME(load_block)
 #define cog_write_cdfs COG_NAME(write_cdfs)
 #define cog_write_densities COG_NAME(write_densities)
+#define cog_rounding_is_small COG_NAME(rounding_is_small)
 #define cog_loop COG_NAME(loop)
 
 #endif

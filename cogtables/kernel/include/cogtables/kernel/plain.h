@@ -62,7 +62,7 @@ COG_OUTLINE cog_density cog_plain(const cog_table *table, const cog_spline *spli
 COG_OUTLINE void cog_plain_densities(const cog_table *table, cog_estimator estimator,
                                      cog_block *block, int gradient, cog_density *out) {
     const cog_spline *spline = &table->logpdf[estimator].right;
-    for (size_t v = 0; v < block->count; v++)
+    COG_FOR (v, block->count)
         out[v] =
             cog_plain(table, spline, block->hit[v], block->sigma[v], &block->inside[v], gradient);
 }
@@ -70,7 +70,7 @@ COG_OUTLINE void cog_plain_densities(const cog_table *table, cog_estimator estim
 COG_OUTLINE void cog_plain_cdfs(const cog_table *table, cog_estimator estimator, cog_block *block,
                                 vec *out) {
     const cog_spline *spline = &table->cdf[estimator].right;
-    for (size_t v = 0; v < block->count; v++)
+    COG_FOR (v, block->count)
         out[v] =
             cog_plain(table, spline, block->hit[v], block->sigma[v], &block->inside[v], 0).exponent;
 }

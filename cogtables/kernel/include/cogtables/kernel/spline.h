@@ -1,10 +1,10 @@
-/* Cubic B-splines on even grids of two to four axes. Coefficients are stored as floats and summed
- * as doubles, so that a minimiser sees no rounding noise. */
+/* Cubic B-splines on even grids of two to four axes. Coefficients are stored as floats, and summed
+ * in the kernel's number type: as doubles, a minimiser sees no rounding noise. */
 
 /* Four neighbours along the last axis, which lie side by side in memory; and as many such rows as
  * are summed at once. */
-typedef double cog_row __attribute__((vector_size(32)));
-typedef double cog_rows __attribute__((vector_size(32 * COG_ROWS)));
+typedef real cog_row __attribute__((vector_size(4 * sizeof(real))));
+typedef real cog_rows __attribute__((vector_size(COG_ROWS * sizeof(cog_row))));
 
 /* Where a vector of points lies along one axis: the first of four coefficients, and their weights
  * in the value and in its derivative. */
@@ -20,29 +20,30 @@ typedef struct {
 
 COG_INLINE cog_position cog_on_axis(const cog_spline *spline, int a, vec v) {
     const cog_axis *axis = &spline->axes[a];
-    double density = (double)(spline->shape[a] - 3) / (axis->upper - axis->lower);
+    real density = (real)((double)(spline->shape[a] - 3) / (axis->upper - axis->lower));
     vec rate = cog_all(density);
     if (axis->scale != 0) {
-        vec y = (v - axis->centre) * (1 / axis->scale), root = cog_sqrt(1.0 + y * y);
+        real per_scale = (real)(1 / axis->scale);
+        vec y = (v - (real)axis->centre) * per_scale, root = cog_sqrt(1.0 + y * y);
         v = cog_flip(cog_log(cog_abs(y) + root), y);
-        rate = density / axis->scale / root;
+        rate = density * per_scale / root;
     }
-    return (cog_position){(v - axis->lower) * density, rate};
+    return (cog_position){(v - (real)axis->lower) * density, rate};
 }
 
 COG_INLINE void cog_locate(cog_span *span, size_t size, cog_position at, int gradient) {
-    double cells = (double)(size - 3);
+    real cells = (real)(size - 3);
     vec position = at.position, rate = at.rate;
-    span->inside = (position >= -1e-6) & (position <= cells + 1e-6);
+    span->inside = (position >= (real)-1e-6) & (position <= cells + (real)1e-6);
     /* The clip also turns a NaN into a valid index. */
     span->first = (cog_clip(position - 0.5, 0, cells - 1) + COG_ROUND) - COG_ROUND;
     vec f = position - span->first, g = 1.0 - f, ff = f * f, gg = g * g;
-    span->weight[0] = gg * g * (1.0 / 6);
-    span->weight[1] = ff * (0.5 * f - 1.0) + 2.0 / 3;
-    span->weight[2] = gg * (0.5 * g - 1.0) + 2.0 / 3;
-    span->weight[3] = ff * f * (1.0 / 6);
+    span->weight[0] = gg * g * (real)(1.0 / 6);
+    span->weight[1] = ff * (0.5 * f - 1.0) + (real)(2.0 / 3);
+    span->weight[2] = gg * (0.5 * g - 1.0) + (real)(2.0 / 3);
+    span->weight[3] = ff * f * (real)(1.0 / 6);
     if (!gradient) return;
-    span->slope[0] = rate * gg * -0.5;
+    span->slope[0] = rate * gg * -0.5f;
     span->slope[1] = rate * f * (1.5 * f - 2.0);
     span->slope[2] = rate * g * (2.0 - 1.5 * g);
     span->slope[3] = rate * ff * 0.5;
@@ -68,12 +69,12 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
                 line += COG_EACH(three->weight + k, lane) * row;
                 line_three += COG_EACH(three->slope + k, lane) * row;
             }
-            double weight = rank > 2 ? two->weight[j][lane] : 1;
+            real weight = rank > 2 ? two->weight[j][lane] : 1;
             plane += weight * line;
             plane_two += two->slope[j][lane] * line;
             plane_three += weight * line_three;
         }
-        double weight = rank > 3 ? one->weight[i][lane] : 1;
+        real weight = rank > 3 ? one->weight[i][lane] : 1;
         value += weight * plane;
         d_one += one->slope[i][lane] * plane;
         d_two += weight * plane_two;
@@ -100,7 +101,7 @@ COG_INLINE void cog_find_cells(cog_cells *cells, const cog_spline *spline, int r
     for (int a = 0; a < rank; a++) {
         cog_locate(&cells->span[a], spline->shape[a], at[a], gradient);
         wanted &= cells->span[a].inside;
-        offset = offset * (double)spline->shape[a] + cells->span[a].first;
+        offset = offset * (real)spline->shape[a] + cells->span[a].first;
     }
     cells->offset = offset, cells->inside = wanted;
 }
@@ -118,7 +119,7 @@ COG_INLINE void cog_sum_cells(cog_cells *cells, const cog_spline *spline, int ra
         cog_contract(sums, corner, stride, cells->span, rank, lane);
 #pragma GCC unroll 16
         for (int o = 0; o < 4 * outputs; o++)
-            ((double *)&cells->rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
+            ((real *)&cells->rows[o / 4][o % 4])[lane] = sums[o / 4][o % 4];
     }
 }
 
@@ -144,6 +145,7 @@ COG_INLINE vec cog_evaluate(const cog_spline *spline, int rank, const vec *v, ma
     return cog_cell_values(&cells, rank, wanted, gradient);
 }
 
+#if COG_BITS == 64
 /* The same for three or four axes, where a call costs little beside the sums. */
 COG_OUTLINE vec cog_interpolate(const cog_spline *spline, int rank, const vec *v, mask wanted,
                                 vec *gradient) {
@@ -153,3 +155,4 @@ COG_OUTLINE vec cog_interpolate(const cog_spline *spline, int rank, const vec *v
     return rank == 3 ? cog_evaluate(spline, 3, v, wanted, gradient)
                      : cog_evaluate(spline, 4, v, wanted, gradient);
 }
+#endif

@@ -8,7 +8,9 @@ typedef __typeof__((cog_vec){0} < (cog_vec){0}) cog_mask;
 typedef COG_BY_TYPE(uint64_t, uint32_t) cog_bits __attribute__((vector_size(COG_WIDTH / 8)));
 
 #define COG_INLINE static inline __attribute__((always_inline)) COG_TARGET
-#define COG_OUTLINE static __attribute__((noinline, unused)) COG_TARGET /* big, so compiled once */
+#define COG_OUTLINE                                                                                \
+    static __attribute__((noinline, unused)) COG_TARGET /* big, so compiled once                   \
+                                                         */
 
 /* The intrinsic of this width and number type, such as _mm256_max_ps. */
 #define COG_X86(name) COG_JOIN(COG_JOIN(_mm, COG_WIDTH), COG_BY_TYPE(_##name##_pd, _##name##_ps))
@@ -53,8 +55,7 @@ COG_INLINE vec cog_sqrt(vec a) {
 #if COG_WIDTH > 128
 #define COG_WIDEN(c) COG_BY_TYPE(_mm256_cvtps_pd(_mm_loadu_ps(c)), _mm_loadu_ps(c))
 #else
-#define COG_WIDEN(c)                                                                               \
-    { (c)[0], (c)[1], (c)[2], (c)[3] }
+#define COG_WIDEN(c) {(c)[0], (c)[1], (c)[2], (c)[3]}
 #endif
 
 /* Eight lanes hold two rows, which lie `stride` apart in memory. COG_EACH gives the rows successive

@@ -1,198 +1,188 @@
 /* The density of xg2 for a mixture: a sum of Gaussian branches, two for each term.
  *
- * Every branch starts as its closed form. Those few that could then be off by a noticeable part of
- * the whole density are gathered into full vectors, and read from the spline. */
+ * A branch's line depends on one component of its own neighbour and one of the seed strip. So it
+ * serves every component of the other neighbour, the *rival*. Each branch starts as its closed
+ * form, and is refined if that could be off by a noticeable part of the whole density. */
 
-/* The closed forms that stand are together off by at most this part of the density. It is a tenth
- * of the spline's own error, and so fits within the safety factor of any table's bound. */
-#define COG_HARMLESS 3e-8
+/* The closed forms that stand are together off by at most this part of the density. For doubles it
+ * is a tenth of the spline's own error, and so fits within the safety factor of any table's bound.
+ * For floats it is a part of COG_SINGLE_ERROR. */
+#define COG_HARMLESS COG_BY_TYPE(3e-8, 2e-5)
 
-/* One branch of one vector of hits. Its density is θ′ φ(0) G times `share` times the exponential
- * of the exponent of the sum. */
+/* The branches on one line. Their density is exp(-(t^2 + loss) / 2) θ′ φ(0) times `g`, a weighted
+ * sum of G. `loss` is the least of their min(k, 0)^2, and `doubt` bounds the error of `g`. `front`
+ * is the factor of those two in the density of the hit, and `share` the exponential in that. */
 typedef struct {
     cog_line line;
-    cog_branch branch;
-    cog_g g;
-    vec exponent, share;
-} cog_slot;
+    vec loss, g, doubt, share, front;
+} cog_side;
 
-/* Slot 2v is the right branch of vector v, and slot 2v + 1 the right branch of its mirror. */
-#define COG_SLOTS (2 * COG_BLOCK)
-
-/* The lanes whose closed form will not do, each as its slot * COG_LANES + its lane. */
+/* Part of a mixture's sum: for the hit and for its mirror, `count` terms with one line. */
 typedef struct {
     size_t count;
-    unsigned places[(COG_SLOTS + 1) * COG_LANES];
-} cog_queue;
+    cog_term terms[COG_RIVALS][2];
+} cog_group;
 
-/* Every lane is written and the wanted ones kept: a test for each would be mispredicted. */
-COG_INLINE void cog_enqueue(cog_queue *queue, size_t slot, mask wanted) {
-    unsigned lanes = cog_lanes(wanted);
-    size_t count = queue->count;
-    if (!lanes) return;
-#pragma GCC unroll 8
-    for (unsigned lane = 0; lane < COG_LANES; lane++) {
-        queue->places[count] = (unsigned)slot * COG_LANES + lane;
-        count += lanes >> lane & 1;
-    }
-    queue->count = count;
+/* The hit of a term, on an even side, and that of its mirror on an odd one. */
+COG_INLINE cog_hit cog_side_hit(const cog_term terms[2], const cog_block *block, size_t v,
+                                int odd) {
+    return cog_term_hit(terms[odd], odd ? cog_mirror(block->hit[v]) : block->hit[v]);
 }
 
-COG_INLINE cog_branch cog_gather(const cog_slot *slots, const unsigned *places) {
-    vec h = {0}, k = {0}, rho = {0}, e = {0};
-#pragma GCC unroll 8
-    for (int to = 0; to < COG_LANES; to++) {
-        const cog_branch *from = &slots[places[to] / COG_LANES].branch;
-        unsigned lane = places[to] % COG_LANES;
-        h[to] = from->h[lane], k[to] = from->k[lane];
-        rho[to] = from->rho[lane], e[to] = from->e[lane];
-    }
-    return (cog_branch){h, k, rho, e, {0}};
-}
-
-/* G is even in (h, rho), so the derivatives by those two take the sign of the slot's own rho. */
-COG_INLINE void cog_scatter(cog_slot *slots, const unsigned *places, cog_g g, int gradient) {
-#pragma GCC unroll 8
-    for (int from = 0; from < COG_LANES; from++) {
-        cog_slot *to = &slots[places[from] / COG_LANES];
-        unsigned lane = places[from] % COG_LANES;
-        to->g.value[lane] = g.value[from];
-        if (!gradient) continue;
-        double sign = copysign(1, to->branch.rho[lane]);
-        to->g.h[lane] = sign * g.h[from], to->g.k[lane] = g.k[from];
-        to->g.rho[lane] = sign * g.rho[from];
-    }
-}
-
-COG_INLINE cog_g cog_pick_g(mask m, cog_g a, cog_g b) {
-    return (cog_g){cog_pick(m, a.value, b.value), cog_pick(m, a.h, b.h), cog_pick(m, a.k, b.k),
-                   cog_pick(m, a.rho, b.rho)};
-}
-
-/* Replace the closed form of G in the lanes of the queue. */
-COG_INLINE void cog_read_queue(const cog_table *table, cog_slot *slots, cog_queue *queue,
-                               int gradient) {
-    size_t vectors = (queue->count + COG_LANES - 1) / COG_LANES;
-    for (size_t i = 0; i < COG_LANES; i++) queue->places[queue->count + i] = queue->places[0];
-    cog_branch branches[COG_SLOTS];
-    cog_squashed squashed[COG_SLOTS];
-    cog_position at[COG_SLOTS][3];
-    cog_cells cells[COG_SLOTS];
-    const cog_spline *spline = &table->branch;
-    const mask every = cog_all(0) == 0.0;
-    for (size_t v = 0; v < vectors; v++) {
-        cog_branch b = cog_gather(slots, queue->places + v * COG_LANES);
-        branches[v] = (cog_branch){cog_flip(b.h, b.rho), b.k, cog_abs(b.rho), b.e, b.norm};
-    }
-    for (size_t v = 0; v < vectors; v++) squashed[v] = cog_squash(branches[v]);
-    for (int a = 0; a < 3; a++)
-        for (size_t v = 0; v < vectors; v++) {
-            cog_position p = cog_on_axis(spline, a, squashed[v].at[a]);
-            at[v][a].position = p.position;
-            if (gradient) at[v][a].rate = p.rate;
-        }
-    for (size_t v = 0; v < vectors; v++)
-        cog_find_cells(&cells[v], spline, 3, at[v], every, gradient);
-    for (size_t v = 0; v < vectors; v++) cog_sum_cells(&cells[v], spline, 3, gradient);
-    for (size_t v = 0; v < vectors; v++) {
-        vec slopes[3] = {{0}, {0}, {0}};
-        vec flat = cog_cell_values(&cells[v], 3, every, gradient ? slopes : NULL);
-        cog_g g = cog_unsquash(branches[v], squashed[v], flat, slopes);
-        mask beyond = squashed[v].at[0] > table->max_lambda;
-        if (cog_lanes(beyond)) g = cog_pick_g(beyond, cog_integrated_g(branches[v]), g);
-        cog_scatter(slots, queue->places + v * COG_LANES, g, gradient);
-    }
-}
-
-/* The same, compiled once with the gradient and once without. */
-COG_OUTLINE void cog_refine(const cog_table *table, cog_slot *slots, cog_queue *queue,
-                            int gradient) {
-    if (gradient) cog_read_queue(table, slots, queue, 1);
-    else cog_read_queue(table, slots, queue, 0);
-}
-
-/* Bring a running sum and two new branches to one exponent. The first two start the sum. */
-COG_INLINE void cog_make_room(cog_density *sum, cog_slot pair[2], const cog_term terms[2],
-                              int first, int gradient) {
-    cog_blend sides = cog_align(pair[0].exponent, pair[1].exponent);
-    pair[0].share = sides.p * cog_term_weight(terms[0]);
-    pair[1].share = sides.q * cog_term_weight(terms[1]);
-    if (first) {
-        cog_put(sum, (cog_density){sides.exponent, {0}, {0}, {0}, {0}, {0}}, gradient);
-        return;
-    }
-    cog_blend blend = cog_align(sum->exponent, sides.exponent);
-    sum->exponent = blend.exponent;
-    cog_put(sum, cog_times(blend.p, *sum), gradient);
-    pair[0].share *= blend.q, pair[1].share *= blend.q;
-}
-
-/* Add to `sums` the right branch of terms[0], and that of terms[1] for the mirrored hits. The slots
- * hold their lines already. `harmless` is the error allowed to one branch. */
-COG_INLINE void cog_add_branches(const cog_table *table, const cog_block *block, cog_slot *slots,
-                                 const cog_term terms[2], double harmless, int first, int gradient,
-                                 cog_density *sums) {
-    for (size_t v = 0; v < block->count; v++) {
-        cog_hit sides[2] = {block->hit[v], cog_mirror(block->hit[v])};
+/* What is not stored is not computed either. */
+COG_INLINE void cog_find_lines(const cog_term terms[2], const cog_block *block, int gradient,
+                               cog_side *sides) {
+    COG_FOR (v, block->count)
 #pragma GCC unroll 2
-        for (size_t side = 0; side < 2; side++) {
-            cog_slot *s = &slots[2 * v + side];
-            cog_hit p = cog_term_hit(terms[side], sides[side]);
-            s->branch = cog_right_branch(p, s->line);
-            s->exponent = cog_branch_exponent(s->line.t, s->branch.k);
+        for (int odd = 0; odd < 2; odd++) {
+            cog_line l = cog_line2(cog_side_hit(terms, block, v, odd));
+            cog_line *to = &sides[2 * v + odd].line;
+            to->t = l.t, to->h = l.h, to->rate = l.rate, to->t2 = l.t2;
+            if (gradient) to->bend = l.bend, to->t1 = l.t1, to->h1 = l.h1, to->h2 = l.h2;
         }
-    }
-    /* A loop for each long chain of products, so that those of several vectors overlap. */
-    vec phi[COG_SLOTS], mills[COG_SLOTS];
-    for (size_t s = 0; s < 2 * block->count; s++)
-        phi[s] = cog_phi(cog_max(slots[s].branch.k, cog_all(0)));
-    for (size_t s = 0; s < 2 * block->count; s++) mills[s] = cog_mills(cog_abs(slots[s].branch.k));
-    for (size_t s = 0; s < 2 * block->count; s++) {
-        cog_g g = cog_closed_g(slots[s].branch, phi[s], mills[s]);
-        if (gradient) slots[s].g = g;
-        else slots[s].g.value = g.value, slots[s].g.h = g.h;
-    }
-    for (size_t v = 0; v < block->count; v++)
-        cog_make_room(&sums[v], slots + 2 * v, terms, first, gradient);
+}
 
-    /* No closed form is above its G, and later terms only add, so `least` is below the density. */
+/* Slot s * count + l is branch l of side s. For now it gets the square of its norm, and the
+ * logarithm of φ(k) exp(loss / 2). */
+COG_INLINE void cog_find_contests(const cog_group *group, const cog_block *block, cog_side *sides,
+                                  cog_slot *slots) {
+    COG_FOR (v, block->count)
+#pragma GCC unroll 2
+        for (int odd = 0; odd < 2; odd++, sides++, slots += group->count) {
+            vec top = cog_all(-INFINITY); /* the highest k |k| */
+            COG_FOR (l, group->count) {
+                cog_hit p = cog_side_hit(group->terms[l], block, v, odd);
+                cog_contest c = slots[l].contest = cog_right_contest(p, sides->line);
+                slots[l].norm = 1.0 / cog_variance(c);
+                slots[l].phi = c.lead * cog_abs(c.lead) * slots[l].norm;
+                top = cog_max(top, slots[l].phi);
+            }
+            sides->loss = cog_max(-top, cog_all(0));
+            COG_FOR (l, group->count) slots[l].phi = sides->loss - cog_abs(slots[l].phi);
+        }
+}
+
+/* The norm, φ and Mills' ratio of each slot. The steps are cut so that a root or a division always
+ * runs beside products that need not wait for it. */
+COG_OUTLINE void cog_find_normals(cog_slot *slots, size_t count) {
+    cog_reduced phi[COG_SLOTS];
+    cog_fraction mills[COG_SLOTS];
+    COG_FOR (i, count) {
+        slots[i].norm = cog_sqrt(slots[i].norm);
+        phi[i] = cog_reduce(0.5 * slots[i].phi + COG_LOG_PHI0);
+    }
+    COG_FOR (i, count)
+        mills[i] = cog_mills_fraction(cog_abs(slots[i].contest.lead) * slots[i].norm);
+    COG_FOR (i, count) {
+        slots[i].mills = mills[i].above / mills[i].below;
+        slots[i].phi = cog_expand(phi[i]);
+    }
+}
+
+/* The closed forms and their sums. The bound on their error is coarse, but takes no division. */
+COG_INLINE void cog_close_branches(const cog_group *group, size_t count, int gradient,
+                                   cog_side *sides, cog_slot *slot) {
+    COG_FOR (v, count)
+#pragma GCC unroll 2
+        for (int odd = 0; odd < 2; odd++, sides++) {
+            vec sum = cog_all(-0.0f), doubt = sum;
+            COG_FOR (l, group->count) {
+                cog_branch b = cog_branch_of(sides->line.h, slot->contest, slot->norm);
+                cog_g g = cog_closed_g(b, slot->phi, slot->mills);
+                vec cdf = cog_closed_cdf(b.k, slot->phi, slot->mills);
+                if (gradient) slot->g = g;
+                else slot->g.value = g.value, slot->g.h = cdf;
+                real weight = group->terms[l][odd].weight;
+                sum += weight * g.value;
+                doubt += weight * cog_max(cdf - g.value * (1 / COG_CLEAR), cog_all(0));
+                slot++;
+            }
+            sides->g = sum, sides->doubt = doubt;
+        }
+}
+
+/* Bring the running sums and their two sides to one exponent, and add the closed forms. The `first`
+ * sides start the sums. Returns whether any of those might not be harmless. */
+COG_INLINE int cog_add_sides(size_t count, int first, int gradient, real harmless, cog_side *sides,
+                             cog_density *sums) {
+    vec exponents[COG_SIDES];
+    mask doubt = cog_all(0) > 0.0;
+    cog_reduced between[COG_BLOCK], to_sum[COG_BLOCK];
+    COG_FOR (s, 2 * count)
+        exponents[s] = -0.5f * (sides[s].line.t * sides[s].line.t + sides[s].loss);
+    COG_FOR (v, count) {
+        vec right = exponents[2 * v], left = exponents[2 * v + 1];
+        between[v] = cog_reduce(-cog_abs(right - left));
+        if (!first) to_sum[v] = cog_reduce(-cog_abs(sums[v].exponent - cog_max(right, left)));
+    }
+    COG_FOR (v, count) {
+        cog_side *right = &sides[2 * v], *left = right + 1;
+        cog_blend both =
+            cog_blend_of(exponents[2 * v], exponents[2 * v + 1], cog_expand(between[v]));
+        cog_density sum = {both.exponent, {0}, {0}, {0}, {0}, {0}};
+        if (!first) {
+            cog_blend blend = cog_blend_of(sums[v].exponent, both.exponent, cog_expand(to_sum[v]));
+            sum = cog_times(blend.p, sums[v]);
+            sum.exponent = blend.exponent;
+            both.p *= blend.q, both.q *= blend.q;
+        }
+        if (gradient) right->share = both.p, left->share = both.q;
+        right->front = both.p * (COG_PHI0 * right->line.rate);
+        left->front = both.q * (COG_PHI0 * left->line.rate);
+        sum.value += right->front * right->g + left->front * left->g;
+        cog_put(&sums[v], sum, gradient);
+        doubt |= right->front * right->doubt + left->front * left->doubt > harmless * sum.value;
+    }
+    return cog_lanes(doubt) != 0;
+}
+
+/* Refine each branch whose error could exceed `harmless` times the sum. That is still below the
+ * density, for no closed form is above its G, and later terms only add. */
+COG_OUTLINE void cog_mend_sums(const cog_table *table, const cog_group *group,
+                               const cog_block *block, const cog_side *sides, cog_slot *slots,
+                               real harmless, int gradient, cog_density *sums) {
+    size_t listed[COG_SIDES], count = 0;
+    COG_FOR (s, 2 * block->count) {
+        listed[count] = s;
+        count += cog_lanes(sides[s].front * sides[s].doubt > harmless * sums[s / 2].value) != 0;
+    }
     cog_queue queue;
+    vec closed[COG_SLOTS], front[COG_SLOTS];
     queue.count = 0;
-    for (size_t v = 0; v < block->count; v++) {
-        const cog_slot *right = &slots[2 * v], *left = right + 1;
-        mask clear = cog_closed_is_clear(right->g) & cog_closed_is_clear(left->g);
-        if (!cog_lanes(~clear)) continue;
-        vec of_right = COG_PHI0 * right->share * right->line.rate;
-        vec of_left = COG_PHI0 * left->share * left->line.rate;
-        vec least = sums[v].value + of_right * right->g.value + of_left * left->g.value;
-        mask doubt_right = of_right * cog_closed_error(right->g) > harmless * least;
-        mask doubt_left = of_left * cog_closed_error(left->g) > harmless * least;
-        cog_enqueue(&queue, 2 * v, block->inside[v] & doubt_right);
-        cog_enqueue(&queue, 2 * v + 1, block->inside[v] & doubt_left);
-    }
-    if (queue.count) cog_refine(table, slots, &queue, gradient);
+    COG_FOR (l, group->count)
+        COG_FOR (n, count) {
+            size_t s = listed[n], i = s * group->count + l;
+            slots[i].branch = cog_branch_of(sides[s].line.h, slots[i].contest, slots[i].norm);
+            front[i] = sides[s].front * group->terms[l][s % 2].weight, closed[i] = slots[i].g.value;
+            mask doubt = front[i] * cog_closed_error(slots[i].g) > harmless * sums[s / 2].value;
+            cog_enqueue(&queue, i, doubt & block->inside[s / 2]);
+        }
+    if (!queue.count) return;
+    cog_refine(table, slots, &queue, gradient);
+    COG_FOR (l, group->count)
+        COG_FOR (n, count) {
+            size_t s = listed[n], i = s * group->count + l;
+            sums[s / 2].value += front[i] * (slots[i].g.value - closed[i]);
+        }
+}
 
-    for (size_t v = 0; v < block->count; v++) {
-        const cog_slot *right = &slots[2 * v], *left = right + 1;
-        sums[v].value += COG_PHI0 * (right->share * right->line.rate * right->g.value +
-                                     left->share * left->line.rate * left->g.value);
-        if (!gradient) continue;
-        cog_hit p = cog_term_hit(terms[0], block->hit[v]);
-        cog_hit q = cog_term_hit(terms[1], cog_mirror(block->hit[v]));
-        cog_density one = cog_branch_density(p, right->line, right->branch, right->g);
-        cog_density other =
-            cog_mirror_back(cog_branch_density(q, left->line, left->branch, left->g));
-        cog_blend shares = {sums[v].exponent, right->share, left->share};
-        cog_density both = cog_term_back(terms[0], cog_add(shares, one, other));
+COG_INLINE void cog_add_gradients(const cog_group *group, size_t l, const cog_block *block,
+                                  const cog_side *sides, const cog_slot *slots, cog_density *sums) {
+    const cog_term *terms = group->terms[l];
+    COG_FOR (v, block->count) {
+        cog_density d[2];
+#pragma GCC unroll 2
+        for (int odd = 0; odd < 2; odd++) {
+            const cog_line *line = &sides[2 * v + odd].line;
+            const cog_slot *slot = &slots[(2 * v + odd) * group->count + l];
+            cog_branch b = cog_branch_of(line->h, slot->contest, slot->norm);
+            d[odd] = cog_branch_density(cog_side_hit(terms, block, v, odd), *line, b, slot->g);
+        }
+        cog_blend shares = {sums[v].exponent, sides[2 * v].share * terms[0].weight,
+                            sides[2 * v + 1].share * terms[1].weight};
+        cog_density both = cog_term_back(terms[0], cog_add(shares, d[0], cog_mirror_back(d[1])));
         sums[v].x += both.x, sums[v].a1 += both.a1, sums[v].a2 += both.a2, sums[v].a3 += both.a3;
     }
-}
-
-/* As much of the hit's line as is needed: what is not stored is not computed either. */
-COG_INLINE void cog_put_line(cog_slot *slot, cog_hit p, int gradient) {
-    cog_line l = cog_line2(p), *to = &slot->line;
-    to->t = l.t, to->h = l.h, to->rate = l.rate, to->t2 = l.t2;
-    if (gradient) to->bend = l.bend, to->t1 = l.t1, to->h1 = l.h1, to->h2 = l.h2;
 }
 
 /* Component i of a law. Past its last one, a copy of the first that weighs nothing. */
@@ -201,28 +191,40 @@ COG_INLINE cog_component cog_padded(cog_law law, size_t i) {
     return (cog_component){i < law.count ? c.weight : 0, c.width, c.mean};
 }
 
-/* A branch's line depends on component i of its own neighbour and j of the seed strip, and so
- * serves every component l of the other neighbour. */
+/* The terms with component i of the own neighbour and j of the seed strip, and with the rival's
+ * components from `start` to before `stop`, or as many of those as a group holds. */
+COG_INLINE void cog_find_group(cog_noise noise, size_t i, size_t j, size_t start, size_t stop,
+                               cog_group *group) {
+    cog_component seed = noise.two.components[j];
+    group->count = stop - start < COG_RIVALS ? stop - start : COG_RIVALS;
+    COG_FOR (l, group->count) {
+        cog_term *terms = group->terms[l];
+        terms[0] = cog_term_of(cog_padded(noise.one, i), seed, cog_padded(noise.three, start + l));
+        terms[1] = cog_term_of(cog_padded(noise.three, i), seed, cog_padded(noise.one, start + l));
+    }
+}
+
 COG_INLINE void cog_xg2_densities(const cog_table *table, cog_noise noise, const cog_block *block,
                                   int gradient, cog_density *sums) {
     size_t most = noise.one.count > noise.three.count ? noise.one.count : noise.three.count;
-    double harmless = COG_HARMLESS / (double)(2 * cog_term_count(noise));
+    real harmless = (real)(COG_HARMLESS / (double)(2 * cog_term_count(noise)));
+    cog_group group;
+    cog_side sides[COG_SIDES];
     cog_slot slots[COG_SLOTS];
     for (size_t j = 0; j < noise.two.count; j++)
-        for (size_t i = 0; i < most; i++) {
-            cog_component seed = noise.two.components[j];
-            cog_term terms[2] = {{cog_padded(noise.one, i), seed, seed},
-                                 {cog_padded(noise.three, i), seed, seed}};
-            for (size_t v = 0; v < block->count; v++) {
-                cog_hit p = block->hit[v];
-                cog_put_line(&slots[2 * v], cog_term_hit(terms[0], p), gradient);
-                cog_put_line(&slots[2 * v + 1], cog_term_hit(terms[1], cog_mirror(p)), gradient);
+        for (size_t i = 0; i < most; i++)
+            for (size_t start = 0; start < most; start += COG_RIVALS) {
+                cog_find_group(noise, i, j, start, most, &group);
+                if (!start) cog_find_lines(group.terms[0], block, gradient, sides);
+                cog_find_contests(&group, block, sides, slots);
+                cog_find_normals(slots, 2 * block->count * group.count);
+                cog_close_branches(&group, block->count, gradient, sides, slots);
+                if (cog_add_sides(block->count, i + j + start == 0, gradient, harmless, sides,
+                                  sums)) {
+                    cog_group copy = group; /* so that the compiler still knows a constant one */
+                    cog_mend_sums(table, &copy, block, sides, slots, harmless, gradient, sums);
+                }
+                COG_FOR (l, gradient ? group.count : 0)
+                    cog_add_gradients(&group, l, block, sides, slots, sums);
             }
-            for (size_t l = 0; l < most; l++) {
-                terms[0].three = cog_padded(noise.three, l);
-                terms[1].three = cog_padded(noise.one, l);
-                cog_add_branches(table, block, slots, terms, harmless, i + j + l == 0, gradient,
-                                 sums);
-            }
-        }
 }
