@@ -26,6 +26,10 @@ COG_MARGIN, RANK_MARGIN = 5.0, 0.08
 CELLS_AT_ONCE = 192  # their arrays stay in the cache
 # From the parameters to the second differences of g. Beyond its ends, g is level.
 BENDS = np.diff(np.diff(np.eye(PARAMETERS)[SPLINE], axis=0), axis=0, prepend=0, append=0)
+# Its first differences from ε = 0.15 to 0.85, where a particle that nears the right strip can only
+# give it more. Further out, both signals may be crosstalk, and real sensors show g falling.
+RISES = np.diff(np.eye(PARAMETERS)[14:29], axis=0)
+FALLING = 1e3  # the weight of a squared fall: a stiffer one only slows the search
 
 
 class CellLikelihood:
@@ -63,7 +67,7 @@ class CellLikelihood:
         return rows.T
 
     def __call__(self, parameters: Array) -> Evaluation:
-        """Equation (4), summed over the clusters. The information is that of their gradients."""
+        """The log of equation (4), summed over the clusters, less a penalty where g falls."""
         f, w, k = np.exp(parameters[COLLECTION.stop :]).tolist()
         r, c = fractions_and_charge(self._basis, parameters[: COLLECTION.stop])
         s = (c * r).clip(1e-9).astype(np.float32)
@@ -71,8 +75,9 @@ class CellLikelihood:
         jacobian = self._basis.astype(np.float32)
         jacobian[1] -= r[0, :, None] * jacobian[0] + r[2, :, None] * jacobian[2]
 
-        value, occupancy = 0.0, np.zeros(len(self.impact))
-        gradient, information = np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS))
+        falls = RISES[RISES @ parameters < 0]
+        information, occupancy = FALLING * falls.T @ falls, np.zeros(len(self.impact))
+        value, gradient = -parameters @ information @ parameters / 2, -information @ parameters
         for cells, nodes, wide in self._blocks:
             p, by_signals, by_f, by_k = density_at_nodes(cells, s[:, nodes], self._spectrum, f, k)
             p *= self._widths[nodes]

@@ -8,8 +8,8 @@ from ...arrays import Array
 
 # A high λ at first irons out the bumps of the first guess. Typical detectors end between 3 and 300.
 FIRST_STIFFNESS = 1000.0
-# Chance alone moves the log likelihood by 0.5 for each parameter. Most fits take 5 to 20 steps.
-TOLERANCE, MAX_STEPS = 0.3, 60
+# Chance alone moves the log likelihood by 0.5 for each parameter. Most fits take 5 to 40 steps.
+TOLERANCE, MAX_STEPS = 0.3, 100
 # No step changes a parameter, which is a logarithm, by more than this.
 MAX_CHANGE = 2.0
 
