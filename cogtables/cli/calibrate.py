@@ -26,12 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ..detector.calibration import calibrate_telescope
     from ..detector.dataset import DataSet
-    from ..detector.reading import SIGMAS
+    from ..detector.reading import OPTIONAL, PLACE
     from ..detector.telescope import Telescope
 
-    optional = "sigma", *SIGMAS, "layer", "threshold", "saturation", "strip"
     with reported() as findings:
-        reader = open_hits(args.clusters, args, required=(), optional=optional)
+        reader = open_hits(args.clusters, args, required=(), optional=(*PLACE, *OPTIONAL))
         check_output(args.output, reader.files, "response")
         data = DataSet(reader, findings, args.threshold)
         telescope = Telescope.of_clusters(data.sample, findings, limits=False)

@@ -49,6 +49,7 @@ from .hits import (
     add_choice,
     add_fit_options,
     add_hits_options,
+    chosen_layers,
     chosen_response,
     described,
     open_hits,
@@ -80,7 +81,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ..detector.dataset import DataSet
-    from ..detector.layers import Layers
     from ..fit.checks import complaints, none_fitted
     from ..fit.tracks import OUTLIERS
 
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> None:
             reader = open_hits(args.hits, args)
             inputs = list(filter(None, [*reader.files, table.path, args.response, args.layers]))
             _check_outputs(args, inputs)
-            layers = Layers.load(args.layers, args.decimal) if args.layers else None
+            layers = chosen_layers(args)
             sampled = not args.response
             with DataSet(reader, findings, args.threshold, sampled=sampled, kept=True) as data:
                 response = chosen_response(
@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
         say(printable(note))
 
 
-def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+def _check_outputs(args: argparse.Namespace, inputs: list[Any]) -> None:
     check_writable(args.output, inputs)
     if args.residuals:
         check_writable(args.residuals, inputs)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..detector.dataset import DataSet
     from ..detector.reading import Reader
     from ..detector.telescope import Telescope
-    from ..fit import Response
+    from ..fit import Layers, Response
 
 FILES = "CSV, ROOT, Parquet, HDF5, Feather or NumPy files, patterns or folders; - is standard input"
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
@@ -73,6 +73,20 @@ def described(data: "DataSet") -> str:
     """The input, for a line of provenance."""
     first, last, count = data.files[0], data.files[-1], len(data.files)
     return first if count == 1 else f"{count} files, from {first} to {last}"
+
+
+def chosen_layers(args: argparse.Namespace) -> "Layers | None":
+    """Those of --layers. --decimal serves that file too, unless it is as `align` wrote it."""
+    from ..detector.layers import Layers
+
+    if not args.layers:
+        return None
+    try:
+        return Layers.load(args.layers)
+    except InputError:
+        if not (args.decimal or args.encoding):
+            raise
+    return Layers.load(args.layers, args.decimal, args.encoding)
 
 
 def chosen_response(

@@ -53,7 +53,7 @@ class Reader:
         self, numbers: Iterable[int], shown: Progress | None = None
     ) -> Iterator[tuple[int, dict[str, Any]]]:
         """Those of these files that have rows: the number of each, and its arguments of `Hits`."""
-        options = self._options | ({"advance": shown.advance} if shown else {})
+        options: dict[str, Any] = self._options | ({"advance": shown.advance} if shown else {})
         for number in numbers:
             file = self.files[number]
             if not self.is_set:
@@ -140,7 +140,11 @@ def read_hit_columns(
                 found[name] = _one_value(name, text)
     for name in ("pitch", "offset", "smear", "scattering", "stereo", "z", "strip", "reading"):
         if len(found.get(name, ())) and np.isnan(found[name]).all():
-            raise InputError(f"{path}: the column {name} holds no number, so no hit can be used")
+            if required or name == "strip":
+                raise InputError(
+                    f"{path}: the column {name} holds no number, so no hit can be used"
+                )
+            del found[name]  # a calibration can do without
     if "reading" in found:
         for name in "strip", "sigma":
             if name not in found:

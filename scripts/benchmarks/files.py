@@ -8,7 +8,8 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ from cogtables.files.rows.writing import write_blocks
 HITS, TRACKS, POINTS = 1_200_000, 200_000, 200_000
 LAYERS = 6
 ROUNDS = 3
+COLUMNS = ["track", "layer", "sigma", "z", "strip", "left", "center", "right", "pitch", "offset"]
 FILES, TRACKS_A_FILE = 100, 16_667  # ten million hits
 # A child's own count of its peak memory would start from its parent's.
 FIT = """
@@ -160,20 +162,19 @@ def fitted(folder: Path, source: str) -> tuple[float, float, float]:
 
 
 def data_set(folder: Path, suffix: str, tracks_a_file: int = TRACKS_A_FILE) -> list[list[str]]:
-    some = fit.simulate_tracks(fit.FLOATING, tracks_a_file, random_state=0)[0]
-    fit.calibrate(some).save(folder / "response.h5")
+    def parts() -> Iterator[list[np.ndarray]]:
+        for number in range(FILES):
+            some = fit.simulate_tracks(fit.FLOATING, tracks_a_file, random_state=number)[0]
+            layer, track = np.arange(len(some)) % LAYERS, some.track + number * tracks_a_file
+            part = {name: getattr(some, name) for name in COLUMNS[3:]}
+            part = {"track": track, "layer": layer, "sigma": some.sigma_center} | part
+            write_columns(folder / f"run{number}{suffix}", part)
+            yield list(part.values())
+
+    write_blocks(folder / f"all{suffix}", COLUMNS, parts())
+    some = fit.Hits.read(folder / f"run0{suffix}")
+    fit.calibrate(replace(some, layer="")).save(folder / "response.h5")
     fit.Layers(z=np.unique(some.z), shift=0).save(folder / "layers.csv")
-    part = {
-        name: getattr(some, name) for name in ("track", "z", "strip", "left", "center", "right")
-    }
-    part |= {"layer": np.arange(len(some)) % LAYERS, "sigma": some.sigma_center}
-    part |= {"pitch": some.pitch, "offset": some.offset}
-    random, parts = np.random.default_rng(0), []
-    for number in range(FILES):
-        parts.append(part | {"track": some.track + number * tracks_a_file})
-        parts[-1]["center"] = some.center + random.normal(0, 0.1, len(some))
-        write_columns(folder / f"run{number}{suffix}", parts[-1])
-    write_blocks(folder / f"all{suffix}", list(part), ([*each.values()] for each in parts))
     one, many, whole = (fitted(folder, name + suffix) for name in ("run0", "run*", "all"))
     names = "one file", f"{FILES} files", "their concatenation"
     show(

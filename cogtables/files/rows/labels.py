@@ -76,8 +76,7 @@ def labels_of(values: np.ndarray) -> np.ndarray:
 
 
 def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """One column of labels from those of its blocks."""
-    if all(part.dtype.kind == "i" for part in parts):
-        return np.concatenate(parts)
+    """One column of text from blocks of labels."""
     # NumPy would give every integer the room of the longest that there can be.
-    return np.concatenate([np.array(list(map(str, part.tolist()))) for part in parts])
+    texts = (p if p.dtype.kind == "U" else np.array(list(map(str, p.tolist()))) for p in parts)
+    return np.concatenate(list(texts))

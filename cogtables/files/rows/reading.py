@@ -29,6 +29,25 @@ class Columns(dict[str, np.ndarray]):
     units: dict[str, str]
 
 
+class _Growing:
+    """A column from its blocks. Numbers grow in place, so that memory holds them just once."""
+
+    def __init__(self) -> None:
+        self._numbers, self._type = bytearray(), np.dtype(np.int64)
+        self._text: list[np.ndarray] = []  # the blocks from the first that has any
+
+    def append(self, block: np.ndarray) -> None:
+        if self._text or block.dtype.kind == "U":
+            self._text.append(block)
+        else:
+            self._numbers += np.ascontiguousarray(block).data
+            self._type = block.dtype
+
+    def whole(self) -> np.ndarray:
+        numbers = np.frombuffer(self._numbers, self._type)
+        return joined([numbers, *self._text][not len(numbers) :]) if self._text else numbers
+
+
 def read_columns(
     path: PathLike,
     required: Sequence[str],
@@ -53,7 +72,7 @@ def read_columns(
 
     `beside` has further optional names, which go with a column of that group.
 
-    Where entries hold lists, a "track" that is required and absent is the number of the list. An
+    Where entries hold lists, a "track" that is wanted and absent is the number of the list. An
     "event" that is optional and absent is that of the entry, if entries use the same track labels.
     `counted` names the strip and the reading. If each hit has a list of readings, "cluster" numbers
     those lists, and a strip that stands beside one is counted on through it.
@@ -73,7 +92,8 @@ def read_columns(
         clustered = counted is not None and _has_clusters(source, depths, *counted)
         # The level of the lists whose items are hits.
         level = max((depths.get(name, 0) for name in (*sought, *form)), default=0) - clustered - 1
-        by_list = "track" in required and "track" not in depths and level >= 0
+        by_list = "track" in required or ("track" in optional and "z" in depths)
+        by_list = by_list and "track" not in depths and level >= 0
         try:
             where = names.locate([*(sought if by_list else required), *form], optional, text)
         except InputError as error:
@@ -86,7 +106,7 @@ def read_columns(
         numbers = [column for name, column in where.items() if name not in text]
         labels = [column for name, column in where.items() if name in text]
         check_memory(names.path, source.size([*numbers, *labels]))
-        parts: dict[str, list[np.ndarray]] = defaultdict(list)
+        parts: dict[str, _Growing] = defaultdict(_Growing)
         for block in source.blocks(numbers, labels):
             advance(len(block.places))
             for name, column in where.items():
@@ -94,15 +114,12 @@ def read_columns(
             if by_list:
                 parts["track"].append(block.lists[level])
             if by_entry:
-                parts["event"].append(np.asarray(block.places))
+                parts["event"].append(np.asarray(block.places, np.int64))
             if clustered:
                 parts["cluster"].append(block.lists[-1])
     if not parts:
         raise _no_rows(source)
-    # Each column's blocks are let go as it is joined, so that memory holds the file just once.
-    found = Columns()
-    for name in list(parts):
-        found[name] = (joined if name in text else np.concatenate)(parts.pop(name))
+    found = Columns({name: part.whole() for name, part in parts.items()})
     found.units = {name: unit for name, (_, unit) in conversions.items() if name not in text}
     for name in found.units:
         found[name] *= conversions[name][0]

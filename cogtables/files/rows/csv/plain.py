@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-# Less text than this is not worth the import of Arrow.
+# Less text than this, in all files so far, is not worth the import of Arrow.
 ARROW_FROM = 500_000
+_parsed = 0
 NULLS = ["", "NA"]
 
 
@@ -36,7 +37,9 @@ def parse_plain(
         if not _only_words_are_quoted(text, delimiter):
             return None
         text = text.replace('"', "")
-    arrow = _arrow() if len(text) >= ARROW_FROM and delimiter != " " else None
+    global _parsed
+    _parsed += len(text)
+    arrow = _arrow() if _parsed >= ARROW_FROM and delimiter != " " else None
     try:
         if arrow:
             columns = _with_arrow(arrow, text, delimiter, width, numbers, labels, others)
