@@ -8,12 +8,12 @@ from ..errors import InputError
 from . import Lookup, _binding
 
 PROTOTYPE = ctypes.CFUNCTYPE(
-    ctypes.c_double, ctypes.c_size_t, *[ctypes.c_int] * 3, *[ctypes.c_double] * 7
+    ctypes.c_double, ctypes.c_size_t, *[ctypes.c_int] * 4, *[ctypes.c_double] * 7
 )
 
 
 def c_function(lookup: Lookup) -> tuple[Any, int, tuple[int, ...]]:
-    """The function; the address of the table; and the numbers that choose its kernel and estimator.
+    """The function, the table's address, and the numbers of its kernel, bits and estimator.
 
     It takes that address, those numbers, one from QUANTITIES, and the seven of a point. The address
     holds for as long as `lookup` lives.
@@ -25,4 +25,5 @@ def c_function(lookup: Lookup) -> tuple[Any, int, tuple[int, ...]]:
         )
     handle, isa, _, estimator = lookup.args
     function, table = _binding.addresses(handle)
-    return PROTOTYPE(function), table, (isa, estimator)
+    bits = 32 if lookup.func is _binding.lookup_single else 64
+    return PROTOTYPE(function), table, (isa, bits, estimator)

@@ -50,7 +50,7 @@ class Distribution:
         require("numba", "numba")
         from .jitted import jitted
 
-        return jitted(self, self._engine.lookup, checksum, method)
+        return jitted(self, self._engine.native, checksum, method)
 
     # fmt: off
     def __call__(self, a1: ArrayLike, a2: ArrayLike, a3: ArrayLike, sigma: ArrayLike,

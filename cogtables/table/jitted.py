@@ -21,13 +21,15 @@ class Jitted(CPUDispatcher):
     """What `numba.njit` gives, but it pickles as its table, and not as its addresses."""
 
     def __init__(self, distribution: Any, lookup: Lookup, method: str) -> None:
-        function, table, (isa, estimator) = c_function(lookup)
+        function, table, (isa, bits, estimator) = c_function(lookup)
         quantity = QUANTITIES[method]
 
         def look_up(
             x: float, a1: float, a2: float, a3: float, sigma1: float, sigma: float, sigma3: float
         ) -> float:
-            return function(table, isa, estimator, quantity, x, a1, a2, a3, sigma1, sigma, sigma3)
+            return function(
+                table, isa, bits, estimator, quantity, x, a1, a2, a3, sigma1, sigma, sigma3
+            )
 
         super().__init__(look_up, targetoptions={"nopython": True})
         self.compile(float64(*[float64] * 7))
@@ -40,7 +42,7 @@ class Jitted(CPUDispatcher):
 
 
 def jitted(distribution: Any, lookup: Lookup, checksum: str, method: str) -> Jitted:
-    """The one function of this process for that content, kernel, estimator and method."""
+    """The one function of this process for that content, kernel, precision, estimator and method."""
     key = checksum, c_function(lookup)[2], method
     if key not in _functions:
         _functions.setdefault(key, Jitted(distribution, lookup, method))

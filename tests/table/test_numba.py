@@ -40,6 +40,15 @@ def test_every_method_and_kernel(method, monkeypatch):
         assert_as_on_arrays(cogtables.load("gaussian", outside="nan"), "xg2", method)
 
 
+@pytest.mark.parametrize("method", ["logpdf", "cdf"])
+def test_single_precision_is_another_function(gaussian, method):
+    double = gaussian.xg2.for_numba(method)
+    table = cogtables.load("gaussian", outside="nan", precision="single")
+    assert_as_on_arrays(table, "xg2", method)
+    single = pickle.loads(pickle.dumps(table.xg2.for_numba(method)))
+    assert single(*POINT) == float(np.float32(single(*POINT))) != double(*POINT)
+
+
 @pytest.mark.parametrize("outside", ["integrate", "raise"])
 def test_outside_the_domain_is_nan_whatever_the_policy(outside):
     logpdf = cogtables.load("gaussian", outside=outside).xg2.for_numba("logpdf")

@@ -223,7 +223,7 @@ template <class Calibrator, class Track> class Refit {
         detail::Prediction known = detail::from_earlier_hits(state, across);
         const Acts::Surface *surface = &state.referenceSurface();
         for (const auto &fitted : track_.trackStatesReversed()) {
-            if (!detail::has_strips(fitted) || &fitted.referenceSurface() != surface) continue;
+            if (&fitted.referenceSurface() != surface || !detail::has_strips(fitted)) continue;
             detail::Unbiased others(fitted);
             double position = known.track[across];
             known.track = fitted.smoothed();
