@@ -90,21 +90,9 @@ class DataSet:
 
     def telescope(self, layers: Layers | None = None) -> Telescope:
         """That of the sample."""
-        if len(self.sample) == self.count and not self._kept:
-            return self._telescope(self.sample, layers)
-        # Rows are named by their place, which in a sample is another. The parts will tell of them.
-        found, views = Findings(), None if self.in_one_part else self._views
-        try:
-            return Telescope.of(self.sample, found, layers, limits=False, views=views)
-        except InputError:
-            self._blame(self.sample, layers, None)
-            raise
-        finally:
-            for each in found:
-                if each.kind not in OF_ROWS:
-                    self._findings.add(each)
-                elif not self._kept:
-                    self._findings.add(replace(each, text=f"in the sample, {each.text}"))
+        # Rows are named by their place, which in a sample is another: the parts will tell of them.
+        where = "" if len(self.sample) == self.count else "in the sample, "
+        return self._telescope(self.sample, layers, None if self._kept else where)
 
     def telescopes(self, layers: Layers | None = None) -> Iterator[Telescope]:
         """Those of all the hits, in their order. They all have the same views."""
@@ -136,34 +124,33 @@ class DataSet:
         else:
             self._spool.append(part)
 
-    def _telescope(self, hits: Hits, layers: Layers | None) -> Telescope:
-        """A fault of some hits is named by its file. Each kind of doubt is told once."""
+    def _telescope(self, hits: Hits, layers: Layers | None, where: str | None = "") -> Telescope:
+        """Each kind of doubt is told once, and one of rows only if we can say `where` they are."""
         views, found = None if self.in_one_part else self._views, Findings()
-        if hits.file is None:
-            return Telescope.of(hits, self._findings, layers, limits=False)
+        told = {finding.kind for finding in self._findings}
         try:
             telescope = Telescope.of(hits, found, layers, limits=False, views=views)
         except InputError:
-            self._blame(hits, layers, None)
-            raise
-        told = {finding.kind for finding in self._findings}
-        if kinds := {finding.kind for finding in found} - told:
-            self._blame(hits, layers, kinds & OF_ROWS)
-            told = {finding.kind for finding in self._findings}
             self._findings.add(*(finding for finding in found if finding.kind not in told))
+            for _ in self._by_file(hits, layers):  # one of them is refused by its name
+                pass
+            raise
+        for finding in (finding for finding in found if finding.kind not in told):
+            if finding.kind not in OF_ROWS:
+                self._findings.add(finding)
+            elif where is not None:
+                alike = (each for each in self._by_file(hits, layers) if each.kind == finding.kind)
+                finding = next(alike, finding)
+                self._findings.add(replace(finding, text=where + finding.text))
         return telescope
 
-    def _blame(self, hits: Hits, layers: Layers | None, kinds: set[str] | None) -> None:
-        """Take the files one by one, until one is refused or each of the `kinds` is found."""
+    def _by_file(self, hits: Hits, layers: Layers | None) -> Iterator[Finding]:
+        """What each file of a set gives by itself, with its name."""
         for number in () if hits.file is None else np.unique(hits.file):
-            if kinds is not None and not kinds:
-                return
             file, found = self.files[number], Findings()
             with named(file):
                 Telescope.of(hits[hits.file == number], found, layers, limits=False)
-            for finding in (finding for finding in found if finding.kind in (kinds or ())):
-                self._findings.add(replace(finding, text=f"{file}: {finding.text}"))
-                kinds = kinds and kinds - {finding.kind}
+            yield from (replace(finding, text=f"{file}: {finding.text}") for finding in found)
 
 
 def _joined(parts: list[Hits]) -> Hits:

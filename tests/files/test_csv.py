@@ -112,12 +112,10 @@ Type <CR> to continue or q to quit ==>
 ENDS_EARLY = ["clean", "other order", "omitted note", "labels with #", "comments among rows"]
 
 
-@pytest.fixture(params=["numpy", "arrow", "own"])
+@pytest.fixture(params=["arrow", "own"])
 def parser(request, monkeypatch):
     """Each of the parsers in turn, whatever the size of the file."""
     monkeypatch.setattr(plain, "ARROW_FROM", 0 if request.param == "arrow" else np.inf)
-    if request.param == "own":
-        monkeypatch.setattr(reader, "parse_plain", lambda *_: None)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -291,6 +289,7 @@ def test_an_endless_line_is_refused(read):
 
 def test_blocks_stream_and_keep_count_of_lines(tmp_path, monkeypatch):
     monkeypatch.setattr(our_text, "CHUNK", 10_000)
+    monkeypatch.setattr(plain, "ARROW_FROM", np.inf)  # its import would count
     path = tmp_path / "long.csv"
     rows = "".join(f"{n + 4},{'a' * 60}\n" for n in range(50_000))
     path.write_text(f'x,note\n2,"a\nb"\n{rows}')
@@ -346,13 +345,9 @@ CELLS = [
 def test_the_parsers_agree_on_values_and_on_errors(read, rows, delimiter):
     content = "".join(delimiter.join(row) + "\n" for row in [["x", "n", "y"], ["0.5"] * 3, *rows])
     results = set()
-    for module, name, value in (
-        (plain, "ARROW_FROM", 0),
-        (plain, "ARROW_FROM", np.inf),
-        (reader, "parse_plain", lambda *_: None),
-    ):
+    for least in 0, np.inf:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(module, name, value)
+            patch.setattr(plain, "ARROW_FROM", least)
             try:
                 results.add(repr(read(content, ["x", "n"], text=["n"])))
             except InputError as error:

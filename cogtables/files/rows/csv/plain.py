@@ -1,7 +1,6 @@
-"""The fast path for text: a compiled parser, for lines that are plain rows and nothing else.
+"""The fast path for text: Arrow's parser, for lines that are plain rows and nothing else.
 
-It is Arrow's if that is installed, and else NumPy's, which takes about four times as long. Both
-round correctly. Whatever they cannot take goes to the reader's own parser, which names the cause.
+Whatever it cannot take goes to the reader's own parser, which names the cause.
 """
 
 import re
@@ -15,8 +14,15 @@ import numpy as np
 
 # Less text than this, in all files so far, is not worth the import of Arrow.
 ARROW_FROM = 500_000
-_parsed = 0
+_handled = 0
 NULLS = ["", "NA"]
+
+
+def arrow_for(characters: int) -> ModuleType | None:
+    """Arrow, if it is installed and worth its import for so much more text."""
+    global _handled
+    _handled += characters
+    return _arrow() if _handled >= ARROW_FROM else None
 
 
 def parse_plain(
@@ -31,20 +37,18 @@ def parse_plain(
 
     None, unless each line is one row of `width` cells, with a decimal point in its numbers.
     """
-    if not numbers or "#" in text or text.isspace():
+    if not numbers or "#" in text or not (arrow := arrow_for(len(text))):
         return None
+    if delimiter == " " and (
+        text[0] == " " or any(gap in text for gap in ("  ", "\t", "\n ", " \n"))
+    ):
+        text = "".join(" ".join(line.split()) + "\n" for line in text[:-1].split("\n"))
     if '"' in text:
         if not _only_words_are_quoted(text, delimiter):
             return None
         text = text.replace('"', "")
-    global _parsed
-    _parsed += len(text)
-    arrow = _arrow() if _parsed >= ARROW_FROM and delimiter != " " else None
     try:
-        if arrow:
-            columns = _with_arrow(arrow, text, delimiter, width, numbers, labels, others)
-        else:
-            columns = _with_numpy(text, delimiter, width, numbers, labels, others)
+        columns = _with_arrow(arrow, text, delimiter, width, numbers, labels, others)
     except ValueError:
         return None
     # A row with no number may be an empty one, which is to be skipped.
@@ -62,6 +66,7 @@ def _only_words_are_quoted(text: str, delimiter: str) -> bool:
 @cache
 def _arrow() -> ModuleType | None:
     try:
+        import pyarrow.compute
         import pyarrow.csv
     except ImportError:
         return None
@@ -114,40 +119,3 @@ def _from_arrow(cells: Any) -> np.ndarray:
         bits = np.unpackbits(np.frombuffer(valid, np.uint8), count=len(cells), bitorder="little")
         values[bits == 0] = np.nan
     return values
-
-
-def _with_numpy(
-    text: str,
-    delimiter: str,
-    width: int,
-    numbers: Collection[int],
-    labels: Collection[int],
-    others: Collection[int],
-) -> dict[int, np.ndarray]:
-    types = dict.fromkeys(numbers, "f8") | dict.fromkeys((*labels, *others), "O")
-    # Every column has a field, so that the parser counts the cells of each row.
-    row = np.dtype([(str(column), types.get(column, "U1")) for column in range(width)])
-
-    def parsed(text: str) -> np.ndarray:
-        lines = text[:-1].split("\n")
-        rows = np.loadtxt(lines, row, None, None if delimiter == " " else delimiter, ndmin=1)
-        if len(rows) != len(lines):
-            raise ValueError("an empty line was skipped, so the count of lines is lost")
-        return rows
-
-    try:
-        rows = parsed(text)
-    except ValueError:
-        if others or delimiter == " ":
-            raise
-        rows = parsed(_with_nan(text, delimiter))
-    return {column: np.ascontiguousarray(rows[str(column)]) for column in types}
-
-
-def _with_nan(text: str, delimiter: str) -> str:
-    """Lines with nan in their empty cells."""
-    text = "\n" + text
-    # The first pair comes twice, since the matches in a run of delimiters overlap.
-    for before, after in [(delimiter, delimiter)] * 2 + [(delimiter, "\n"), ("\n", delimiter)]:
-        text = text.replace(before + after, before + "nan" + after)
-    return text[1:]

@@ -6,12 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ...text import CONTROL, escaped
-from .digits import float_text, integer_text, matrix
+from .digits import float_text, matrix
 from .lines import guarded
 
-# Rows are formatted so many at a time, so that the work stays in the processor's cache. With a
-# power of two, the transposition would meet the same few cache lines over and over.
-BLOCK_ROWS = 8000
+BLOCK_ROWS = 8000  # are formatted at a time, so that the work stays in the processor's cache
 # Every cell of a block takes the room of its column's longest, so a long text needs a short block.
 BLOCK_BYTES = 1 << 22
 
@@ -36,7 +34,7 @@ def _cells(column: np.ndarray) -> np.ndarray | list[bytes]:
     if column.dtype.kind == "f":
         return float_text(column.astype(float))
     if column.dtype.kind in "biu":
-        return integer_text(column)
+        return matrix(list(map(b"%d".__mod__, column.tolist())))
     cells = list(map(str, column.tolist()))
     if NEEDS_CARE.search("".join(set(cells))):
         cells = list(map(_as_text, cells))
@@ -49,11 +47,11 @@ def _lines(columns: Sequence[np.ndarray]) -> str:
     if count > 1 and count * widest > BLOCK_BYTES:
         halves = slice(count // 2), slice(count // 2, None)
         return "".join(_lines([column[half] for column in columns]) for half in halves)
-    comma = np.full((1, count), ord(","), np.uint8)
+    comma = np.full((count, 1), ord(","), np.uint8)
     matrices = [matrix(each) if isinstance(each, list) else each for each in cells]
-    text = np.vstack([part for column in matrices for part in (column, comma)])
-    text[-1] = ord("\n")
-    return text.T.tobytes().translate(None, b"\0").decode()
+    text = np.hstack([part for column in matrices for part in (column, comma)])
+    text[:, -1] = ord("\n")
+    return text.tobytes().translate(None, b"\0").decode()
 
 
 def _as_text(cell: str) -> str:
