@@ -157,6 +157,15 @@ def test_the_likelihoods_gradient_is_that_of_its_value(threshold):
     np.testing.assert_allclose(likelihood(x).gradient, slopes, rtol=0.02, atol=0.5)
 
 
+def test_a_coarse_adc_gives_no_staircase():
+    """Without spreading each reading over its step, the error is 0.05."""
+    hits = simulate_clusters(replace(FLOATING, sigma=2.0), 8000, random_state=1)[0]
+    right, center, left = 16 * np.rint(hits.readings / 16).clip(0)
+    response = calibrate(Hits(right=right, center=center, left=left, sigma=5.0, threshold=8))
+    seed = np.linspace(-0.5, 0.5, 101)
+    assert np.std(response(seed) - Response.from_function(FLOATING.share)(seed)) < 0.025
+
+
 def test_a_loss_of_charge_between_the_strips_is_found():
     def lossy(u):
         return NORMAL.share(u) * (0.9 + 0.1 * np.cos(2 * np.pi * u))

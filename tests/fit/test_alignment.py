@@ -128,9 +128,10 @@ def spoilt(hits):
         lambda hits: moved(hits, 0.005, 10**8, 10**9),
         lambda hits: hits[np.random.default_rng(1).random(len(hits)) < 0.7],
         lambda hits: moved(hits, 0.01, -200, 200)[~np.isin(hits.layer, [3, 5, 7, 9])],
+        lambda hits: moved(hits, 1, 10**5, 10**5 + 1, (hits.track == 7) & (hits.stereo == 90)),
         spoilt,
     ],
-    ids=["far", "far on one side", "absurd", "missing", "two y layers", "not finite"],
+    ids=["far", "far on one side", "absurd", "missing", "two y layers", "stray", "not finite"],
 )
 def test_bad_hits_do_not_move_the_layers(spoil):
     hits, truth, layers = telescope()
@@ -226,6 +227,11 @@ def test_a_given_scattering_is_scaled_and_a_given_smear_is_added_to():
     assert_allclose(found.smear, np.hypot(smear, 0.004), rtol=0.15)
 
 
+def test_three_layers_keep_the_scattering_that_the_hits_give():
+    hits = telescope(z=Z[:3], views=(0,))[0]
+    assert_allclose(align(replace(hits, scattering=KINK), RESPONSE).scattering, KINK, rtol=0.1)
+
+
 def test_a_scattering_that_is_too_small_to_measure_gets_a_bound():
     small = KINK / 20
     note = align(telescope(views=(0,), scattering=small)[0], RESPONSE).notes[-1]
@@ -275,6 +281,7 @@ def mirrored(hits):
         ((0,), lambda hits: replace(hits, layer="", z=np.arange(len(hits))), "1800 layers"),
         ((0,), lambda hits: unrelated(hits, 3), "layer '3'.* one particle"),
         ((0,), lambda hits: unrelated(hits, 1)[hits.layer < 3], "miss their tracks"),
+        ((0,), lambda hits: hits[np.arange(2000) % 1800], "10% of the rows repeat another"),
         ((0,), mirrored, "layer '4'.* signs of pitch"),
         ((0, 90), mirrored, "layer '4'.* signs of pitch"),
         ((0, 90), lambda hits: replace(hits, stereo=0), "z and stereo"),

@@ -14,7 +14,10 @@ from .selection import MAX_CLUSTERS, sample
 
 # A normal beam that puts 90% on two strips is under 0.45 pitch wide, and uneven by over 4%.
 TWO_STRIPS = 0.9
-# The ratio of the clusters on a strip's two sides that no uneven crosstalk explains.
+# A balance within CENTRE of 0 is from a strip's centre, and one as near ±1 from its edges. Each has
+# a tenth of the clusters that share charge, or more. Over SHARING of all must do so, to tell.
+CENTRE, UNLIT, SHARING = 0.3, 0.004, 0.1
+# A strip's right edge is the next one's left: no crosstalk makes one side this many times as busy.
 LOPSIDED = 30
 # Errors that are 8% too small still cover the truth 64.5% of the time, for 68.3%.
 MAX_EXCESS = 0.08
@@ -57,15 +60,12 @@ def _narrow_beam(some: Hits) -> str:
 
     # The balance is 0 at a strip's centre and ±1 at its edges, whatever the crosstalk.
     right, center, left = readings
-    difference, height = abs(right - left), center - np.minimum(right, left)
-    at_centre, at_edge = np.mean(difference <= 0.3 * height), np.mean(difference > 0.7 * height)
+    balance = (right - left) / (center - np.minimum(right, left)).clip(1e-9 * center.max())
+    at_centre, at_edge = np.mean(abs(balance) <= CENTRE), np.mean(abs(balance) > 1 - CENTRE)
+    to_right, to_left = np.sum(balance > CENTRE), np.sum(balance < -CENTRE)
     # Strips that share no charge show no edge. Noise gives such a difference in 0.3% of clusters.
-    shared = np.mean(difference > 3 * np.hypot(some.sigma_right, some.sigma_left))
-    # Sound strips have a tenth as many clusters at the edge as share charge at all, or more.
-    no_edge = shared > 0.1 and at_edge < shared / 200
-    # One strip's right edge is the next one's left, so the two are about equally busy.
-    to_right, to_left = (np.sum(side * (right - left) > 0.3 * height) for side in (1, -1))
-    if no_edge or at_centre < 0.002:
+    shared = np.mean(abs(right - left) > 3 * np.hypot(some.sigma_right, some.sigma_left))
+    if at_centre < UNLIT or (shared > SHARING and at_edge < UNLIT * shared):
         part = "centre" if at_centre < at_edge else "edges"
     elif max(to_right, to_left) > LOPSIDED * (min(to_right, to_left) + 2):
         part = "left side" if to_left < to_right else "right side"

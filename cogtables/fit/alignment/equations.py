@@ -10,8 +10,6 @@ from .sample import Batch, Sample, design
 
 # A hit with a larger pull is left out. That lowers the variance of normal residuals by only 0.6%.
 CUT = 3.5
-# A track of which more than this share of the hits are outliers is no track.
-MAX_OUTLIER_SHARE = 1 / 3
 # Two hits whose squared pulls have a ratio above this are equally to blame.
 TIE = 0.99
 # Below this Pᵢᵢ/Wᵢᵢ, the other hits say nothing of hit i but for rounding.
@@ -109,14 +107,13 @@ def fit_without_outliers(
 ) -> tuple[Array, Array, Residuals]:
     """Leave out each track's worst hit and fit again, until no pull is above its `cut`."""
     P, Py, hits = fit(batch, A, theta2, terms)
-    fewest = np.maximum(A.shape[2] + 1, (1 - MAX_OUTLIER_SHARE) * batch.measured.sum(1))
     while True:
         chi2 = np.where(abs(hits.pull) > cut, hits.pull**2, 0)
         tracks = np.flatnonzero(chi2.any(1))
         hits.used[tracks, chi2[tracks].argmax(1)] = False
         # If another hit could as well be the outlier, nobody knows where the track is.
         second, worst = np.sort(chi2[tracks])[:, -2:].T
-        saved = (second < TIE * worst) & (hits.used[tracks].sum(1) >= fewest[tracks])
+        saved = (second < TIE * worst) & (hits.used[tracks].sum(1) > A.shape[2])
         lost, tracks = tracks[~saved], tracks[saved]
         P[lost] = Py[lost] = hits.redundancy[lost] = hits.used[lost] = 0
         hits.residual[lost] = hits.pull[lost] = np.nan

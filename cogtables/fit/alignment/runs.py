@@ -15,6 +15,7 @@ from .checks import MIN_HITS
 from .sample import Sample
 
 MIN_TRACKS = 2 * MIN_HITS  # of a run, whose layers may each miss some
+RULE = "rule: after the first run, the layers' shifts change as little as they can"
 
 
 def align_runs(
@@ -37,10 +38,7 @@ def align_runs(
             first, known = layers, sample.active
         found[number] = replace(layers, shift=_in_frame(sample, layers, first.shift, known))
 
-    parts, notes = (
-        [],
-        ["rule: after the first run, the layers' shifts change as little as they can"],
-    )
+    parts, notes = [], [RULE]
     for number in np.flatnonzero(sizes):
         name, nearest = names[number], min(found, key=lambda each: abs(each - number))
         parts.append(replace(found[nearest], run=name))
