@@ -53,8 +53,9 @@ class Draw:
     def _thinned(self, hits: Hits, numbers: Any, names: list[str], layer: Any) -> tuple[Hits, Any]:
         counts = np.array([self._counts[name] for name in names])
         share = np.maximum(self._size / max(1, self._counts.total()), self._fewest / counts)
-        # Single hits are not worth a copy that keeps most of them.
-        if (share >= (1 if self._whole_tracks else 2 / 3)).all():
+        if not self._whole_tracks:  # single hits are not worth a copy that keeps most of them
+            share[share > 2 / 3] = 1
+        if (share >= 1).all():
             return hits, numbers
         kept = np.empty(len(hits), bool)
         for start in range(0, len(hits), ROWS_AT_ONCE):
