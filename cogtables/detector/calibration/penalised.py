@@ -78,6 +78,8 @@ def curvature(information: Array, penalty: Array, tried: list[tuple[Array, Array
 
 def newton_step(gradient: Array, H: Array, limits: Array) -> Array:
     """The step s within the limits that maximises gradient·s − sᵀ·H·s/2."""
+    if np.array_equal(step := np.linalg.solve(H, gradient), step.clip(*limits)):
+        return step
     from scipy.optimize import lsq_linear  # slow to import, and a fit with a response needs none
 
     root = np.linalg.cholesky(H)

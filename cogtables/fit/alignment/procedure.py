@@ -100,10 +100,10 @@ def align_sample(sample: Sample, runs: list[str], findings: Findings) -> Layers:
     checks.require_hits(sample)
     zeros, pitch2 = np.zeros(len(sample.layers)), np.nan_to_num(sample.pitch) ** 2
     estimate = Estimate(zeros, zeros, pitch2, float(sample.scattering_given), np.array([zeros] * 2))
-    estimate, equations, rotations = _coarse(sample, estimate, turning=False)
-    if sample.views.count == 2:
+    if sample.small_angles.any():
+        estimate, equations, _ = _coarse(sample, estimate, turning=False)
         stereo.require_right_signs(sample, estimate, equations)
-        estimate, _, rotations = _coarse(sample, estimate, turning=True)
+    estimate, _, rotations = _coarse(sample, estimate, turning=sample.views.count == 2)
     estimate, equations, gain = _refine(sample, estimate, rotations)
     while (layer := _worse_layer(sample, estimate, equations)) is not None:
         estimate = replace(estimate, apart=(*estimate.apart, layer))

@@ -22,16 +22,14 @@ def require_right_signs(sample: Sample, estimate: Estimate, equations: Equations
 
     Ask before any is turned: later, the others and the scale of y take up part of the mistake.
     """
-    if (angles := sample.small_angles).any():
-        M, m = rotation_equations(sample, estimate, equations)
-        error = (np.diag(M).clip(0) + 1) ** -0.5
-        layer = np.argmax(abs(m) * error)
-        turn = abs(m) * error**2 - CHANCE * error * np.nanstd(equations.hits.pull)
-        if turn[layer] > max(abs(angles).max(), FIRST_ROTATION):
-            raise InputError(
-                f"cannot align {sample.layers.describe(layer)}: it seems to be turned by as much "
-                "as the stereo angles. Is the sign of its stereo wrong?"
-            )
+    M, m = rotation_equations(sample, estimate, equations)
+    error = (np.diag(M).clip(0) + 1) ** -0.5
+    turn = abs(m) * error**2 - CHANCE * error * np.nanstd(equations.hits.pull)
+    if turn[layer := np.argmax(abs(m) * error)] > max(*abs(sample.small_angles), FIRST_ROTATION):
+        raise InputError(
+            f"cannot align {sample.layers.describe(layer)}: it seems to be turned by as much as "
+            "the stereo angles. Is the sign of its stereo wrong?"
+        )
 
 
 def scale_of_y(
