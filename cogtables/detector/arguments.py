@@ -10,6 +10,7 @@ from .clusters import MAX_STRIPS, Clusters, gather
 from .jagged import PLACING, flattened, numbers
 from .labels import as_labels, distinct, is_constant, is_given
 from .reading import LABELS, LENGTHS, LEVELS, READINGS, SIGMAS
+from .smear_law import LAW
 
 # Each group of arguments shares a unit, which the first that has one sets.
 SAME_UNIT = (("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS), LENGTHS)
@@ -19,6 +20,7 @@ MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track", "file")
 def settled(given: dict[str, Any]) -> dict[str, Any]:
     """The fields of `Hits`: its columns, and its clusters and units, which may be None."""
     clusters, unit, z_unit = given.pop("clusters"), given.pop("unit"), given.pop("z_unit")
+    law = given.pop("smear_law")
     units = {
         "unit": unit or unit_name(*(given[name] for name in LENGTHS)),
         "z_unit": z_unit or unit_name(given["z"]),
@@ -32,7 +34,9 @@ def settled(given: dict[str, Any]) -> dict[str, Any]:
     if clusters is not None:
         columns, clusters = _with_triple(columns, clusters)
     columns.setdefault("track", np.broadcast_to(0, columns["center"].shape))
-    return {"file": None} | columns | units | {"clusters": clusters}
+    if law is not None and (getattr(law, "dtype", 0) != LAW or len(law) != len(columns["center"])):
+        raise InputError("smear_law must be None, or what layers gave to these very hits")
+    return {"file": None} | columns | units | {"clusters": clusters, "smear_law": law}
 
 
 def _require_one_form(given: dict[str, Any]) -> None:

@@ -76,6 +76,7 @@ class Hits:
     reading: InitVar[Any] = None
     cluster: InitVar[Any] = None
     clusters: Any = None
+    smear_law: Any = None
     unit: Any = ""
     z_unit: Any = ""
 

@@ -18,6 +18,7 @@ from .hits import Hits, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
 from .matching import rows_of
 from .planes import Planes, describe, find_planes
+from .smear_law import LAW, TERMS
 
 FORMAT_VERSION = 2
 KEYS = ("layer", "run")
@@ -52,7 +53,10 @@ COLUMNS = {
     "rotation": Column("deg", adds="stereo"),
     "scattering": Column("slope", replaces="scattering", least=0),
     "smear": Column("pitch", replaces="smear", least=0),
-}
+    "thickness": Column("pitch", replaces="thickness", least=0, since=2),
+    "lorentz": Column(replaces="lorentz", since=2),
+    "saturation": Column(replaces="saturation", least=0, since=2),
+} | {name: Column(least=-np.inf if "_" in name else 0, since=2) for name in LAW.names or ()}
 CORRECTIONS = tuple(name for name in COLUMNS if name not in PLACE)
 
 
@@ -75,6 +79,19 @@ class Layers:
     rotation: Any = np.nan
     scattering: Any = np.nan
     smear: Any = np.nan
+    thickness: Any = np.nan
+    lorentz: Any = np.nan
+    saturation: Any = np.nan
+    charge: Any = np.nan
+    core: Any = np.nan
+    core_width: Any = np.nan
+    core_charge: Any = np.nan
+    tail: Any = np.nan
+    tail_width: Any = np.nan
+    tail_charge: Any = np.nan
+    odds: Any = np.nan
+    odds_width: Any = np.nan
+    odds_charge: Any = np.nan
     units: Any = None
     notes: tuple[str, ...] = ()
 
@@ -102,6 +119,9 @@ class Layers:
             if (wrong := np.isinf(column) | (column < meaning.least)).any():
                 row = wrong.argmax()
                 raise InputError(f"{self.describe(row)} cannot have a {name} of {column[row]}")
+        for name in TERMS:
+            if (alone := (np.nan_to_num(getattr(self, name)) != 0) & ~(self.charge > 0)).any():
+                raise InputError(f"{self.describe(alone.argmax())} has a {name}, but no charge")
 
     def __len__(self) -> int:
         return len(self.layer)
@@ -229,6 +249,11 @@ def corrected(hits: Hits, corrections: Mapping[str, Array], plane: Any) -> Hits:
         elif meaning.replaces and not missing.all():
             column = np.where(missing.take(plane), getattr(hits, meaning.replaces), values[plane])
             object.__setattr__(hits, meaning.replaces, column)
+    if not np.isnan(corrections.get("charge", np.nan)).all():
+        law = np.column_stack(
+            [corrections["charge"], *(np.nan_to_num(corrections[x]) for x in TERMS)]
+        )
+        object.__setattr__(hits, "smear_law", law.take(plane, 0).view(LAW)[:, 0])
     return hits
 
 

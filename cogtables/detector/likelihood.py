@@ -11,11 +11,12 @@ from ..arrays import Array
 from ..errors import InputError, InputTypeError
 from ..files.output import PathLike
 from ..kernel import fitter
-from ..kernel.sensor import HIT_ROW, READINGS
 from ..table.table import Table
-from .findings import warned
+from .findings import Findings, warned
+from .folding import centres, cores, hit_rows, response_layers
 from .hits import Hits, defects, numbers
 from .response import Response
+from .slopes import slopes_of, tangents
 from .tables import fitting_table, make_sensor
 from .telescope import Telescope
 
@@ -30,6 +31,9 @@ class HitLikelihood:
     and the sum of the readings, times the chance that each suppressed neighbour stays below the
     threshold. Positions are in the unit of the hits' pitch, and their last axis runs over the hits.
     A hit without a seed reading, or with a charge or σ that is not positive, gives NaN.
+
+    Where the response depends on the angle, `slope` is each track's along the hit's own coordinate.
+    By default it comes from a straight line through the hits of each track.
     """
 
     def __init__(
@@ -40,6 +44,7 @@ class HitLikelihood:
         table: Table | PathLike = "gaussian",
         estimator: str = "xg2",
         outliers: float = 0.01,
+        slope: ArrayLike | None = None,
     ) -> None:
         if not (isinstance(hits, Hits) and isinstance(response, Response)):
             given = f"{type(hits).__name__} and {type(response).__name__}"
@@ -49,9 +54,10 @@ class HitLikelihood:
             telescope = Telescope.of_clusters(hits, findings)
         self.hits = hits = telescope.hits
         sound = ~defects(replace(hits, z=0, scattering=0, stereo=0)).any(0)
-        self.rows = hit_rows(telescope, hits, telescope.plane, response, sound)
-        self._pitch = np.where(sound, hits.pitch, np.nan)
-        self._centre = hits.offset + self._pitch * hits.strip
+        layer = response_layers(telescope.planes, telescope.plane, response, sound)
+        self.rows = hit_rows(hits, layer, response, sound, lambda: _slopes(hits, slope))
+        self._pitch = np.where(np.isnan(self.rows["center"]), np.nan, hits.pitch)
+        self._centre = hits.offset + self._pitch * (hits.strip + centres(self.rows))
 
     def __getitem__(self, index: Any) -> "HitLikelihood":
         """The likelihood of some of the hits, such as those of one track."""
@@ -94,7 +100,8 @@ class HitLikelihood:
         spread = self._for_each("variance", np.inf if variance is None else variance)
         if (spread < 0).any():
             raise InputError(f"variance must not be negative, as {spread[spread < 0][0]:g} is")
-        smear, square = self.hits.smear**2, self._pitch**2
+        square = self._pitch**2
+        smear = self.hits.smear**2 + square * cores(self.rows)
         impact = (centre - self._centre) / self._pitch
         step = fitter.step(self.sensor, self.rows, impact, (spread + smear) / square)
 
@@ -123,22 +130,13 @@ class HitLikelihood:
         return value.T.reshape(impact.shape), slope, outside
 
 
-def hit_rows(telescope: Telescope, hits: Hits, plane: Any, response: Response, used: Any) -> Any:
-    """Some of a telescope's hits, which lie in these planes, as the kernel takes them.
-
-    Those that are not `used` lose their seed reading.
-    """
-    rows, planes = np.empty(len(hits), HIT_ROW), telescope.planes
-    for name in READINGS:
-        rows[name] = getattr(hits, name)
-    if not used.all():
-        rows["center"][~used] = np.nan
-    if len(response.layers) > 1:
-        # A plane without strips, which only scatters, needs no response.
-        label, number = planes.label.take(plane), np.zeros(len(planes.names))
-        for each in np.flatnonzero(np.bincount(label, used)):
-            number[each] = response.number(planes.names[each])
-        rows["layer"] = number.take(label)
-    else:
-        rows["layer"] = 0
-    return rows
+def _slopes(hits: Hits, given: ArrayLike | None) -> Array:
+    """Toward the higher strips."""
+    if given is not None:
+        if (slope := numbers("slope", given)).shape not in ((), (len(hits),)):
+            raise InputError(f"slope has shape {slope.shape}: give one value, or {len(hits)}")
+        return tangents(hits, np.where(np.isfinite(slope), slope, np.nan))
+    slope = slopes_of(Telescope.of(hits, Findings(), limits=False), slice(None))
+    if len(hits) and np.isnan(slope).all():
+        raise InputError("the response depends on the angle: give slope, or hits of whole tracks")
+    return slope

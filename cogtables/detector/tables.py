@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, InputTypeError, suggest
 from ..files.output import PathLike
+from ..kernel.folds import integral
 from ..kernel.sensor import Arrays, Box, Sensor
 from ..noise import Gaussian, Law, Mixture
 from ..noise.law import number
@@ -54,6 +55,7 @@ def make_sensor(table: Table, estimator: str, response: Response, outliers: floa
         max(map(_spread, table.noise.laws)),
         estimator,
         response.fractions,
+        integral(response.shapes.T).T,
         number("outliers", outliers, 0, 0.5),
     )
 

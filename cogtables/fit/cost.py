@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..detector.findings import Finding, warned
+from ..detector.folding import centres, cores
 from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
 from ..detector.telescope import Telescope
@@ -38,7 +39,7 @@ class TrackCost:
         self, likelihood: HitLikelihood, model: Model = "line", origin: float = 0.0
     ) -> None:
         hits = replace(likelihood.hits, z=likelihood.hits.z - origin) if origin else likelihood.hits
-        if (hits.scattering > 0).any() or (hits.smear > 0).any():
+        if (hits.scattering > 0).any() or (hits.smear > 0).any() or np.any(cores(likelihood.rows)):
             raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
         with warned() as findings:
             telescope = Telescope.of(
@@ -53,6 +54,7 @@ class TrackCost:
             self._design = (batch.design * batch.pitch[:, None])[batch.used]
             given, (course, _) = likelihood.rows.copy(), make_course(telescope, track_model, batch)
             given["center"][~batch.used] = np.nan
+            course = course._replace(origin=course.origin + np.where(batch.used, centres(given), 0))
             (fitted,), _ = fitter.fit(likelihood.sensor, given, course, [NEAREST_MAXIMUM], False)
             status[0] = STATUSES[int(fitted["status"])]
             batch.explain(status)

@@ -1,25 +1,27 @@
 """The likelihood fit of many tracks. docs/tracks.md gives the method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..detector.calibration import calibrate_telescope
 from ..detector.findings import warned
+from ..detector.folding import centres, hit_rows, response_layers
 from ..detector.geometry import Model, parameter_names
 from ..detector.grouping import HITS_AT_ONCE
 from ..detector.hits import Hits, unread
 from ..detector.layers import Layers
-from ..detector.likelihood import hit_rows
 from ..detector.response import Response
+from ..detector.slopes import track_slopes
 from ..detector.tables import fitting_table, make_sensor
 from ..detector.telescope import Telescope
 from ..errors import InputTypeError, require_known
 from ..files.output import PathLike
 from ..files.progress import Progress
 from ..kernel import fitter
-from ..kernel.sensor import HIGHEST_MAXIMUM, MEAN, NEAREST_MAXIMUM, STATUSES, Sensor
+from ..kernel.sensor import HIGHEST_MAXIMUM, HIT_ROW, MEAN, NEAREST_MAXIMUM, STATUSES, Sensor
 from ..kernel.threads import share
 from ..table.table import Table
 from .checks import complaints, none_fitted
@@ -63,7 +65,8 @@ def fit_tracks(
         table = fitting_table(table, estimator)
         telescope = Telescope.of(hits, findings, layers, matrix=not isinstance(model, str))
         parameter_names(model, len(hits))  # refuses a wrong model before the calibration
-        response = calibrate_telescope(telescope, findings) if response is None else response
+        if response is None:
+            response = calibrate_telescope(telescope, findings, model)
         tracks, samples = fit_telescope(
             telescope, response, table, model, estimator, estimate, outliers, residuals, progress
         )
@@ -124,9 +127,9 @@ class _Job:
         """Fit some tracks, and return about `checked` of their hits for the fit to check itself."""
         telescope = self.telescope
         batch = make_batch(telescope, self.model, *telescope.tracks.rows(part, telescope.hits.z))
+        batch, rows = self._with_rows(batch)
         course, own = make_course(telescope, self.model, batch)
-        rows = hit_rows(telescope, batch.hits, batch.plane, self.response, batch.used)
-        kinds = self._kinds(batch, np.diff(course.edges) > np.diff(batch.edges))
+        kinds = self._kinds(batch, rows, np.diff(course.edges) > np.diff(batch.edges))
         rows, afresh = among(own, len(course.origin), rows, np.nan), bool(self.tracks.residuals)
         fitted, found = fitter.fit(self.sensor, rows, course, kinds, afresh)
         self._store(part, fitted, batch)
@@ -141,12 +144,26 @@ class _Job:
         residuals = _residuals(batch, found[own][: batch.edges[count]])
         return draw(telescope, self.model, batch, count, residuals)
 
-    def _kinds(self, batch: Batch, crosses_material: Any) -> Any:
+    def _with_rows(self, batch: Batch) -> tuple[Batch, Any]:
+        """The batch's rows for the kernel, and the batch with its origins at their centres."""
+        telescope, hits, curved = self.telescope, batch.hits, self.model.terms != 2
+        slopes = partial(track_slopes, telescope, hits, batch.plane, batch.edges, curved)
+        layer = response_layers(telescope.planes, batch.plane, self.response, batch.used)
+        rows = hit_rows(hits, layer, self.response, batch.used, slopes)
+        if rows.dtype == HIT_ROW:
+            return batch, rows
+        used = ~np.isnan(rows["center"])
+        origin = np.where(used, batch.origin + centres(rows), 0)
+        return replace(batch, used=used, origin=origin), rows
+
+    def _kinds(self, batch: Batch, rows: Any, crosses_material: Any) -> Any:
         """Each track's estimate."""
         if self.estimate != "auto":
             return np.full(len(crosses_material), ESTIMATES[self.estimate])
         hits = batch.hits
         blurred = (hits.scattering > 0) | (hits.smear > 0)
+        if rows.dtype != HIT_ROW:
+            blurred |= (rows["width"] > 0) | (rows["core"] > 0)
         if not blurred.all():
             blurred |= unread(hits)[::2].any(0) & batch.used
         return np.where(crosses_material | (batch.count(blurred) > 0), MEAN, NEAREST_MAXIMUM)

@@ -167,6 +167,7 @@ static PyObject *lookup_single(PyObject *Py_UNUSED(module), PyObject *const *arg
 static PyMethodDef methods[] = {
     {"likelihood", likelihood, METH_VARARGS, NULL},
     {"step", step, METH_VARARGS, NULL},
+    {"fold", fold, METH_VARARGS, NULL},
     {"fit", fit, METH_VARARGS, NULL},
     {"assemble", assemble, METH_VARARGS, NULL},
     {"addresses", addresses, METH_O, NULL},

@@ -1,6 +1,6 @@
 """Likelihoods of hits and fits of tracks, in the compiled kernel or in its twin.
 
-Hits are rows of `HIT_ROW`, and positions are in pitches from the centre of the seed strip.
+Hits are rows of `HIT_ROW` or `FOLD_ROW`, and positions are in pitches from their centre strips.
 A hit that cannot be used gives NaN.
 """
 
@@ -11,10 +11,25 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimators import ESTIMATORS
-from . import INSTRUCTION_SETS, _binding
+from . import INSTRUCTION_SETS, _binding, chosen
+from .folds import FOLD_ROW
 from .sensor import RESIDUAL_ROW, STEP_ROW, Course, Sensor, track_row
 
+OWN_ROW = 128  # the constants at each end of an integral: see sharing.h
 _PACKED: WeakKeyDictionary[Sensor, tuple[Any, ...]] = WeakKeyDictionary()
+
+
+def fold(edges: Any, readings: Array, sigmas: Array, crossings: Any) -> Any:
+    """Rows of `FOLD_ROW` for the clusters between the `edges`, given rows of `CROSSING_ROW`."""
+    rows = np.zeros(len(crossings) * len(FOLD_ROW)).view(FOLD_ROW)
+    if len(rows) and chosen() == "numpy":
+        from .twin.fold import fold
+
+        fold(edges, readings, sigmas, crossings, rows)
+    elif len(rows):
+        strips = map(np.ascontiguousarray, (readings, sigmas))
+        _binding.fold(np.ascontiguousarray(edges, np.int64), *strips, crossings, rows)
+    return rows
 
 
 def likelihood(sensor: Sensor, hits: Any, impact: Array, slopes: bool) -> tuple[Array, Array, Any]:
@@ -48,6 +63,8 @@ def fit(sensor: Sensor, hits: Any, course: Course, kinds: Any, afresh: bool) -> 
     of its hits, so that no hit has any part in its own prediction.
     """
     _, views, d = course.kinks.shape
+    if hits.dtype == FOLD_ROW:
+        course = course._replace(smear=np.sqrt(course.smear**2 + np.fmax(hits["core"], 0)))
     kinds = np.asarray(kinds, np.uint8)
     tracks = _blank(len(kinds), track_row(d))
     tracks["outliers"] = tracks["outside"] = 0
@@ -80,7 +97,7 @@ def _packed(sensor: Sensor) -> tuple[Any, ...]:
             INSTRUCTION_SETS.index(sensor.kernel),
             list(ESTIMATORS).index(sensor.estimator),
             sensor.fractions.tobytes(),
-            len(sensor.fractions),
+            np.pad(sensor.integrals, [(0, 0), (OWN_ROW, OWN_ROW)], "edge").tobytes(),
             sensor.outliers,
             sensor.widths,
             sensor.spread,

@@ -16,6 +16,7 @@ READINGS = ("right", "center", "left", "sigma_right", "sigma_center", "sigma_lef
 MEAN, NEAREST_MAXIMUM, HIGHEST_MAXIMUM = range(3)
 STATUSES = ("ok", "ambiguous", "not_converged", "too_few_hits", "degenerate", "out_of_range")
 REACH = 1.5  # a response's nodes span ± this many pitches
+SHAPE_REACH, PER_PITCH = 3, 40  # those of its shape span ± this, and are so many to a pitch
 
 
 def doubles(*names: str) -> list[tuple[str, type]]:
@@ -65,7 +66,8 @@ class Sensor:
 
     `stand_in` is a Gaussian table for what `table` does not cover, with σ times `widths`. A normal
     law of σ times `spread` has tails that reach as far as any strip's noise.
-    `fractions` are a response's, and `outliers` is the share of hits that belong to no track.
+    `fractions` and the `integrals` of shapes are a response's, and `outliers` is the share of hits
+    that belong to no track.
     """
 
     table: Arrays
@@ -75,13 +77,14 @@ class Sensor:
     spread: float
     estimator: str
     fractions: Array
+    integrals: Array
     outliers: float
     kernel: str = field(default_factory=chosen)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine chooses its own kernel."""
         tables = self.table, self.stand_in, self.box, self.widths, self.spread
-        return Sensor, (*tables, self.estimator, self.fractions, self.outliers)
+        return Sensor, (*tables, self.estimator, self.fractions, self.integrals, self.outliers)
 
     @cached_property
     def lookups(self) -> tuple[dict[str, Lookup], dict[str, Lookup]]:

@@ -10,9 +10,7 @@ import pytest
 from cogtables.detector.calibration import penalised
 from cogtables.detector.calibration.cell_likelihood import CellLikelihood
 from cogtables.detector.calibration.cells import summarise
-from cogtables.detector.calibration.layer import fit_layer
 from cogtables.detector.calibration.sharing import Sharing
-from cogtables.detector.response import NODES
 from cogtables.errors import InputError, InputTypeError
 from cogtables.files.rows import read_columns
 from cogtables.fit import (
@@ -171,7 +169,7 @@ def test_a_loss_of_charge_between_the_strips_is_found():
         return NORMAL.share(u) * (0.9 + 0.1 * np.cos(2 * np.pi * u))
 
     clusters = simulate_clusters(Detector(lossy, 4.0), 20_000, random_state=1)[0]
-    centre, edge = np.interp([0, 0.5], NODES, fit_layer(clusters).charge)
+    centre, edge = calibrate(clusters).share(np.add.outer([-1, 0, 1], [0, 0.5])).sum(0)
     true = lossy(np.add.outer([-1, 0, 1], [0, 0.5])).sum(0)
     assert edge / centre == pytest.approx(true[1] / true[0], abs=0.02)
 

@@ -27,6 +27,7 @@ PROBED_HITS = 500
 INSPECTED_HITS = 20_000
 # Of the seed's reading: crosstalk gives the farther neighbour up to some 0.15.
 MAX_FAR_SHARE = 0.25
+MANY_WIDE = 0.08  # δ-rays alone make up to 3% of the clusters that wide
 ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
 UNSETTLED = "the calibration did not converge. Look at the response, or give a known one"
 
@@ -34,11 +35,12 @@ UNSETTLED = "the calibration did not converge. Look at the response, or give a k
 def doubts(clusters: Hits, found: LayerFit, gap: float) -> list[str]:
     """What each check says of one layer's response. `gap` is the distance between layers."""
     some = _some(clusters, INSPECTED_HITS)
+    narrow = not (found.traits["depth"] or found.traits["drift"])
     return [
         _narrow_beam(some),
         _binary_readings(clusters),
-        _pedestals_left_in(some),
-        _rough_response(clusters, Response(found.fractions[None]), gap),
+        _wider_than_three(some) if some.clusters is None else "",
+        _rough_response(clusters, Response(found.fractions[None]), gap) if narrow else "",
         "" if found.converged else UNSETTLED,
     ]
 
@@ -109,15 +111,18 @@ def _binary_readings(clusters: Hits) -> str:
     )
 
 
-def _pedestals_left_in(some: Hits) -> str:
-    """Whether the lower neighbour is never near zero, as it is for a particle at a strip's edge."""
+def _wider_than_three(some: Hits) -> str:
+    """Whether the lower neighbour is often high, which it is not for a track within two strips."""
     lower = np.minimum(some.right, some.left)
-    high = (lower > 5 * some.sigma_center) & (lower > MAX_FAR_SHARE * some.center)
-    if high.mean() < 0.99:
+    high = np.mean((lower > 3 * some.sigma_center) & (lower > MAX_FAR_SHARE * some.center))
+    if high < MANY_WIDE:
         return ""
+    advice = "give whole clusters, in the columns strip and reading"
+    if high < 0.99:
+        return f"{high:.0%} of the clusters are wider than three strips, as at an angle: {advice}"
     return (
         f"hardly any neighbour reads less than {np.quantile(lower, 0.01):.3g}. Are the pedestals "
-        "subtracted? If not, the tracks are less precise than they could be"
+        f"subtracted? If they are, the clusters are wider than three strips: {advice}"
     )
 
 
@@ -127,7 +132,7 @@ def _rough_response(clusters: Hits, response: Response, gap: float) -> str:
     N impact points are even only to 1/√(12·N) pitch, and the response's ε is no better.
     """
     own_error = 1 / np.sqrt(12 * len(clusters))
-    some = replace(_some(clusters, PROBED_HITS), layer="")
+    some = replace(_some(clusters, PROBED_HITS), layer="", thickness=np.nan, smear_law=None)
     pitch = abs(some.pitch)
     hit_error = HitLikelihood(replace(some, smear=0.0), response).best()[1] / pitch
     # A kink moves a hit by scattering·gap/2 from the line through its neighbours.

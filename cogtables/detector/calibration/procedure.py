@@ -5,40 +5,93 @@ as the η method does, would sort the noise along with them, and tilt r where it
 noise and the threshold are part of the model instead.
 """
 
+from typing import Any
+
 import numpy as np
 
+from ...arrays import Array
 from ..findings import Finding, Findings, warned
-from ..hits import Hits
+from ..geometry import Model
+from ..hits import Hits, check_hits
+from ..labels import is_constant
+from ..layers import Layers
 from ..response import Response
+from ..slopes import slopes_of, tangents
+from ..smear_law import LAW
 from ..telescope import Telescope
 from .doubts import doubts, layer_gap
-from .layer import fit_layer
-from .selection import rows_by_layer, usable
+from .inclined import first_widths, fit_inclined
+from .layer import LayerFit, fit_layer
+from .selection import rows_by_layer, sample, usable
+
+# So many of a layer's clusters are searched for a width that grows with the slope.
+SLOPED_CLUSTERS = 12_000
+# Slopes that move a track by fewer pitches over the telescope change no sensor's width.
+LEAST_FAN = 10.0
 
 
-def calibrate(hits: Hits) -> Response:
+def calibrate(hits: Hits, layers: Layers | None = None) -> Response:
     """Fit a response to the readings and σ of the hits, one for each layer that they name.
 
-    The particles must fall evenly across a strip, and the seed must be the highest strip.
-    Neighbours may be zero-suppressed or dead. It warns if the beam is too narrow, if the readings
-    are binary, or if the clusters are so few that the response's own error matters.
+    The particles must fall evenly across a strip. Strips may be zero-suppressed, dead or clipped.
+    If the hits make tracks, it learns how the clusters widen with their angle. It warns if the beam
+    is too narrow, if the readings are binary, or if the clusters are so few that the response's own
+    error matters. With `layers`, the response also keeps their smear law, as C programs need it.
     """
     with warned() as findings:
-        return calibrate_telescope(Telescope.of_clusters(hits, findings), findings)
+        return calibrate_telescope(telescope_for(hits, findings, layers), findings)
 
 
-def calibrate_telescope(telescope: Telescope, findings: Findings) -> Response:
-    fractions, texts, used, gap = {}, [], 0, layer_gap(telescope.hits)
+def telescope_for(hits: Hits, findings: Findings, layers: Layers | None = None) -> Telescope:
+    """With tracks, unless these are mere clusters."""
+    check_hits(hits)
+    if layers is None and (is_constant(hits.z) or is_constant(hits.strip)):
+        return Telescope.of_clusters(hits, findings)
+    return Telescope.of(hits, findings, layers)
+
+
+def calibrate_telescope(
+    telescope: Telescope, findings: Findings, model: Model = "line"
+) -> Response:
+    found, texts, used, gap = {}, [], 0, layer_gap(telescope.hits)
+    curved = not isinstance(model, str) or model != "line"
     for layer, rows in rows_by_layer(telescope):
-        clusters = usable(telescope.corrected(rows), layer)
-        found = fit_layer(clusters)
-        fractions[layer] = found.fractions
-        used += len(clusters)
-        texts.append(doubts(clusters, found, gap))
+        rows = rows[usable(telescope.corrected(rows), layer)]
+        clusters, some = telescope.corrected(rows), sample(np.arange(len(rows)), SLOPED_CLUSTERS)
+        slope = _fanned(slopes_of(telescope, rows[some], curved), telescope, clusters)
+        found[layer] = _fit(clusters, some, slope)
+        used += len(rows)
+        texts.append(doubts(clusters, found[layer], gap))
     for of_one_check in zip(*texts, strict=True):
-        findings.add(_finding(dict(zip(fractions, of_one_check, strict=True))))
+        findings.add(_finding(dict(zip(found, of_one_check, strict=True))))
+    fractions, shapes, traits = (
+        np.array([getattr(each, name) for each in found.values()])
+        for name in ("fractions", "shape", "traits")
+    )
     description = f"calibrated from {used} of {len(telescope.hits)} clusters"
-    return Response(np.array(list(fractions.values())), tuple(fractions), description)
+    return Response(fractions, tuple(found), description, shapes, traits)
+
+
+def _fanned(slope: Array, telescope: Telescope, clusters: Hits) -> Array:
+    """The slopes, or their median for all if they differ by little more than their errors."""
+    if np.isnan(slope).all():
+        return slope
+    low, middle, high = np.nanquantile(slope, [0.05, 0.5, 0.95])
+    length = np.ptp(telescope.planes.z[telescope.planes.placed])
+    least = tangents(clusters, LEAST_FAN * clusters.pitch / length)
+    return slope if high - low > np.median(least) else np.full_like(slope, middle)
+
+
+def _fit(clusters: Hits, some: Any, slope: Array) -> LayerFit:
+    """One layer's response. The slopes are those of `some` of its clusters."""
+    if widths := first_widths(clusters[some], slope):
+        found = fit_inclined(clusters[some], slope, widths)
+    else:
+        found = fit_layer(clusters)
+    if clusters.smear_law is not None and (known := clusters.smear_law["charge"] > 0).any():
+        for name in LAW.names or ():
+            found.traits[name] = np.median(clusters.smear_law[name][known])
+    return found
 
 
 def _finding(texts: dict[str, str]) -> Finding | None:

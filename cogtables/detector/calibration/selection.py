@@ -32,8 +32,8 @@ def sample(values: Any, size: int = SAMPLE) -> Any:
     return values[..., np.random.default_rng(0).integers(count, size=size)]
 
 
-def usable(hits: Hits, layer: str) -> Hits:
-    """The clusters that have three live strips and a charge above 3σ.
+def usable(hits: Hits, layer: str) -> Any:
+    """The rows of the clusters that have three live strips and a charge above 3σ.
 
     Beside a dead strip the seed may be far from the particle. Among three live strips the impact
     points are even, so leaving the others out biases nothing.
@@ -64,4 +64,4 @@ def usable(hits: Hits, layer: str) -> Hits:
             f"cannot calibrate a response: {where} {lower} of {count} clusters whose center "
             "is not the highest reading. Are the columns mixed up?"
         )
-    return hits if good.all() else hits[np.flatnonzero(good)]
+    return np.flatnonzero(good)

@@ -17,6 +17,29 @@ typedef struct {
 } hit_row;
 
 typedef struct {
+    hit_row hit;
+    cog_form form;
+} fold_row;
+
+/* Rows of either kind. */
+typedef struct {
+    const char *first;
+    size_t size;
+} hit_rows;
+
+static hit_rows rows_from(hit_rows rows, size_t i) {
+    return (hit_rows){rows.first + i * rows.size, rows.size};
+}
+
+/* The cluster of the first of some rows. Returns 0 if it cannot be used. */
+static int take_cluster(cog_cluster *c, const cog_sensor *sensor, hit_rows rows) {
+    const hit_row *hit = (const void *)rows.first;
+    const cog_form *form = rows.size == sizeof(fold_row) ? &((const fold_row *)hit)->form : NULL;
+    return !isnan(hit->layer) &&
+           cog_take_hit(c, sensor, (size_t)hit->layer, &hit->readings, form) == COG_HIT_OK;
+}
+
+typedef struct {
     double origin, smear; /* in pitches: the centre of the seed strip, and an RMS */
 } place_row;
 
@@ -36,20 +59,19 @@ typedef struct {
 #define SAME_CHI2 1e-3 /* two climbs that end this near have found one maximum */
 
 /* Make the hits' profiles. Returns how many hits there are. */
-static size_t take_hits(track *t, const hit_row *hits, const place_row *places, residual_row *out) {
+static size_t take_hits(track *t, hit_rows hits, const place_row *places, residual_row *out) {
     size_t used = 0;
     for (size_t i = 0; i < t->count; i++) {
         layer *at = &t->layers[i];
         at->origin = places[i].origin;
         at->smear = places[i].smear * places[i].smear;
         at->now = (place){0};
-        at->used = cog_make_cluster(&at->cluster, t->sensor, (size_t)hits[i].layer,
-                                    &hits[i].readings) == COG_HIT_OK &&
+        at->used = take_cluster(&at->cluster, t->sensor, rows_from(hits, i)) &&
                    cog_make_profile(&at->profile, &at->cluster) == COG_HIT_OK;
         out[i] = (residual_row){{NAN, NAN}, {NAN, NAN}, NAN};
         if (!at->used) continue;
-        at->summit = cog_summit(&at->profile) + cog_floor(t->sensor);
-        out[i].own = (normal){at->profile.own.mean, at->profile.own.variance + at->smear};
+        at->summit = cog_peak(&at->profile, t->sensor);
+        out[i].own = (normal){at->profile.own.mean, cog_own_variance(&at->profile) + at->smear};
         used++;
     }
     return used;
@@ -137,7 +159,7 @@ static void predict_afresh(track *t, residual_row *out) {
 }
 
 /* `out` comes filled with NaN, but for its counts. The design and the kinks are used up. */
-static status fit_track(track *t, const hit_row *hits, const place_row *places, estimate_kind kind,
+static status fit_track(track *t, hit_rows hits, const place_row *places, estimate_kind kind,
                         int afresh, track_row *out, residual_row *residuals) {
     size_t d = t->d, used = take_hits(t, hits, places, residuals);
     double r[d][d + 1];

@@ -20,11 +20,16 @@ static void evaluate(const layer *at, place *p) {
     double delta = DIFFERENCE * at->profile.step, value[COG_PADDING];
     cog_row_of_nodes row = {3, p->position - at->origin - delta, delta};
     p->outside = cog_log_density_on(&at->cluster, &row, value) > 0;
+    const cog_sensor *sensor = at->cluster.sensor;
+    for (int j = 0; j < 3 && at->profile.odds > 0; j++) {
+        double inliers = 1 - sensor->outliers, impact = row.first + j * delta;
+        value[j] =
+            log(cog_with_tail(&at->profile, impact, inliers * exp(value[j])) / inliers + 1e-300);
+    }
     double slope = (value[2] - value[0]) / (2 * delta);
     double bend = (2 * value[1] - value[0] - value[2]) / (delta * delta);
 
     /* The outliers' term dilutes both by the chance that the hit is no outlier. */
-    const cog_sensor *sensor = at->cluster.sensor;
     double signal = (1 - sensor->outliers) * exp(value[1]), whole = signal + cog_floor(sensor);
     double chance = signal / whole;
     p->value = log(whole / at->summit);
@@ -39,7 +44,9 @@ static void glance(const layer *at, place *p) {
         evaluate(at, p);
         return;
     }
-    p->value = log((at->profile.height * exp(level) + cog_floor(at->cluster.sensor)) / at->summit);
+    double signal =
+        cog_with_tail(&at->profile, p->position - at->origin, at->profile.height * exp(level));
+    p->value = log((signal + cog_floor(at->cluster.sensor)) / at->summit);
     p->outside = 0;
 }
 

@@ -17,8 +17,8 @@ static void start_with_own(track *t) {
         at->measured = (information){0, 0};
         at->outlier = at->aside;
         if (at->used && !at->aside)
-            at->measured =
-                weigh(at, (cog_measurement){at->profile.own.mean, at->profile.own.variance, 0});
+            at->measured = weigh(
+                at, (cog_measurement){at->profile.own.mean, cog_own_variance(&at->profile), 0});
     }
     smooth(t);
 }
@@ -27,7 +27,8 @@ static void start_with_own(track *t) {
 static double outlier_odds(const track *t, const layer *at) {
     const cog_moments *own = &at->profile.own;
     if (!at->used || at->aside || at->others.variance >= OPEN) return -INFINITY;
-    double s = at->others.variance + at->smear, precision = 1 / (s + own->variance);
+    double s = at->others.variance + at->smear,
+           precision = 1 / (s + cog_own_variance(&at->profile));
     double residual = at->origin + own->mean - at->others.mean;
     double signal = at->profile.height * own->area * sqrt(cog_outlier_spread(s) * precision);
     return log(t->sensor->outliers / (signal + 1e-300)) + residual * residual * precision / 2;

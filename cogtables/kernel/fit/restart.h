@@ -16,8 +16,10 @@ static void tabulate(track *t) {
     for (layer *at = t->layers; at < t->layers + t->count; at++) {
         if (!at->used) continue;
         const cog_profile *p = &at->profile;
-        for (size_t j = 0; j < p->nodes; j++)
-            at->relative[j] = (p->height * exp(p->level[j]) + cog_floor(t->sensor)) / at->summit;
+        for (size_t j = 0; j < p->nodes; j++) {
+            double signal = cog_with_tail(p, p->first + p->step * j, p->height * exp(p->level[j]));
+            at->relative[j] = (signal + cog_floor(t->sensor)) / at->summit;
+        }
     }
 }
 

@@ -11,9 +11,10 @@ from scipy.special import log_ndtr
 from ...arrays import Array
 from ...estimators import ESTIMATORS
 from .. import QUANTITIES, Lookup
+from ..folds import own_fractions
 from ..sensor import READINGS, Arrays, Box, Sensor, fractions_at
 
-REACH, DEAD_REACH, FADE = 1.0, 1.3, 0.1
+REACH, DEAD_REACH, LONG_TRACK, FADE = 1.0, 1.3, 2.0, 0.1
 OUTLIER_STRIPS = 10.0
 LEAST_FRACTION = 1e-12
 DIFFERENCE = 1e-6  # pitches: the slopes are differences, which share no algebra with the kernel's
@@ -32,9 +33,15 @@ def floor(sensor: Sensor) -> float:
     return max(sensor.outliers / OUTLIER_STRIPS, 1e-300)
 
 
+def form(hits: Any, name: str) -> Array:
+    """A column that only folded rows have, and that is 0 for others."""
+    return hits[name] if name in hits.dtype.names else np.zeros(hits.shape)
+
+
 def reach(hits: Any) -> tuple[Array, Array]:
     """The impact points between which a particle can make each seed."""
-    left, right = (np.where(np.isnan(hits[side]), DEAD_REACH, REACH) for side in ("left", "right"))
+    far = [np.isnan(hits[side]) | (form(hits, "width") > LONG_TRACK) for side in ("left", "right")]
+    left, right = np.where(far, DEAD_REACH, REACH)
     return -left, right
 
 
@@ -54,11 +61,14 @@ class Clusters(NamedTuple):
     suppressed: Any
     signals: Array
     fade: Array  # a logarithm
+    both: Any  # whether the track reaches into both sides
 
     def cases(self, estimator: str) -> dict[str, Any]:
         """The hits that each estimator serves. Those with no neighbour have none."""
         right, _, left = self.read[..., 0]
-        return {estimator: right & left, "xg2r": right & ~left, "xg2l": left & ~right}
+        three = self.both | (estimator == "xg3")
+        one_sided = {"xg2r": right & ~left, "xg2l": left & ~right}
+        return {"xg2": right & left & ~three, "xg3": right & left & three} | one_sided
 
 
 def _clusters(sensor: Sensor, hits: Any, impact: Array) -> Clusters:
@@ -75,11 +85,19 @@ def _clusters(sensor: Sensor, hits: Any, impact: Array) -> Clusters:
     for layer in np.unique(hits["layer"]):
         rows = hits["layer"] == layer
         r[:, rows] = fractions_at(sensor.fractions[int(layer)], impact[rows])
+        if len(wide := np.flatnonzero(rows & (form(hits, "width") > 0))):
+            own = own_fractions(
+                sensor.integrals[int(layer)], hits["width"][wide], hits["block"][wide]
+            )
+            for row, fractions in zip(wide, own.swapaxes(0, 1), strict=True):
+                r[:, row] = fractions_at(fractions, impact[row])
     signals = r * y.sum(0) / np.where(read.all(0), 1, (read * r).sum(0) + LEAST_FRACTION)
 
     low, high = reach(hits[:, None])
     beyond = (np.maximum(low - impact, impact - high) / FADE).clip(0, 1e7)
-    return Clusters(y, sigma, threshold, read, suppressed, signals, -(beyond**3))
+    return Clusters(
+        y, sigma, threshold, read, suppressed, signals, -(beyond**3), form(hits, "both") > 0
+    )
 
 
 @np.errstate(all="ignore")
@@ -89,10 +107,11 @@ def log_density(sensor: Sensor, hits: Any, impact: Array) -> tuple[Array, Any]:
     for name, rows in c.cases(sensor.estimator).items():
         if rows.any():
             x = ESTIMATORS[name](*c.y[:, rows])
-            density, outside[rows] = _log_table(
+            density, outside[rows], raised = _log_table(
                 sensor, name, x, c.signals[:, rows], c.sigma[:, rows]
             )
             value[rows] += density
+            outside[rows] |= raised & (form(hits, "width")[rows] == 0)
     for strip, name in (0, "right"), (2, "left"):
         rows = c.suppressed[strip, :, 0]
         z = ((c.threshold - c.signals[strip]) / c.sigma[strip])[rows, :, None]
@@ -114,7 +133,7 @@ def rough_density(sensor: Sensor, hits: Any, impact: Array) -> Array:
 
     # xg2 leaves out the lower neighbour, which must then stay below the higher one.
     lower = np.array([x <= 0, np.zeros_like(x, bool), x > 0])
-    lower &= c.read.all(0) & (sensor.estimator == "xg2")
+    lower &= c.cases(sensor.estimator)["xg2"][:, None]
     limit = np.where(lower, abs(np.maximum(c.y[0], c.y[2])), c.threshold)
     excess = (c.signals - limit).clip(0) / np.where(lower, np.hypot(sigma[0], sigma[2]), sigma)
     chi2 = np.where(lower | c.suppressed, excess**2, 0).sum(0)
@@ -127,8 +146,8 @@ def rough_density(sensor: Sensor, hits: Any, impact: Array) -> Array:
 
 def _log_table(
     sensor: Sensor, estimator: str, x: Array, signals: Array, sigma: Array
-) -> tuple[Array, Any]:
-    """The table's log density, blended with the stand-in's, and which hits needed that."""
+) -> tuple[Array, Any, Any]:
+    """The table's log density with the stand-in's, which hits needed that, and which a raised σ."""
     own, stand_in = sensor.lookups
     raised = _raise_quieter(sensor.table, estimator, sigma)
     value = _look_up(own.get(estimator), x, signals, raised)
@@ -139,7 +158,7 @@ def _log_table(
         )
         other = _look_up(stand_in[estimator], x, signals, normal)
         value = other + np.where(weight > 0, weight * (value - other), 0)
-    return value, ((weight < 1) | (raised > sigma).any(0)).any(1)
+    return value, (weight < 1).any(1), (raised > sigma).any((0, 2))
 
 
 def _raise_quieter(table: Arrays, estimator: str, sigma: Array) -> Array:

@@ -33,7 +33,7 @@ def estimate(
                 other = surface.climb(start)
                 if other[3] and 2 * (other[1] - height) > SAME_CHI2:
                     w, height, outside, _ = other
-    out["chi2"] = max(2 * (sum(each.peak for each in surface.profiles) - height), 0)
+    out["chi2"] = max(2 * (sum(each.peak(sensor) for each in surface.profiles) - height), 0)
     out["outside"] = np.sum(outside & (track.outlier[list(track.profiles)] <= 0.5))
     return w, ended
 
@@ -57,6 +57,11 @@ class Surface:
         delta = DIFFERENCE * np.array([each.step for each in self.profiles])
         impact = (self.design @ w - self.origin)[:, None] + np.outer(delta, [-1, 0, 1])
         values, outside = log_density(self.sensor, self.hits, impact)
+        for i, own in enumerate(self.profiles):
+            if own.odds > 0:
+                inliers = 1 - self.sensor.outliers
+                signal = own.with_tail(impact[i], inliers * np.exp(values[i]))
+                values[i] = np.log(signal / inliers + 1e-300)
         below, at, above = values.T
         slope, bend = (above - below) / (2 * delta), (2 * at - above - below) / delta**2
         signal = (1 - self.sensor.outliers) * np.exp(at)
@@ -72,6 +77,7 @@ class Surface:
         for i, own in enumerate(self.profiles):
             if not np.isnan(level := own.level_at(impact[i])):
                 signal[i], outside[i] = own.height * np.exp(level), False
+            signal[i] = own.with_tail(impact[i], signal[i])
         return w, np.log(signal + floor(self.sensor)).sum() - self.prior @ w**2 / 2, outside, True
 
     def climb(self, w: Array) -> tuple[Array, float, Any, bool]:
@@ -117,5 +123,8 @@ class Surface:
     def _rough(self, trials: Array) -> Array:
         """The hits' log likelihood at each trial, from their profiles."""
         impacts = zip(self.profiles, (trials @ self.design.T - self.origin).T, strict=True)
-        signals = [own.height * np.interp(at, own.nodes, own.weights) for own, at in impacts]
+        signals = [
+            np.interp(at, own.nodes, own.with_tail(own.nodes, own.height * own.weights))
+            for own, at in impacts
+        ]
         return np.log(np.array(signals) + floor(self.sensor)).sum(0)

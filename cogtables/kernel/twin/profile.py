@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..sensor import Sensor
-from .likelihood import OUTLIER_STRIPS, floor, log_density, reach, rough_density
+from .likelihood import OUTLIER_STRIPS, floor, form, log_density, reach, rough_density
 
 SCAN_NODES, FILLED, MAX_SCANS, MARGIN, DEPTH = 32, 7, 5, 0.23, 11.0
 MIN_NODES, MAX_FIRST_NODES, MAX_NODES, PADDING = 16, 32, 96, 8
@@ -24,13 +24,38 @@ class Profile:
     nodes: Array
     levels: Array
     height: float
-    peak: float  # of log L
+    summit: float  # the height between the nodes
     outside: bool  # whether a node is not purely the table's
+    tail: float  # the variance of the smear's tail
+    odds: float  # and its probability
 
     def __post_init__(self) -> None:
         self.weights = np.exp(self.levels)
         self.step = (self.nodes[-1] - self.nodes[0]) / (len(self.nodes) - 1)
-        self.area, self.mean, self.variance = self.weigh(0, math.inf)
+        self.area, self.mean, self.narrow = self.weigh(0, math.inf)
+        self.variance = self.narrow + self.odds * self.tail
+
+    def with_tail(self, impact: Any, signal: Any) -> Any:
+        """The likelihood at impact points with the smear's tail, given the one without."""
+        variance = self.narrow + self.tail
+        normal = np.exp(-((impact - self.mean) ** 2) / (2 * variance)) / math.sqrt(
+            2 * math.pi * variance
+        )
+        return (1 - self.odds) * signal + self.odds * self.height * self.area * normal
+
+    def peak(self, sensor: Sensor) -> float:
+        """That of log L."""
+        return math.log(self.with_tail(self.mean, self.summit) + floor(sensor))
+
+    def weigh_normal(self, wider: float, c: float, s: float) -> tuple[float, float, float]:
+        """As `weigh`, for a normal density of the hit's own moments with so much more variance."""
+        own = self.narrow + wider
+        area = (
+            self.area
+            * math.sqrt(s / (s + own))
+            * math.exp(-((self.mean - c) ** 2) / (2 * (s + own)))
+        )
+        return area, (c * own + self.mean * s) / (s + own), s * own / (s + own)
 
     @np.errstate(all="ignore")
     def weigh(self, c: float, s: float) -> tuple[float, float, float]:
@@ -59,10 +84,18 @@ class Profile:
             return self.mean, self.variance, outliers
         s = max(s, NARROWEST * self.step**2)
         area, mean, variance = self.weigh(c, s)
+        whole = self.nodes[1] < mean < self.nodes[-2]
+        if self.odds > 0:
+            core = (area, mean, variance) if whole else (area, *self.weigh_normal(0, c, s)[1:])
+            areas, means, variances = np.transpose([core, self.weigh_normal(self.tail, c, s)])
+            areas *= 1 - self.odds, self.odds
+            if whole := (area := areas.sum()) > 0:
+                mean = areas @ means / area
+                variance = areas @ (variances + (means - mean) ** 2) / area
         signal = self.height * area / math.sqrt(2 * math.pi * s)
         background = outlier_density(outliers, s)
         outlier = background / (background + signal) if outliers else 0.0
-        if not (area > 1e-200 and self.nodes[1] < mean < self.nodes[-2]):
+        if not (whole and area > 1e-200):
             return self.mean, self.variance, outlier
         force = (mean - c) / s
         room = self.nodes[-1 if force > 0 else 0] - mean
@@ -78,7 +111,10 @@ def step_all(sensor: Sensor, hits: Any, predicted: Array, variance: Array, out: 
     for start in range(0, len(hits), HITS_AT_ONCE):
         for i, profile in enumerate(profiles(sensor, hits[start : start + HITS_AT_ONCE]), start):
             if profile:
-                out[i] = *profile.measure(predicted[i], variance[i], sensor.outliers), profile.peak
+                out[i] = (
+                    *profile.measure(predicted[i], variance[i], sensor.outliers),
+                    profile.peak(sensor),
+                )
 
 
 def profiles(sensor: Sensor, hits: Any) -> list[Profile | None]:
@@ -94,7 +130,7 @@ def profiles(sensor: Sensor, hits: Any) -> list[Profile | None]:
             alike = [i for i, nodes in scans.items() if len(nodes) == size]
             densities = log_density(sensor, hits[alike], np.array([scans[i] for i in alike]))
             for i, value, outside in zip(alike, *densities, strict=True):
-                found[i] = profile = _profile(sensor, scans[i], value, outside)
+                found[i] = profile = _profile(sensor, hits[i : i + 1], scans[i], value, outside)
                 if abs(np.diff(profile.weights)).max() > RESOLVED:
                     cells = _trim(scans[i], value)
                     waiting[i] = _divide(cells, 2 * (len(cells) - 1))
@@ -124,11 +160,13 @@ def _divide(nodes: Array, cells: float) -> Array:
     return np.linspace(nodes[0], nodes[-1], max(count, MIN_NODES))
 
 
-def _profile(sensor: Sensor, nodes: Array, value: Array, outside: bool) -> Profile:
+def _profile(sensor: Sensor, hit: Any, nodes: Array, value: Array, outside: bool) -> Profile:
     highest, overshoot = value.argmax(), 0.0
     if 2 <= highest < len(nodes) - 2:
         first, before, _, after, last = value.max() - value[highest - 2 : highest + 3]
         overshoot = min((after - before) ** 2 / (8 * (before + after)), first, last, 1)
     height = (1 - sensor.outliers) * math.exp(value.max())
-    peak = math.log(height * math.exp(overshoot) + floor(sensor))
-    return Profile(nodes, value - value.max(), height, peak, outside)
+    tail, odds = (form(hit, name)[0] for name in ("tail", "odds"))
+    return Profile(
+        nodes, value - value.max(), height, height * math.exp(overshoot), outside, tail, odds
+    )

@@ -32,9 +32,8 @@ static inline double cog_spread(const cog_table *table) {
     return spread;
 }
 
-static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_readings *hit,
-                                         cog_sensor *sensor, cog_cluster *cluster) {
-    if (!with || !hit || !with->table || !cog_has_layer(with->response, with->layer) ||
+static inline cog_hit_status cog_prepare(const cog_calibrator *with, cog_sensor *sensor) {
+    if (!with || !with->table || !cog_has_layer(with->response, with->layer) ||
         (with->estimator != COG_XG2 && with->estimator != COG_XG3) ||
         !(with->outliers >= 0 && with->outliers <= 0.5) ||
         !cog_takes_three_sigmas(&with->table->table) || !cog_arithmetic_is_sound())
@@ -45,10 +44,30 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_r
                            with->table->isa,
                            with->estimator,
                            with->response->sharing,
+                           with->response->integrals,
                            with->outliers,
                            {1, 1, 1},
                            cog_spread(&with->table->table)};
-    return cog_make_cluster(cluster, sensor, (size_t)with->layer, hit);
+    return COG_HIT_OK;
+}
+
+/* The step for three readings, which are folded ones if they have a `form`. */
+static inline cog_hit_status cog_measure_with(const cog_sensor *sensor, int layer,
+                                              const cog_readings *hit, const cog_form *form,
+                                              double predicted, double variance,
+                                              cog_measurement *out) {
+    cog_cluster cluster;
+    cog_profile profile;
+    cog_hit_status status = cog_take_hit(&cluster, sensor, (size_t)layer, hit, form);
+    if (status != COG_HIT_OK) return status;
+    int alone = variance == INFINITY;
+    if (!alone && !(isfinite(predicted) && variance >= 0)) return COG_HIT_OUT_OF_RANGE;
+    if ((status = cog_make_profile(&profile, &cluster)) != COG_HIT_OK) return status;
+    double core = form ? form->core : 0;
+    *out = cog_step(&profile, sensor, predicted, variance + core);
+    out->variance += core;
+    if (!alone) out->variance /= cog_larger(1 - out->outlier, 1 / COG_MAX_DILUTION);
+    return COG_HIT_OK;
 }
 
 /* The normal measurement that moves a Kalman filter as the hit's likelihood would, given the
@@ -58,18 +77,10 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, const cog_r
 static inline cog_hit_status cog_measure(const cog_calibrator *with, const cog_readings *hit,
                                          double predicted, double variance, cog_measurement *out) {
     cog_sensor sensor;
-    cog_cluster cluster;
-    cog_profile profile;
     if (!out) return COG_HIT_BAD_SETUP;
     *out = (cog_measurement){NAN, NAN, NAN};
-    cog_hit_status status = cog_prepare(with, hit, &sensor, &cluster);
-    if (status != COG_HIT_OK) return status;
-    int alone = variance == INFINITY;
-    if (!alone && !(isfinite(predicted) && variance >= 0)) return COG_HIT_OUT_OF_RANGE;
-    if ((status = cog_make_profile(&profile, &cluster)) != COG_HIT_OK) return status;
-    *out = cog_step(&profile, &sensor, predicted, variance);
-    if (!alone) out->variance /= cog_larger(1 - out->outlier, 1 / COG_MAX_DILUTION);
-    return COG_HIT_OK;
+    if (!hit || cog_prepare(with, &sensor) != COG_HIT_OK) return COG_HIT_BAD_SETUP;
+    return cog_measure_with(&sensor, with->layer, hit, NULL, predicted, variance, out);
 }
 
 /* The hit's log likelihood at a position, and unless `slope` is null its derivative.
@@ -81,7 +92,8 @@ static inline cog_hit_status cog_log_likelihood(const cog_calibrator *with, cons
     if (slope) *slope = NAN;
     if (!value) return COG_HIT_BAD_SETUP;
     *value = NAN;
-    cog_hit_status status = cog_prepare(with, hit, &sensor, &cluster);
+    if (!hit || cog_prepare(with, &sensor) != COG_HIT_OK) return COG_HIT_BAD_SETUP;
+    cog_hit_status status = cog_make_cluster(&cluster, &sensor, (size_t)with->layer, hit, NULL);
     if (status != COG_HIT_OK) return status;
     if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
     cog_log_mixed(&cluster, 1, &position, value, slope);
@@ -96,12 +108,11 @@ static inline cog_hit_status cog_response_at(const cog_response *response, int l
     if (!cog_has_layer(response, layer)) return COG_HIT_BAD_SETUP;
     if (isnan(position)) return COG_HIT_OUT_OF_RANGE;
     /* These are the signals of a cluster whose charge is 1. */
-    cog_sensor sensor;
     cog_cluster unit;
     cog_signals signals;
-    sensor.sharing = response->sharing;
-    unit.sensor = &sensor;
-    unit.fractions = sensor.sharing.fractions + (size_t)layer * COG_STRIPS * sensor.sharing.nodes;
+    size_t nodes = response->sharing.nodes;
+    unit.fractions = response->sharing.fractions + (size_t)layer * COG_STRIPS * nodes;
+    unit.last = (int)nodes - 1;
     unit.read[COG_RIGHT] = unit.read[COG_LEFT] = 1;
     double padded[2] = {position, position};
     cog_find_signals_128_64(&unit, 1, 1, padded, 0, &signals);

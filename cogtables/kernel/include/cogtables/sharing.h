@@ -11,4 +11,29 @@ typedef struct {
     size_t layers, nodes;
 } cog_sharing;
 
+/* A layer's shape f is one strip's share of a point charge, on even nodes out to COG_SHAPE_REACH
+ * pitches. A folded cluster has fractions on COG_OWN_NODES of the same step, in rows that are
+ * padded to whole vectors. The integral F of f is kept with such a row of constants at each end. */
+enum {
+    COG_SHAPE_REACH = 3,
+    COG_PER_PITCH = 40,
+    COG_SHAPE_NODES = 2 * COG_SHAPE_REACH * COG_PER_PITCH + 1,
+    COG_OWN_NODES = 3 * COG_PER_PITCH + 1,
+    COG_OWN_ROW = 128,
+    COG_INTEGRAL_NODES = COG_SHAPE_NODES + 2 * COG_OWN_ROW,
+    COG_MAX_STRIPS = 64
+};
+
+/* value·(1 + u)^width·q^charge, for a track's width u and a cluster's charge q over the typical
+ * one. */
+typedef struct {
+    double value, width, charge;
+} cog_power_law;
+
+/* A layer's numbers, which docs/response.md lists. */
+typedef struct {
+    double depth, drift, path_slope, path_square, straggling, thickness, lorentz, charge;
+    cog_power_law core, tail, odds;
+} cog_traits;
+
 #endif

@@ -16,24 +16,38 @@ typedef struct {
     double saturation; /* the ADC's top, or 0 */
 } cog_strips;
 
-/* The strip with the highest reading. */
-static inline size_t cog_seed(const cog_strips *cluster) {
-    size_t seed = 0;
-    for (size_t i = 1; i < cluster->count; i++)
-        if (cluster->readings[i] > cluster->readings[seed] || isnan(cluster->readings[seed]))
-            seed = i;
-    return seed;
+/* Why a cluster cannot be used, if any of its strips says so. */
+static inline cog_hit_status cog_check_strips(const cog_strips *cluster) {
+    if (cluster->count > COG_MAX_STRIPS) return COG_HIT_OUT_OF_RANGE;
+    for (size_t i = 0; i < cluster->count; i++) {
+        if (isnan(cluster->readings[i])) continue;
+        if (!isfinite(cluster->readings[i]) || !isfinite(cluster->sigmas[i]))
+            return COG_HIT_NOT_FINITE;
+        if (cluster->sigmas[i] <= 0) return COG_HIT_NONPOSITIVE_SIGMA;
+    }
+    return COG_HIT_OK;
 }
 
-/* A strip and its neighbours. One beside the cluster was suppressed, or else tells as little as a
- * dead one. */
-static inline cog_readings cog_around(const cog_strips *cluster, size_t seed) {
-    const double *y = cluster->readings + seed, *sigma = cluster->sigmas + seed;
-    double beside = cluster->threshold > 0 ? 0 : NAN;
-    cog_readings hit = {beside, *y, beside, *sigma, *sigma, *sigma, cluster->threshold};
-    if (seed + 1 < cluster->count) hit.right = y[1], hit.sigma_right = sigma[1];
-    if (seed > 0) hit.left = y[-1], hit.sigma_left = sigma[-1];
-    return hit;
+/* How a track of this slope crosses a layer. */
+static inline cog_crossing cog_cross(const cog_traits *t, const cog_strips *cluster, double slope) {
+    double width =
+        cog_within(fabs(t->depth * slope + t->drift), 1.0 / COG_PER_PITCH, COG_MAX_STRIPS);
+    double path = cog_larger(1 + slope * (t->path_slope + slope * t->path_square), 0.01);
+    return (cog_crossing){cluster->threshold,
+                          cluster->saturation > 0 ? cluster->saturation : INFINITY,
+                          cluster->threshold > 0 ? 0 : NAN,
+                          t->depth > 0 || t->drift != 0 ? width : 0,
+                          t->charge * sqrt(path),
+                          t->straggling};
+}
+
+/* Give a form the smear of its layer's law, for a charge of `excess` times the typical one. */
+static inline void cog_smear(cog_form *form, const cog_traits *t, double excess) {
+    double wide = log(1 + form->width), high = log(cog_within(excess, 1, COG_MAX_EXCESS));
+    double core = t->core.value * exp(t->core.width * wide + t->core.charge * high);
+    double tail = t->tail.value * exp(t->tail.width * wide + t->tail.charge * high);
+    double odds = t->odds.value * exp(t->odds.width * wide + t->odds.charge * high);
+    form->core = core * core, form->tail = tail * tail, form->odds = odds / (1 + odds);
 }
 
 /* As cog_measure. `slope` is the tangent of the track's angle across the strips: it is positive if
@@ -44,14 +58,23 @@ static inline cog_hit_status cog_measure_strips(const cog_calibrator *with,
                                                 cog_measurement *out) {
     if (!out) return COG_HIT_BAD_SETUP;
     *out = (cog_measurement){NAN, NAN, NAN};
-    if (!cluster || !cluster->readings || !cluster->sigmas || !cluster->count)
+    cog_sensor sensor;
+    if (!cluster || !cluster->readings || !cluster->sigmas || !cluster->count ||
+        cog_prepare(with, &sensor) != COG_HIT_OK)
         return COG_HIT_BAD_SETUP;
-    size_t seed = cog_seed(cluster);
-    cog_readings hit = cog_around(cluster, seed);
-    if (!isfinite(slope) || (cluster->saturation > 0 && hit.center >= cluster->saturation))
-        return COG_HIT_OUT_OF_RANGE;
-    cog_hit_status status = cog_measure(with, &hit, predicted - (double)seed, variance, out);
-    out->position += (double)seed;
+    cog_hit_status status = isfinite(slope) ? cog_check_strips(cluster) : COG_HIT_OUT_OF_RANGE;
+    if (status != COG_HIT_OK) return status;
+
+    const cog_traits *traits = with->response->traits + with->layer;
+    cog_crossing crossing = cog_cross(traits, cluster, slope);
+    cog_readings hit;
+    cog_form form;
+    cog_fold(cluster->readings, cluster->sigmas, (int)cluster->count, &crossing, &hit, &form);
+    if (traits->core.value > 0 || traits->odds.value > 0)
+        cog_smear(&form, traits, form.charge / crossing.typical);
+    status =
+        cog_measure_with(&sensor, with->layer, &hit, &form, predicted - form.centre, variance, out);
+    out->position += form.centre;
     return status;
 }
 

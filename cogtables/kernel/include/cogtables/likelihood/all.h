@@ -6,6 +6,7 @@
 #include "closed.h"
 #if COG_BITS == 64
 #include "factors.h"
+#include "shares.h"
 #else
 #include "sums.h"
 #endif

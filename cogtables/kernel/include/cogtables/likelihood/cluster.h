@@ -9,9 +9,11 @@
 enum { COG_RIGHT, COG_CENTER, COG_LEFT, COG_STRIPS };
 
 /* A particle more than a pitch from the seed cannot have made it. Through a dead neighbour it can,
- * until it is so near the next strip that this one would be the seed. */
+ * until it is so near the next strip that this one would be the seed. So can a track wider than
+ * COG_LONG_TRACK. */
 #define COG_REACH 1.0
 #define COG_DEAD_REACH 1.3
+#define COG_LONG_TRACK 2.0
 
 /* No real hit has a larger ratio of a reading or a σ to a σ. */
 #define COG_MAX_SIGNAL 1e8
@@ -24,6 +26,16 @@ enum { COG_RIGHT, COG_CENTER, COG_LEFT, COG_STRIPS };
 typedef struct {
     double right, center, left, sigma_right, sigma_center, sigma_left, threshold;
 } cog_readings;
+
+/* How three readings stand for a larger cluster: see fold.h. The centre one is a block of strips.
+ */
+typedef struct {
+    double width, block; /* the track's and the block's, in pitches */
+    double both;         /* 1 if the track reaches into both sides, and else 0 */
+    double core, tail;   /* the variances of the smear's parts; the tail comes on top of the core */
+    double odds;         /* the probability of the tail */
+    double centre, first, charge; /* the block's centre, a first position, and the cluster's sum */
+} cog_form;
 
 typedef enum {
     COG_HIT_OK,
@@ -49,6 +61,7 @@ typedef struct {
     cog_isa isa;
     cog_estimator estimator; /* for a cluster whose neighbours were both read */
     cog_sharing sharing;
+    const double *integrals; /* of the shapes: (layers, COG_INTEGRAL_NODES) */
     double outliers;
     double width[COG_STRIPS]; /* of the normal law that stands in for each strip's, in σ */
     double spread;            /* of a normal law whose tails reach as far as any strip's, in σ */
@@ -56,7 +69,8 @@ typedef struct {
 
 typedef struct {
     const cog_sensor *sensor;
-    const double *fractions; /* of the cluster's layer */
+    const double *fractions; /* of the cluster's layer, or its `own` */
+    int last;                /* of their nodes */
     int read[COG_STRIPS];
     int suppressed[COG_STRIPS];
     cog_estimator estimator;
@@ -68,6 +82,8 @@ typedef struct {
     int raised;                /* whether the table's σ are not the hit's own */
     double unit;               /* one over the seed's σ */
     int single;                /* whether single precision gives its log density to 1e-4 */
+    double tail, odds;         /* as in its form */
+    double own[2 * COG_OWN_NODES + COG_OWN_ROW];
 } cog_cluster;
 
 static inline double cog_larger(double a, double b) { return a > b ? a : b; }
@@ -111,9 +127,11 @@ static inline void cog_choose_noise(cog_cluster *c, const double sigma[COG_STRIP
 }
 
 /* The centre of gravity of the strips that were read. The others are 0 in y. */
-static inline void cog_choose_estimator(cog_cluster *c, const double y[COG_STRIPS]) {
+static inline void cog_choose_estimator(cog_cluster *c, const double y[COG_STRIPS], int both) {
     int right = c->read[COG_RIGHT], left = c->read[COG_LEFT];
-    c->estimator = right == left ? c->sensor->estimator : right ? COG_XG2R : COG_XG2L;
+    c->estimator = right != left ? (right ? COG_XG2R : COG_XG2L)
+                   : both        ? COG_XG3
+                                 : c->sensor->estimator;
     if (c->estimator != COG_XG2) c->x = (y[COG_RIGHT] - y[COG_LEFT]) / c->charge;
     else if (y[COG_RIGHT] > y[COG_LEFT]) c->x = y[COG_RIGHT] / (y[COG_RIGHT] + y[COG_CENTER]);
     else c->x = -y[COG_LEFT] / (y[COG_LEFT] + y[COG_CENTER]);
@@ -133,8 +151,10 @@ static inline cog_hit_status cog_check_readings(const double *y, const double *s
     return largest / quietest < COG_MAX_SIGNAL ? COG_HIT_OK : COG_HIT_OUT_OF_RANGE;
 }
 
+/* `form` is null unless the readings are folded. */
 static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *sensor,
-                                              size_t layer, const cog_readings *hit) {
+                                              size_t layer, const cog_readings *hit,
+                                              const cog_form *form) {
     double y[COG_STRIPS] = {hit->right, hit->center, hit->left};
     double sigma[COG_STRIPS] = {hit->sigma_right, hit->sigma_center, hit->sigma_left};
     c->read[COG_CENTER] = 1;
@@ -152,13 +172,17 @@ static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *
 
     c->sensor = sensor;
     c->fractions = sensor->sharing.fractions + layer * COG_STRIPS * sensor->sharing.nodes;
+    c->last = (int)sensor->sharing.nodes - 1;
+    c->tail = form ? form->tail : 0, c->odds = form ? form->odds : 0;
     c->charge = y[COG_RIGHT] + y[COG_CENTER] + y[COG_LEFT];
     c->threshold = hit->threshold;
     c->higher = fabs(cog_larger(y[COG_RIGHT], y[COG_LEFT]));
-    c->low = isnan(hit->left) ? -COG_DEAD_REACH : -COG_REACH;
-    c->high = isnan(hit->right) ? COG_DEAD_REACH : COG_REACH;
-    cog_choose_estimator(c, y);
+    double width = form ? form->width : 0;
+    c->low = isnan(hit->left) || width > COG_LONG_TRACK ? -COG_DEAD_REACH : -COG_REACH;
+    c->high = isnan(hit->right) || width > COG_LONG_TRACK ? COG_DEAD_REACH : COG_REACH;
+    cog_choose_estimator(c, y, form && form->both > 0);
     cog_choose_noise(c, sigma);
+    c->raised &= !(width > 0); /* uneven energy loss makes its σ differ, and not its strips */
     return COG_HIT_OK;
 }
 

@@ -3,6 +3,7 @@
 #ifndef COGTABLES_LIKELIHOOD_PROFILE_H
 #define COGTABLES_LIKELIHOOD_PROFILE_H
 
+#include "fold.h"
 #include "locate.h"
 
 /* The first nodes are about COG_FIRST_STEP apart, which resolves the edges of most densities that
@@ -18,6 +19,7 @@ enum { COG_MAX_ZOOMS = 4 };
 #define COG_ROUGH                                                                                  \
     1.0 /* the sum of two fourth differences of levels that cannot be interpolated                 \
          */
+#define COG_TWO_PI 6.283185307179586
 #define COG_LEAST_OVERLAP 1e-30 /* a sum of floats below this has lost terms */
 
 /* The area, mean and variance of a curve over ε. */
@@ -29,12 +31,27 @@ typedef struct {
 typedef struct {
     size_t nodes;
     double first, step, per_step;
-    double height;   /* that value, times the share of hits that are no outliers */
-    int outside;     /* whether a node is not purely the table's */
-    int highest;     /* its node */
-    cog_moments own; /* of the weights */
+    double height;     /* that value, times the share of hits that are no outliers */
+    int outside;       /* whether a node is not purely the table's */
+    int highest;       /* its node */
+    cog_moments own;   /* of the weights */
+    double tail, odds; /* the variance of the smear's tail, and its probability */
     float level[COG_MAX_NODES];
 } cog_profile;
+
+/* The hit's own variance, with the tail of its smear. */
+static inline double cog_own_variance(const cog_profile *p) {
+    return p->own.variance + p->odds * p->tail;
+}
+
+/* The likelihood at an impact point with that tail, given the `signal` without it. A tail is far
+ * wider than the density, whose shape then does not matter. */
+static inline double cog_with_tail(const cog_profile *p, double impact, double signal) {
+    if (!(p->odds > 0)) return signal;
+    double off = impact - p->own.mean, variance = p->own.variance + p->tail;
+    double normal = exp(-off * off / (2 * variance)) / sqrt(COG_TWO_PI * variance);
+    return (1 - p->odds) * signal + p->odds * p->height * p->own.area * normal;
+}
 
 /* The height between the nodes, from the parabola through the highest and its neighbours. At the
  * edge of a flat top that would overshoot, so it rises no more than the levels fall over two nodes.
@@ -45,6 +62,11 @@ static inline double cog_summit(const cog_profile *p) {
     double slope = ((double)top[1] - top[-1]) / 2, bend = -((double)top[1] + top[-1]);
     double most = cog_smaller(-cog_larger(top[-2], top[2]), 1);
     return p->height * exp(bend > 0 ? cog_smaller(slope * slope / (2 * bend), most) : 0);
+}
+
+/* The highest value of the likelihood, with its tail and the outliers' term. */
+static inline double cog_peak(const cog_profile *p, const cog_sensor *sensor) {
+    return cog_with_tail(p, p->own.mean, cog_summit(p)) + cog_floor(sensor);
 }
 
 /* The level between the nodes, by Everett's formula on the six nearest. NaN if there are not three
@@ -129,7 +151,7 @@ static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster 
         COG_IN_SINGLE(isa, trim, &row, p->level);
         nodes = cog_nodes_for(2 * ((int)row.nodes - 1)); /* at least halve the step */
     } while (zoom++ < COG_MAX_ZOOMS && nodes <= COG_MAX_NODES);
-    p->per_step = 1 / p->step;
+    p->per_step = 1 / p->step, p->tail = c->tail, p->odds = c->odds;
     p->own = cog_take_moments(p, p->highest, sums);
     p->height = (1 - c->sensor->outliers) * exp(top);
     return COG_HIT_OK;

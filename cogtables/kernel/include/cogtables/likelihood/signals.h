@@ -23,7 +23,7 @@ COG_INLINE vec COG_NAME(cubic)(const vec b[4], vec f, vec *rise) {
 /* The fractions r(ε) of the two neighbours, and their derivatives by ε if asked. */
 COG_INLINE void COG_NAME(fractions)(const cog_cluster *c, size_t n, const real *impact, int slopes,
                                     COG_SIGNALS *r) {
-    const int last = (int)c->sensor->sharing.nodes - 1;
+    const int last = c->last;
     const real middle = (real)last / 2, per_pitch = middle * (real)(1 / COG_RESPONSE_REACH);
 
     /* Each step has its own loop, so that no load waits for its address and no sum for a load. */

@@ -1,6 +1,6 @@
 /* The names of a response's layers, which its file holds as a JSON list (RFC 8259). */
-#ifndef COGTABLES_LAYERS_H
-#define COGTABLES_LAYERS_H
+#ifndef COGTABLES_JSON_NAMES_H
+#define COGTABLES_JSON_NAMES_H
 
 #include <stdlib.h>
 #include <string.h>
