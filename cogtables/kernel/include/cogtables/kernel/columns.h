@@ -45,6 +45,14 @@ COG_INLINE void cog_prefetch(const real *numbers) {
 COG_INLINE void cog_find_part(const cog_input *hits, size_t start, size_t stop, cog_part *part) {
     size_t n = stop - start < COG_BLOCK * COG_LANES ? stop - start : COG_BLOCK * COG_LANES;
     part->start = start, part->n = n;
+    if (n == 1) { /* as from numba, where the loop below would add a twentieth */
+#pragma GCC unroll 7
+        for (int c = 0; c < COG_COLUMNS; c++) {
+            part->spare[c][0] = cog_all((real)cog_number(hits[c], start));
+            part->columns[c] = (const real *)part->spare[c];
+        }
+        return;
+    }
 #pragma GCC unroll 1
     for (int c = 0; c < COG_COLUMNS; c++) {
         int fits = hits[c].bits == COG_BITS && hits[c].stride == 1 && n % COG_LANES == 0;
