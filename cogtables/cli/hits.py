@@ -4,7 +4,7 @@ import argparse
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from ..detector.findings import Finding, Findings
@@ -82,11 +82,11 @@ def chosen_layers(args: argparse.Namespace) -> "Layers | None":
     if not args.layers:
         return None
     try:
-        return Layers.load(args.layers)
+        return Layers.load(args.layers, args.decimal, args.encoding)
     except InputError:
-        if not (args.decimal or args.encoding):
-            raise
-    return Layers.load(args.layers, args.decimal, args.encoding)
+        with suppress(InputError):
+            return Layers.load(args.layers)
+        raise
 
 
 def chosen_response(

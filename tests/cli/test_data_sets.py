@@ -175,6 +175,14 @@ def test_paths_patterns_and_trees(run):
     assert "would overwrite the input" in run("fit data -o data/run3.csv", 1).err
 
 
+def test_a_decimal_comma_in_the_hits_leaves_written_layers_readable(run, response):
+    PARTS[0].to_csv("comma.csv", sep=";", decimal=",", index=False)
+    fit.Layers(z=np.unique(HITS.z), shift=0.25).save("layers.csv")
+    for source in "data/run0.csv -o a.csv", "comma.csv --decimal , -o b.csv":
+        run(f"fit {source} --response {response} --layers layers.csv")
+    np.testing.assert_equal(read_rows("a.csv"), read_rows("b.csv"))
+
+
 def test_a_long_reading_shows_at_once(run, response, monkeypatch):
     monkeypatch.setattr(dataset, "LONG_BYTES", 1000)
     assert run(f"fit data --response {response}").err.startswith("reading rows: 0, 0 s\n")

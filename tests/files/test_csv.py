@@ -182,7 +182,9 @@ def test_optional_and_text_columns(read):
     )
 
 
-@pytest.mark.parametrize("given", ["strip_pitch", "pitch_mm", "StripPitch", "strippitch"])
+@pytest.mark.parametrize(
+    "given", ["strip_pitch", "pitch_mm", "StripPitch", "pitch..mm.", "strippitch"]
+)
 def test_a_name_that_holds_an_optional_one_draws_a_warning(read, given):
     with pytest.warns(UserWarning, match=f"give --column pitch={given}") as caught:
         read(

@@ -189,12 +189,12 @@ class Names:
     def _nearest(self, name: str, likeness: float, taken: Iterable[int] = ()) -> str | None:
         """A free column's name that is nearly `name`, or holds it as "strip_pitch" does."""
         excluded, key = set(taken), name_key(name)[1]
-        free = {own: self._path(n) for n, (_, own) in enumerate(self._keys) if n not in excluded}
-        if close := difflib.get_close_matches(key, free, 1, likeness):
-            return free[close[0]]
-        for other, given in free.items():
+        free = [(own, self._path(n)) for n, (_, own) in enumerate(self._keys) if n not in excluded]
+        if close := difflib.get_close_matches(key, dict(free), 1, likeness):
+            return dict(free)[close[0]]
+        for other, given in free:
             # A short name ends other words by chance, as "run" does "overrun".
             ends_with_it = len(key) > 4 and other.endswith(key)
-            if ends_with_it or key in map(folded, WORD.findall(bare(given).split(".")[-1])):
+            if ends_with_it or key in map(folded, WORD.findall(bare(given))):
                 return given
         return None
