@@ -96,18 +96,18 @@ class CellLikelihood:
             gradient += counts @ scores
             information += (scores.T * counts) @ scores
             occupancy[nodes] += cells.counts @ p
-        return Evaluation(value, gradient, information, occupancy)
+        return Evaluation(float(value), gradient, information, occupancy)
 
 
 def density_at_nodes(
-    cells: Cells, s: Array, spectrum: Spectrum, f: float, k: float
-) -> tuple[Array, dict[int, Array], Array, Array]:
+    cells: Cells, s: Any, spectrum: Spectrum, f: float, k: float
+) -> tuple[Array, dict[int, Array], Any, Array]:
     """Equations (2) and (3), for cells that read the same strips. Shapes are (cells, nodes).
 
     The derivatives of log p follow p: by the log signal of each neighbour (0 and 2) and of all
     three strips together (1), by log f, and by log k.
     """
-    read = np.flatnonzero(cells.read[:, 0])
+    read = np.flatnonzero(cells.read[:, 0]).tolist()
     inverse = 1 / (f * cells.noise)
     y, m = cells.fractions * inverse, inverse[:, :, None] * s[:, None]
 

@@ -43,7 +43,8 @@ def align_runs(
         name, nearest = names[number], min(found, key=lambda each: abs(each - number))
         parts.append(replace(found[nearest], run=name))
         if nearest == number:
-            notes += [f"run {name}: {note}" for note in found[number].notes]
+            own = [n for n in found[number].notes if number == min(found) or "no common" not in n]
+            notes += [f"run {name}: {note}" for note in own]
         else:
             text = f"run {name} has only {sizes[number]} tracks: it gets the rows of run "
             findings.add(Finding("run", text + names[nearest], run=name, figure=sizes[number]))
