@@ -55,7 +55,14 @@ def run(args: argparse.Namespace) -> None:
         data = DataSet(reader, findings, args.threshold)
         telescope = data.telescope()
         response = chosen_response(data, telescope, args, findings)
-        layers = align_telescope(telescope, response, findings, **options, by_run=args.by_run)
+        layers = align_telescope(
+            telescope,
+            response,
+            findings,
+            **options,
+            by_run=args.by_run,
+            foreign=bool(args.response),
+        )
     provenance = (
         f"cogtables {__version__} align of {described(data)}",
         f"model: {args.model}, estimator: {args.estimator}",
@@ -74,8 +81,8 @@ def _summary(layers: "Layers") -> str:
     columns = layers.columns()
     if "rotation" in columns:
         parts.append(f"rotations up to {abs(layers.rotation).max():.2g} degrees")
-    for name in ("scattering", "smear"):
+    for name in ("scattering", "smear", "thickness", "lorentz"):
         if name in columns:
-            ends = np.unique([columns[name].min(), columns[name].max()])
-            parts.append(f"{name} {' to '.join(f'{end:.2g}' for end in ends)}")
+            ends = dict.fromkeys(f"{end(columns[name]):.3g}" for end in (np.nanmin, np.nanmax))
+            parts.append(f"{name} {' to '.join(ends)}")
     return f"{len(layers)} layers: {', '.join(parts)}"

@@ -98,7 +98,7 @@ def chosen_response(
 
     if not args.response:
         assert telescope is not None
-        return calibrate_telescope(telescope, findings)
+        return calibrate_telescope(telescope, findings, args.model)
     response = Response.load(args.response)
     if len(response.layers) > 1 and not data.has_layers:
         raise InputError(f"the hits file needs a column layer, since {args.response} has several")

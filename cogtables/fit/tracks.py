@@ -85,15 +85,19 @@ def fit_telescope(
     residuals: bool = False,
     progress: bool = False,
     checked: int = CHECKED_HITS,
+    afresh: bool = True,
 ) -> tuple[Tracks, list[Sample]]:
-    """The tracks, and samples of their hits for `complaints`, which takes those of several fits."""
+    """The tracks, and samples of their hits for `complaints`, which takes those of several fits.
+
+    Unless `residuals` are found `afresh`, each hit has a small part in its own prediction.
+    """
     track_model = TrackModel.of(telescope, model)
     if estimate == "auto" and _is_mostly_flat(response):
         estimate = "mean"
 
     tracks = blank_tracks(telescope, track_model.names, residuals)
     sensor = make_sensor(table, estimator, response, outliers)
-    job = _Job(telescope, track_model, response, sensor, estimate, tracks)
+    job = _Job(telescope, track_model, response, sensor, estimate, tracks, residuals and afresh)
     sheets = len(telescope.material.z) if telescope.material else 1
     parts = list(telescope.tracks.batches(HITS_AT_ONCE, most=HITS_AT_ONCE * 2 // sheets + 1))
     with Progress("fitting tracks", len(telescope.tracks), enabled=progress) as shown:
@@ -122,6 +126,7 @@ class _Job:
     sensor: Sensor
     estimate: str
     tracks: Tracks
+    afresh: bool
 
     def fit(self, part: slice, checked: int) -> Sample:
         """Fit some tracks, and return about `checked` of their hits for the fit to check itself."""
@@ -130,8 +135,8 @@ class _Job:
         batch, rows = self._with_rows(batch)
         course, own = make_course(telescope, self.model, batch)
         kinds = self._kinds(batch, rows, np.diff(course.edges) > np.diff(batch.edges))
-        rows, afresh = among(own, len(course.origin), rows, np.nan), bool(self.tracks.residuals)
-        fitted, found = fitter.fit(self.sensor, rows, course, kinds, afresh)
+        rows = among(own, len(course.origin), rows, np.nan)
+        fitted, found = fitter.fit(self.sensor, rows, course, kinds, self.afresh)
         self._store(part, fitted, batch)
 
         if self.tracks.residuals:

@@ -13,7 +13,7 @@ from ...arrays import Array
 from ..findings import Finding, Findings, warned
 from ..geometry import Model
 from ..hits import Hits, check_hits
-from ..labels import is_constant
+from ..labels import is_constant, is_given
 from ..layers import Layers
 from ..response import Response
 from ..slopes import slopes_of, tangents
@@ -38,16 +38,17 @@ def calibrate(hits: Hits, layers: Layers | None = None) -> Response:
     is too narrow, if the readings are binary, or if the clusters are so few that the response's own
     error matters. With `layers`, the response also keeps their smear law, as C programs need it.
     """
-    with warned() as findings:
-        return calibrate_telescope(telescope_for(hits, findings, layers), findings)
-
-
-def telescope_for(hits: Hits, findings: Findings, layers: Layers | None = None) -> Telescope:
-    """With tracks, unless these are mere clusters."""
     check_hits(hits)
-    if layers is None and (is_constant(hits.z) or is_constant(hits.strip)):
-        return Telescope.of_clusters(hits, findings)
-    return Telescope.of(hits, findings, layers)
+    with warned() as findings:
+        if layers is None and not has_tracks(hits):
+            return calibrate_telescope(Telescope.of_clusters(hits, findings), findings)
+        return calibrate_telescope(Telescope.of(hits, findings, layers), findings)
+
+
+def has_tracks(hits: Hits) -> bool:
+    """Whether the hits say where they lie and what joins them, and are not mere clusters."""
+    joined = not is_constant(hits.track) or is_given(hits.event)
+    return joined and not (is_constant(hits.z) or is_constant(hits.strip))
 
 
 def calibrate_telescope(

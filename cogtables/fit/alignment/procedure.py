@@ -11,7 +11,6 @@ from ...detector.findings import Finding, Findings, warned
 from ...detector.geometry import POLYNOMIALS
 from ...detector.hits import Hits
 from ...detector.layers import Layers
-from ...detector.likelihood import HitLikelihood
 from ...detector.response import Response
 from ...detector.tables import fitting_table
 from ...detector.telescope import Telescope
@@ -21,8 +20,11 @@ from ...table.table import Table
 from . import checks, stereo
 from .equations import CUT, Equations, Estimate, sum_equations
 from .geometry_step import free_rotations, geometry_step, ruled_shifts
+from .law import learn_laws
+from .mismatch import mismatch
 from .runs import align_runs
 from .sample import Sample, draw_sample
+from .trial import Misses, Trial
 from .variance_step import variance_step
 
 MEDIAN_PULL = 0.6745  # of the absolute value, for a normal law
@@ -30,6 +32,8 @@ MEDIAN_PULL = 0.6745  # of the absolute value, for a normal law
 TOLERANCE, MAX_STEPS = 0.3, 40
 # A layer whose pulls are wider than WIDE gets a smear of its own. Each such takes another fit.
 WIDE, MAX_APART = 1.2, 8
+LAW_ROUNDS = 2
+OUTLIER_ERROR = 30.0  # pitches: enough for a hit not to count
 
 
 def align(
@@ -72,30 +76,32 @@ def align_telescope(
     table: Table,
     estimator: str,
     by_run: bool = False,
+    foreign: bool = True,
 ) -> Layers:
+    """A `foreign` response, which may be of other hits, is checked against these."""
     if not isinstance(model, str):
         raise InputTypeError(f"align takes the model {' or '.join(POLYNOMIALS)}, not a matrix")
     require_known("model", model, POLYNOMIALS)
     if not len(telescope.hits):
         raise InputError("cannot align: there are no hits")
-    known = calibrate_telescope(telescope, findings) if response is None else response
-
-    def measure(hits: Hits) -> tuple[Array, Array]:
-        likelihood = HitLikelihood(
-            replace(hits, smear=0.0), known, table=table, estimator=estimator
-        )
-        return likelihood.measurement()[:2]
+    known = calibrate_telescope(telescope, findings, model) if response is None else response
+    trial = Trial.of(known, table, estimator, model)
 
     def align_tracks(tracks: Any, findings: Findings) -> tuple[Sample, Layers]:
-        sample = draw_sample(telescope, tracks, len(POLYNOMIALS[model]), measure)
-        return sample, align_sample(sample, telescope.runs[0], findings)
+        sample = draw_sample(telescope, tracks, len(POLYNOMIALS[model]), trial.measure)
+        layers = align_sample(
+            sample, trial, telescope.runs[0], findings, foreign and bool(response)
+        )
+        return sample, _with_sensors(layers, sample, known)
 
     if by_run:
         return align_runs(telescope, align_tracks, findings)
     return align_tracks(np.arange(len(telescope.tracks)), findings)[1]
 
 
-def align_sample(sample: Sample, runs: list[str], findings: Findings) -> Layers:
+def align_sample(
+    sample: Sample, trial: Trial, runs: list[str], findings: Findings, foreign: bool
+) -> Layers:
     """The steps of "Method" in docs/alignment.md."""
     checks.require_hits(sample)
     zeros, pitch2 = np.zeros(len(sample.layers)), np.nan_to_num(sample.pitch) ** 2
@@ -120,7 +126,67 @@ def align_sample(sample: Sample, runs: list[str], findings: Findings) -> Layers:
     equations = sum_equations(sample, estimate)
     estimate, _ = variance_step(sample, estimate, equations, usual_smear=True)
     scale = stereo.scale_of_y(sample, estimate, equations, rotations, findings)
-    return _as_layers(sample, estimate, (*checks.notes(sample, estimate, equations), *scale))
+    layers = _as_layers(sample, estimate, (*checks.notes(sample, estimate, equations), *scale))
+
+    prediction = trial.predict(sample.hits, layers)
+    misses = trial.misses(sample.hits, *prediction)
+    findings.add(mismatch(sample, misses) if foreign else None)
+    return _with_laws(sample, trial, estimate, rotations, layers, misses)
+
+
+def _with_laws(
+    sample: Sample,
+    trial: Trial,
+    estimate: Estimate,
+    rotations: Array,
+    layers: Layers,
+    misses: Misses,
+) -> Layers:
+    """Where the misses show a smear law, it replaces the smear that the layers of a pitch share.
+
+    The law and the other corrections then take turns, with each hit as the fit measures it.
+    """
+    hits, kinds, row = sample.hits, sample.kinds, sample.hit_layer
+    common = np.array([estimate.smear2[kinds == kind].min(initial=np.inf) for kind in kinds])
+    own = np.sqrt(sample.layers.smear**2 + (estimate.smear2 - common).clip(0))
+    besides = np.where(np.isnan(own[row]), hits.smear, own[row]) / hits.pitch
+    laws = learn_laws(sample, misses, besides, kinds)
+    if not (lawful := np.isfinite(laws["charge"])).any():
+        return layers
+    smear, kinds = _rounded(np.where(lawful, own, layers.smear)), np.where(lawful, kinds, np.nan)
+    estimate = replace(estimate, smear2=0 * estimate.smear2)
+    for _ in range(LAW_ROUNDS):
+        layers = replace(layers, smear=smear, **laws)
+        shift, (predicted, variance) = layers.shifts(hits), trial.predict(hits, layers)
+        y, variance = trial.measure(layers.apply(hits), predicted + shift, variance)
+        again = sample.remeasured(
+            y - shift, np.minimum(variance, (OUTLIER_ERROR * hits.pitch) ** 2)
+        )
+        estimate, _, _ = _refine(again, estimate, rotations)
+        layers = replace(_as_layers(sample, estimate, layers.notes), smear=smear, **laws)
+        misses = trial.misses(hits, *trial.predict(hits, layers))
+        laws = learn_laws(sample, misses, besides, kinds, sure=True)
+    note = "the smear grows with a cluster's width and charge, by the law in core, tail and odds"
+    laws = {name: _rounded(column) for name, column in laws.items()}
+    return replace(layers, **laws, notes=(*layers.notes, note))
+
+
+def _with_sensors(layers: Layers, sample: Sample, response: Response) -> Layers:
+    """With the thickness and Lorentz angle that the response has learnt, and the hits lack."""
+    rows = [
+        response.number(name) if active else -1
+        for name, active in zip(layers.layer, sample.active, strict=True)
+    ]
+    learnt = {
+        name: _rounded(np.append(getattr(response, name), np.nan)[rows])
+        for name in ("thickness", "lorentz")
+        if np.isnan(getattr(sample.hits, name)).all()
+    }
+    return replace(layers, **learnt)
+
+
+def _rounded(values: Array) -> Array:
+    return np.array([float(f"{value:.4g}") for value in values])
 
 
 def _coarse(sample: Sample, estimate: Estimate, turning: bool) -> tuple[Estimate, Equations, Array]:
@@ -184,7 +250,7 @@ def _as_layers(sample: Sample, estimate: Estimate, notes: tuple[str, ...]) -> La
         given,
         shift=sample.rounded(ruled_shifts(sample, estimate)),
         rotation=rotation if sample.views.count == 2 else np.nan,
-        scattering=[float(f"{x:.4g}") for x in np.sqrt(estimate.theta2) * given.scattering],
-        smear=[float(f"{x:.4g}") for x in np.sqrt(given.smear**2 + estimate.smear2)],
+        scattering=_rounded(np.sqrt(estimate.theta2) * given.scattering),
+        smear=_rounded(np.sqrt(given.smear**2 + estimate.smear2)),
         notes=notes,
     )

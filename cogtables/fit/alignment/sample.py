@@ -25,17 +25,19 @@ CELLS_AT_ONCE = 250_000
 # In degrees. Stereo angles within this are small. A larger rotation is a mistake in any telescope.
 SMALL_ANGLE = 20.0
 
-# Gives each hit's own position and its variance, without any smear.
+# Gives each hit's own position and its variance.
 Measure = Callable[[Hits], tuple[Array, Array]]
 
 
 class Batch(NamedTuple):
     """Tracks of one length. Arrays have the shape (tracks, rows), and K (tracks, rows, rows).
 
-    A row without a good hit is not `measured`. `z` runs from −1 to 1 over the telescope. D holds
+    `hit` is a place among the sample's hits, and one that is no good is not `measured`.
+    `z` runs from −1 to 1 over the telescope. D holds
     the hits' variances with their own smear, and K the scattering within one view, at θ² = 1.
     """
 
+    hit: Any
     layer: Any
     run: Any
     z: Array
@@ -63,10 +65,17 @@ class Sample:
     views: Views
     terms: int
     scattering_given: bool
+    hits: Hits
+    hit_layer: Any  # −1 for a hit that is nowhere
 
     @property
     def active(self) -> Any:
         return ~np.isnan(self.pitch)
+
+    @property
+    def kinds(self) -> Array:
+        """A number that the layers of one pitch share."""
+        return np.array([float(f"{pitch:.2g}") for pitch in self.pitch])
 
     @cached_property
     def layer(self) -> Any:
@@ -78,6 +87,15 @@ class Sample:
         angles = between(self.layers.stereo, self.layers.stereo[self.active.argmax()], 180)
         angles = (angles - angles[self.active].mean()) * self.active
         return np.radians(angles) * (self.views.count == 2 and abs(angles).max() < SMALL_ANGLE)
+
+    def remeasured(self, y: Array, variance: Array) -> "Sample":
+        """With another measurement for each of the hits. It has the smear, so no more is added."""
+        batches = []
+        for batch in self.batches:
+            sound = batch.measured & np.isfinite(y + variance)[batch.hit]
+            new_y, D = np.where(sound, y[batch.hit], batch.y), variance[batch.hit]
+            batches.append(batch._replace(y=new_y, D=np.where(sound, D, batch.D)))
+        return replace(self, batches=batches, layers=replace(self.layers, smear=np.nan))
 
     def gather(self, name: str) -> Any:
         """One of the batches' arrays, for all the good hits."""
@@ -108,11 +126,12 @@ def draw_sample(telescope: Telescope, tracks: Any, terms: int, measure: Measure)
         layers = replace(layers, scattering=1.0)
     rows, edges = _choose_tracks(telescope, tracks, row)
     hits, plane, views = telescope.hits[rows], telescope.plane[rows], telescope.views
+    hits = hits if hits.smear_law is None else replace(hits, smear_law=None)
     layer, placed = row[plane], row[plane] >= 0
     where = np.bincount(row + 1, telescope.planes.z)[1:] / np.bincount(row + 1)[1:]
     middle, half_length = (where.max() + where.min()) / 2, np.ptp(where) / 2 or 1.0
 
-    y, variance = measure(hits)
+    y, variance = measure(replace(hits, smear=0.0))
     measured = placed & ~defects(hits).any(0) & np.isfinite(y) & (variance > 0)
     _refuse_copies(hits, edges, measured)
     pitch = quantiles(abs(hits.pitch[measured]), layer[measured], len(layers), 0.5)[0]
@@ -132,7 +151,7 @@ def draw_sample(telescope: Telescope, tracks: Any, terms: int, measure: Measure)
         alike = edges[:-1][sizes == size, None] + np.arange(size)
         for part in np.array_split(alike, 1 + alike.size * len(layers) // CELLS_AT_ONCE):
             K = _scattering(z[part], kink[part], plane[part], material)
-            batch = Batch._make([*(column[part] for column in columns), K])
+            batch = Batch._make([part, *(column[part] for column in columns), K])
             if (useful := _has_hits_to_spare(batch, direction, terms)).any():
                 batches.append(batch.take(useful))
     if not batches:
@@ -141,7 +160,8 @@ def draw_sample(telescope: Telescope, tracks: Any, terms: int, measure: Measure)
             f"at {terms} or more values of z{' in each view' * (views.count == 2)}. Are the "
             "columns track, z and stereo right?"
         )
-    return Sample(batches, layers, (where - middle) / half_length, pitch, views, terms, given)
+    where = (where - middle) / half_length
+    return Sample(batches, layers, where, pitch, views, terms, given, hits, layer)
 
 
 def design(batch: Batch, direction: Array, terms: int) -> Array:

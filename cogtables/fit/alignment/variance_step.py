@@ -55,7 +55,7 @@ def free_variances(sample: Sample, estimate: Estimate, equations: Equations) -> 
     count, hits, columns = len(sample.layers), equations.hits, []
     if not np.isnan(sample.layers.smear).any():
         checked = sample.quantiles(np.where(hits.used, hits.redundancy, np.nan), 0.5)[0]
-        kind = np.array([float(f"{pitch:.2g}") for pitch in sample.pitch])
+        kind = sample.kinds
         kind[list(estimate.apart)] = -np.arange(len(estimate.apart))
         columns += [[*(kind == each), 0] for each in np.unique(kind[checked > LEAST_REDUNDANCY])]
     if not np.isnan(sample.layers.scattering).any() and equations.F[-1, -1] > 0:
