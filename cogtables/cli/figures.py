@@ -1,11 +1,10 @@
 """The drawings of `cogtables plot`, on Matplotlib axes that the caller owns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from ..table.table import Table, direct
 from .terminal import printable
@@ -84,29 +83,11 @@ def signal_range(table: Table, name: str, sigma: float) -> tuple[float, float] |
     return (low * sigma, high * sigma) if table.chart == "general" else (low, high)
 
 
-def draw_response(axes: Any, response: Callable[..., Array], layers: Sequence[str]) -> None:
-    """The share of the charge that each strip collects, with the layers drawn over each other."""
-    impact = np.linspace(-1, 1, 401)
-    labels = ("strip 1 (RIGHT)", "strip 2 (seed)", "strip 3 (LEFT)")
-    # The colours tell the layers apart, or else the strips.
-    for strip, (label, style) in enumerate(zip(labels, ("--", "-", ":"), strict=True)):
-        for number, layer in enumerate(layers):
-            color = f"C{number if len(layers) > 1 else strip}"
-            look = {"color": color} if number < COLOURS else {"color": "0.75", "zorder": 1}
-            axes.plot(impact, response(impact, layer)[strip], style, **look)
-        axes.lines[-len(layers)].set_label(label)
-    if len(layers) > 1:
-        _name_layers(axes.figure, axes.lines[len(layers) : 2 * len(layers)], layers)
-    axes.axvspan(-0.5, 0.5, color="0.93", zorder=0)
-    axes.set(xlabel="impact point (pitches from the seed strip's centre)", ylabel="share of charge")
-    axes.margins(x=0)
-    axes.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-
-
-def _name_layers(figure: Any, lines: Sequence[Any], layers: Sequence[str]) -> None:
-    names = [printable(f"layer {layer}") for layer in layers[:COLOURS]]
-    title = f"the first {COLOURS}; see --layer" if len(layers) > COLOURS else None
-    legend = figure.legend(lines[:COLOURS], names, title=title, loc="outside right center")
+def name_layers(figure: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
+    """A legend beside the figure, for the layers that have a colour of their own."""
+    title = f"the first {COLOURS}; see --layer" if len(names) > COLOURS else None
+    shown = [printable(name) for name in names[:COLOURS]]
+    legend = figure.legend(lines[:COLOURS], shown, title=title, loc="outside right center")
     legend.set_frame_on(False)
     for text in legend.get_texts():
         text.set(parse_math=False, usetex=False)

@@ -7,8 +7,10 @@ Example:
   cogtables plot residuals residuals.csv -o residuals.png
 
 The error map compares with direct integration over x and a1 (a3 for xg2l), at the other signals.
-Residuals come from 'cogtables fit --residuals'. Each layer's residuals and pulls are drawn. Their
-width is half the central 68% interval, and that of the pulls should be 1, as the curve's is.
+A response that knows its sensors' thickness is also drawn by the track's slope.
+Residuals come from 'cogtables fit --residuals'. Each layer's residuals and pulls are drawn, also by
+charge and, if it varies, by slope. Their width is half the central 68% interval, and that of the
+pulls should be 1 everywhere.
 """
 
 import argparse
@@ -21,7 +23,7 @@ from ..files.output import replacing
 from ..files.paths import source_path
 from ..table.search import find
 from ..table.table import Table, load
-from .figures import draw_density, draw_errors, draw_response, signal_range
+from .figures import draw_density, draw_errors, signal_range
 from .streams import add_input_options, input_options
 from .terminal import printable
 
@@ -78,10 +80,11 @@ def _residuals(figure: Any, args: argparse.Namespace) -> str:
 
 def _response(figure: Any, args: argparse.Namespace) -> str:
     from ..detector.response import Response
+    from .response_figures import draw_response
 
     response = Response.load(args.source)
     layers = response.layers if args.layer is None else [args.layer]
-    draw_response(figure.subplots(), response, layers)
+    draw_response(figure, response, layers)
     which = f"{len(layers)} layers" if len(layers) > 1 else layers[0] and f"layer {layers[0]}"
     return ", ".join(filter(None, [Path(args.source).name, which]))
 

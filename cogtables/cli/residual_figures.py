@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..detector.labels import distinct, label_name
 from ..errors import InputError, suggest
 from ..files.rows import read_columns
+from .figures import COLOURS, name_layers
 from .terminal import printable
 
 # More layers than these get a point each in place of a histogram.
@@ -19,12 +20,17 @@ HEADROOM = 1.4  # for the text above a histogram
 CENTRAL = (0.15865, 0.5, 0.84135)  # the quantiles of a normal law at −σ, 0 and σ
 RESIDUAL, PULL = "position − predicted", "pull"
 
-ByLayer = dict[str, tuple[Array, Array]]  # each layer's residuals and pulls, by its title
+STEPS, FEWEST = 12, 30  # bins along a slope or a charge, and the hits that one needs to be drawn
+PARALLEL = 0.02  # slopes within this range are those of a parallel beam
+AXES = {"slope": "slope across the strips", "charge": "cluster charge"}
+
+Columns = dict[str, Array]  # RESIDUAL and PULL, and those of the AXES that the file has
+ByLayer = dict[str, Columns]  # by the layers' titles
 
 
 def read_residuals(path: str, only: str | None, **options: Any) -> ByLayer:
     """The hits that have a residual, by layer in the order of z. `only` is a label, or a z."""
-    required, optional = ["predicted", "position", "pull"], ["layer", "z", "stereo"]
+    required, optional = ["predicted", "position", "pull"], ["layer", "z", "stereo", *AXES]
     columns = read_columns(path, required, optional, text=["layer"], **options)
     residual, pull = columns["position"] - columns["predicted"], columns["pull"]
     if not (known := np.isfinite(residual) & np.isfinite(pull)).any():
@@ -32,7 +38,8 @@ def read_residuals(path: str, only: str | None, **options: Any) -> ByLayer:
     z, stereo = (columns.get(name, np.zeros(len(pull)))[known] for name in ("z", "stereo"))
     labels, label = distinct(columns.get("layer", np.full(len(pull), ""))[known])
     names = [label_name(each) for each in labels.tolist()]
-    residual, pull = residual[known], pull[known]
+    drawn = {RESIDUAL: residual, PULL: pull} | {key: columns[key] for key in AXES if key in columns}
+    drawn = {key: column[known] for key, column in drawn.items()}
 
     # A layer is a label and an angle, and a z too if that tells more of them apart.
     angles, angle = np.unique(stereo, return_inverse=True)
@@ -54,21 +61,73 @@ def read_residuals(path: str, only: str | None, **options: Any) -> ByLayer:
         parts.append(by_stereo * f"{stereo[first]:.8g}°")
         choices.append(name or f"{z[first]:.8g}" * by_z)
         if only is None or label_name(only) == choices[-1]:
-            found[", ".join(filter(None, parts))] = residual[rows], pull[rows]
+            found[", ".join(filter(None, parts))] = {key: drawn[key][rows] for key in drawn}
     if only is not None and not found:
         raise InputError(f"{path} has no layer {only!r}: {suggest(only, sorted(set(choices)))}")
     return found
 
 
 def draw_residuals(figure: Any, layers: ByLayer) -> None:
+    """Each layer's residuals and pulls, and below them both by slope and by charge."""
+    parts = list(layers.values())
+    pooled = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    bins = {name: _bins(name, pooled[name]) for name in AXES if name in pooled}
+    bins = {name: edges for name, edges in bins.items() if len(edges)}
+
+    many = len(layers) > MAX_HISTOGRAMS
+    rows = 1 if many else -(-len(layers) // PER_ROW)
+    columns = 4 if many else -(-len(layers) // rows)
+    heights = [4.6 * rows, *[5.4] * bool(bins)]
+    figure.set_size_inches(max(2.4 * columns, 6, 4.5 * len(bins)), sum(heights))
+    above, *below = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat
+    if many:
+        _draw_intervals(above.subplots(2, sharex=True), layers)
+    else:
+        _draw_histograms(above, layers, rows, columns)
+    if bins:
+        _draw_trends(below[0], layers if len(layers) <= COLOURS else {"all": pooled}, bins)
+
+
+def _bins(name: str, values: Array) -> Array:
+    """Their edges along a slope or a charge. There are none if it hardly varies."""
+    values = values[np.isfinite(values) & ((values > 0) | (name == "slope"))]
+    if len(values) < STEPS * FEWEST:
+        return np.empty(0)
+    low, high = np.quantile(values, [0.002, 0.998])
+    if name == "slope":
+        return np.linspace(low, high, (STEPS + 1) * (high - low > PARALLEL))
+    return np.geomspace(low, high, (STEPS + 1) * (high > low))
+
+
+def _draw_trends(figure: Any, layers: ByLayer, bins: dict[str, Array]) -> None:
+    """Each layer's median and central 68% interval, in the bins of each of the `AXES`."""
+    grid = figure.subplots(2, len(bins), sharex="col", sharey="row", squeeze=False)
+    for panels, name in zip(grid, (RESIDUAL, PULL), strict=True):
+        for axes, (along, edges) in zip(panels, bins.items(), strict=True):
+            for number, hits in enumerate(layers.values()):
+                x, low, median, high = _profile(hits[along], hits[name], edges)
+                for y, style in (low, ".-"), (median, ":"), (high, ".-"):
+                    axes.plot(x, y, style, color=f"C{number}", linewidth=1)
+        panels[0].set_ylabel(name)
+    for axes, along in zip(grid[1], bins, strict=True):
+        axes.axhspan(-1, 1, color="0.93", zorder=0)
+        axes.set_xlabel(AXES[along])
+    figure.suptitle("medians (dotted) and central 68% intervals", fontsize="medium")
+    if len(layers) > 1:
+        name_layers(figure, grid[0, 0].lines[::3], list(layers))
+
+
+def _profile(x: Array, y: Array, edges: Array) -> Array:
+    """The mean of x and the `CENTRAL` quantiles of y, as four rows with a column for each bin."""
+    place = np.digitize(x, edges)
+    chosen = [inside for step in range(1, len(edges)) if (inside := place == step).sum() >= FEWEST]
+    return np.reshape([[x[k].mean(), *np.quantile(y[k], CENTRAL)] for k in chosen], (-1, 4)).T
+
+
+def _draw_histograms(figure: Any, layers: ByLayer, rows: int, columns: int) -> None:
     """Each layer's residuals, and below them its pulls beside the normal law they should follow."""
-    if len(layers) > MAX_HISTOGRAMS:
-        _draw_intervals(figure.subplots(2, sharex=True), layers)
-        return
-    rows = -(-len(layers) // PER_ROW)
-    columns = -(-len(layers) // rows)
-    figure.set_size_inches(max(2.4 * columns, 6), 4.6 * rows)
-    for number, (title, (residual, pull)) in enumerate(layers.items()):
+    for number, (title, hits) in enumerate(layers.items()):
+        residual, pull = hits[RESIDUAL], hits[PULL]
         row, column = divmod(number, columns)
         above, below = (
             figure.add_subplot(2 * rows, columns, (2 * row + step) * columns + column + 1)
@@ -105,8 +164,8 @@ def _draw_histogram(axes: Any, values: Array, name: str, least_width: float) -> 
 def _draw_intervals(both: Any, layers: ByLayer) -> None:
     """Each layer's median and central 68% interval."""
     place = np.arange(len(layers))
-    for part, (axes, name) in enumerate(zip(both, (RESIDUAL, PULL), strict=True)):
-        quantiles = [np.quantile(each[part], CENTRAL) for each in layers.values()]
+    for axes, name in zip(both, (RESIDUAL, PULL), strict=True):
+        quantiles = [np.quantile(each[name], CENTRAL) for each in layers.values()]
         low, median, high = np.transpose(quantiles)
         axes.errorbar(place, median, [median - low, high - median], fmt=".")
         axes.set_ylabel(name)

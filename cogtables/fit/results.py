@@ -15,7 +15,8 @@ class Residuals:
     """A row for each of the hits, in their order and their coordinates. What is unknown is NaN.
 
     `predicted` comes from the track's other hits alone, and `position` from the hit alone.
-    `outlier` is the probability that the hit does not belong to its track.
+    `outlier` is the probability that the hit does not belong to its track. `slope` is the track's
+    across the strips, toward the higher ones, and `charge` the sum of the cluster's readings.
     """
 
     predicted: Array
@@ -23,6 +24,8 @@ class Residuals:
     position: Array
     position_error: Array
     outlier: Array
+    slope: Array | None = None
+    charge: Array | None = None
 
     @property
     def pull(self) -> Array:
@@ -33,7 +36,8 @@ class Residuals:
     def columns(self) -> dict[str, Array]:
         """The columns that `cogtables fit --residuals` adds to the hits' labels."""
         names = "predicted", "predicted_error", "position", "position_error", "pull", "outlier"
-        return {name: getattr(self, name) for name in names}
+        columns = {name: getattr(self, name) for name in (*names, "slope", "charge")}
+        return {name: column for name, column in columns.items() if column is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,5 +100,5 @@ def blank_tracks(telescope: Telescope, names: tuple[str, ...], residuals: bool =
         file=None if hits.file is None else hits.file[first],
         run=hits.run[first] if is_given(hits.run) else None,
         event=hits.event[first] if is_given(hits.event) else None,
-        residuals=Residuals(*np.full((5, len(hits)), np.nan)) if residuals else None,
+        residuals=Residuals(*np.full((7, len(hits)), np.nan)) if residuals else None,
     )

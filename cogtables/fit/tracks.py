@@ -11,7 +11,7 @@ from ..detector.findings import warned
 from ..detector.folding import centres, hit_rows, response_layers
 from ..detector.geometry import Model, parameter_names
 from ..detector.grouping import HITS_AT_ONCE
-from ..detector.hits import Hits, unread
+from ..detector.hits import Hits, clusters_of, unread
 from ..detector.layers import Layers
 from ..detector.response import Response
 from ..detector.slopes import track_slopes
@@ -143,11 +143,21 @@ class _Job:
             # They are in the coordinates of the hits as they were given.
             given = telescope.corrections
             moved = np.nan_to_num(given["shift"])[batch.plane] if given else 0
-            for name, column in vars(_residuals(batch, found[own], moved)).items():
+            columns = vars(_residuals(batch, found[own], moved)) | self._circumstances(batch)
+            for name, column in columns.items():
                 getattr(self.tracks.residuals, name)[batch.rows] = column
         count = min(int(np.searchsorted(batch.edges, max(checked, 1))), len(batch.edges) - 1)
         residuals = _residuals(batch, found[own][: batch.edges[count]])
         return draw(telescope, self.model, batch, count, residuals)
+
+    def _circumstances(self, batch: Batch) -> dict[str, Any]:
+        """Each hit's slope and charge, by which its residual can be judged."""
+        clusters, curved = clusters_of(batch.hits), self.model.terms != 2
+        readings = np.where(np.isfinite(clusters.readings), clusters.readings, 0)
+        return {
+            "slope": track_slopes(self.telescope, batch.hits, batch.plane, batch.edges, curved),
+            "charge": np.where(batch.used, clusters.reduce(np.add, readings), np.nan),
+        }
 
     def _with_rows(self, batch: Batch) -> tuple[Batch, Any]:
         """The batch's rows for the kernel, and the batch with its origins at their centres."""

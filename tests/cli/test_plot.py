@@ -1,6 +1,7 @@
 """What the plots show, read back from the figures."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import cogtables
 from cogtables.cli import figures, main
 from cogtables.cli.residual_figures import draw_residuals, read_residuals
+from cogtables.cli.response_figures import draw_response
 from cogtables.files.rows import write_columns
 from cogtables.fit import NORMAL, Response, simulate_tracks
 
@@ -48,7 +50,8 @@ def test_the_error_map_shows_a_wrong_table():
 
 
 def test_the_right_strip_is_drawn_on_the_right():
-    figures.draw_response(axes := Figure().subplots(), Response.from_function(triangle), [""])
+    draw_response(figure := Figure(), Response.from_function(triangle), [""])
+    (axes,) = figure.axes
     peaks = {line.get_label(): line.get_xdata()[line.get_ydata().argmax()] for line in axes.lines}
     assert peaks == {"strip 1 (RIGHT)": 1, "strip 2 (seed)": 0, "strip 3 (LEFT)": -1}
 
@@ -56,13 +59,26 @@ def test_the_right_strip_is_drawn_on_the_right():
 def test_the_layers_of_a_response_are_named_by_colour():
     response = Response.from_function({"_a": triangle, "$^$": lambda u: triangle(u / 1.4)})
     figure = Figure(layout="constrained")
-    figures.draw_response(axes := figure.subplots(), response, response.layers)
+    draw_response(figure, response, response.layers)
+    (axes,) = figure.axes
     figure.savefig("layers.png")
     (legend,) = figure.legends
     assert [text.get_text() for text in legend.get_texts()] == ["layer _a", "layer $^$"]
     for layer, handle in zip(response.layers, legend.legend_handles, strict=True):
         drawn = [line.get_ydata() for line in axes.lines if line.get_color() == handle.get_color()]
         np.testing.assert_array_equal(drawn, response(axes.lines[0].get_xdata(), layer))
+
+
+def test_a_thick_layer_is_drawn_by_slope():
+    response = Response.from_function({"thin": triangle, "thick": triangle})
+    traits = response.traits.copy()
+    traits[["depth", "drift", "thickness", "lorentz"]][1] = 5, 1.5, 0.25, 0.3
+    draw_response(figure := Figure(), replace(response, traits=traits), response.layers)
+    _, axes = figure.axes
+    assert axes.get_title() == "layer thick\nthickness 0.25, Lorentz 0.300"
+    # The track at -0.3 has no width. That at 0.6 crosses 4.5 strips, which share its charge.
+    tops = {line.get_label(): line.get_ydata().max() for line in axes.lines}
+    assert (tops["-0.3"], tops["0.6"]) == pytest.approx((1, 1 / 4.5), rel=0.02)
 
 
 def write_residuals(path, count=3, **labels):
@@ -110,6 +126,27 @@ def test_many_layers_get_an_interval_each():
     bars = np.array(figure.axes[1].collections[0].get_segments())[:, :, 1]
     np.testing.assert_allclose(np.ptp(bars, axis=1) / 2, np.arange(1, 31), rtol=0.08)
     assert list(read_residuals("r.csv", "7.0")) == ["z = 7"]
+
+
+@pytest.mark.parametrize(("steepest", "count"), [(0.5, 2), (0.003, 2), (0.5, 30)])
+def test_residuals_and_pulls_are_drawn_by_slope_and_charge(steepest, count):
+    random = np.random.default_rng(0)
+    slope, charge = random.uniform(-1, 1, 30_000), random.uniform(100, 300, 30_000)
+    inclined = steepest > 0.1
+    pull = random.normal(size=len(slope)) * charge / 200
+    columns = {"z": np.arange(len(slope)) % count, "slope": slope * steepest, "charge": charge}
+    residual = slope + pull / 100
+    write_columns("r.h5", columns | {"predicted": 0 * pull, "position": residual, "pull": pull})
+    draw_residuals(figure := Figure(), read_residuals("r.h5", None))
+    trends = figure.subfigs[1].axes
+    labels = ["slope across the strips"] * inclined + ["cluster charge"]
+    assert [axes.get_xlabel() for axes in trends[len(labels) :]] == labels
+    assert len(trends[0].lines) == (6 if count == 2 else 3)
+    for line, sign in zip(trends[-1].lines, (-1, 0, 1), strict=False):
+        np.testing.assert_allclose(line.get_ydata(), sign * line.get_xdata() / 200, atol=0.15)
+    if inclined:
+        x, median = trends[0].lines[1].get_data()
+        np.testing.assert_allclose(median, x / steepest, atol=0.02)
 
 
 @pytest.mark.parametrize(("suffix", "module"), [("csv", "csv"), ("h5", "h5py"), ("root", "uproot")])

@@ -250,3 +250,15 @@ def test_threads_change_nothing(monkeypatch):
     )
     np.testing.assert_equal(one.columns(), two.columns())
     np.testing.assert_equal(one.residuals.columns(), two.residuals.columns())
+
+
+@pytest.mark.parametrize(("whole", "pitch"), [(False, 0.05), (True, 0.05), (False, -0.05)])
+def test_residuals_have_each_hits_slope_and_charge(whole, pitch):
+    layers, z = [replace(NORMAL, pitch=pitch)] * 4, [0, 30, 60, 90]
+    hits, truth = simulate_tracks(layers, 50, z=z, slopes=0.5, whole=whole, random_state=0)
+    found = fit_tracks(hits, Response.from_function(NORMAL.share), residuals=True).residuals
+    np.testing.assert_allclose(found.slope, np.sign(pitch) * truth[hits.track, 1], atol=1e-3)
+    charge = hits.clusters.reduce(np.add, hits.clusters.readings) if whole else hits.readings.sum(0)
+    np.testing.assert_allclose(found.charge, charge)
+    earlier = type(found)(*list(vars(found).values())[:5])
+    assert list(found.columns()) == [*earlier.columns(), "slope", "charge"]
