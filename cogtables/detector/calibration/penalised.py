@@ -1,6 +1,6 @@
 """Maximise the clusters' log likelihood, less a penalty on a rough response: equation (5)."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -76,7 +76,7 @@ def curvature(information: Array, penalty: Array, tried: list[tuple[Array, Array
     return H
 
 
-def newton_step(gradient: Array, H: Array, limits: Array) -> Array:
+def newton_step(gradient: Array, H: Array, limits: Array) -> Any:
     """The step s within the limits that maximises gradient·s − sᵀ·H·s/2."""
     if np.array_equal(step := np.linalg.solve(H, gradient), step.clip(*limits)):
         return step
@@ -86,7 +86,7 @@ def newton_step(gradient: Array, H: Array, limits: Array) -> Array:
     return lsq_linear(root.T, np.linalg.solve(root, gradient), tuple(limits), "bvls").x
 
 
-def best_stiffness(x: Array, information: Array, penalty: Array, roughness: Array) -> float:
+def best_stiffness(x: Array, information: Array, penalty: Array, roughness: Array) -> Any:
     """The λ that the data suggest: the spline's degrees of freedom over its roughness."""
     resolved = np.linalg.solve(information + penalty, information).diagonal()
     return resolved @ (roughness.diagonal() > 0) / (x @ roughness @ x + 1e-3)  # a line has none
