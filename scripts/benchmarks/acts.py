@@ -6,7 +6,6 @@ It needs ACTS with its compiler, where .ci/run puts them or where COGTABLES_ACTS
 import fcntl
 import os
 import subprocess
-import sys
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -35,8 +34,11 @@ class Case:
     steepest: float = 0.0  # of the tracks' slopes; 0 for a beam at normal incidence
 
 
-INCLINED = Case(replace(fit.FLOATING, thickness=THICKNESS, lorentz=-0.05, delta_rays=True), 0.4)
-CASES = {"normal": Case(fit.NORMAL), "floating": Case(fit.FLOATING)}
+CASES = {
+    "normal": Case(fit.NORMAL),
+    "floating": Case(fit.FLOATING),
+    "inclined": Case(replace(fit.FLOATING, thickness=THICKNESS, lorentz=-0.05), 0.4),
+}
 
 
 @dataclass(frozen=True)
@@ -110,10 +112,10 @@ def fixed_error(case: Case) -> float:
     return float(np.sqrt(np.nanmean(misses**2)))
 
 
-def save(hits: fit.Hits, path: Path, *more: str) -> None:
+def save(hits: fit.Hits, path: Path) -> None:
     """A row for each strip that was read."""
     clusters = clusters_of(hits := hits[np.isfinite(hits.center)])
-    names = "track", "z", "pitch", "threshold", *more
+    names = "track", "z", "pitch", "threshold"
     rows = {name: clusters.spread(getattr(hits, name)) for name in names}
     rows["layer"] = np.searchsorted(TELESCOPE, rows["z"])
     rows["strip"] = clusters.spread(hits.strip) + clusters.places
@@ -121,14 +123,9 @@ def save(hits: fit.Hits, path: Path, *more: str) -> None:
     write_columns(path, {name: column[clusters.listed] for name, column in rows.items()})
 
 
-def save_response(case: Case, hits: fit.Hits, path: Path) -> None:
+def response_of(case: Case, hits: fit.Hits) -> fit.Response:
     """The true response at normal incidence. That for all angles is learnt from the hits."""
-    if not case.steepest:
-        return fit.Response.from_function(case.detector.share).save(path)
-    given, layers = path.with_name("given.csv"), path.with_name("layers.csv")
-    save(hits, given, "scattering")
-    run(sys.executable, "-m", "cogtables", "align", given, "-o", layers)
-    run(sys.executable, "-m", "cogtables", "calibrate", given, "--layers", layers, "-o", path)
+    return fit.calibrate(hits) if case.steepest else fit.Response.from_function(case.detector.share)
 
 
 def compare(case: Case, tracks: int, folder: Path) -> tuple[dict[str, Result], int]:
@@ -136,7 +133,7 @@ def compare(case: Case, tracks: int, folder: Path) -> tuple[dict[str, Result], i
     hits, truth = simulate(case, tracks)
     hits = replace(hits, layer=np.searchsorted(TELESCOPE, hits.z))
     table, paths = cogtables.load("gaussian"), [folder / n for n in ("r.h5", "h.csv", "t.csv")]
-    save_response(case, hits, paths[0])
+    (response := response_of(case, hits)).save(paths[0])
     save(hits, paths[1])
     lines = run(program(), table.path, *paths, MOMENTUM, THICKNESS, fixed_error(case)).splitlines()
     printed = {line.split()[0]: float(line.split()[1]) for line in lines}
@@ -147,7 +144,6 @@ def compare(case: Case, tracks: int, folder: Path) -> tuple[dict[str, Result], i
         results[way] = Result(
             lines_and_errors[:, :2] - truth, lines_and_errors[:, 2:], printed[way]
         )
-    response = fit.Response.load(paths[0])
     own = fit.fit_tracks(hits, response, table=table)
     (time,) = seconds(lambda: fit.fit_tracks(hits, response, table=table), rounds=1, cpu=True)
     results["fit_tracks"] = Result(own.parameters - truth, own.errors, 1e6 * time / tracks)
