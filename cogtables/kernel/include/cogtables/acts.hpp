@@ -1,7 +1,7 @@
 // A calibrator of strip clusters for Acts::KalmanFitter, in C++20. docs/cpp.md is the manual.
 //
-// It takes no lock and no memory, so the fits of all threads may share one. No other header of
-// cogtables needs ACTS.
+// It takes no lock and no memory for a hit, so the fits of all threads may share one. No other
+// header of cogtables needs ACTS.
 #ifndef COGTABLES_ACTS_HPP
 #define COGTABLES_ACTS_HPP
 
@@ -14,6 +14,9 @@
 #include <Acts/Utilities/CalibrationContext.hpp>
 #include <Acts/Utilities/UnitVectors.hpp>
 
+#include <boost/container/small_vector.hpp>
+
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cmath>
@@ -75,34 +78,34 @@ template <class State> Prediction from_earlier_hits(const State &state, Acts::Bo
 
 // A fitted track's state, with its own one-dimensional measurement taken out again.
 struct Unbiased {
-    double position, variance; // as the other hits predict it
-    double pull;               // of the measurement against that
-    double weight;             // the share that the measurement has in the fitted position
+    const Acts::Surface *surface;
+    Acts::BoundVector track; // as fitted, but for the measured coordinate: the other hits give that
+    double variance;         // of that coordinate
+    double pull;             // of the measurement against it
+    double weight;           // the share that the measurement had in the fitted coordinate
 
-    template <class State> explicit Unbiased(const State &state) {
+    template <class State>
+    explicit Unbiased(const State &state) : surface(&state.referenceSurface()) {
         if (!state.hasSmoothed())
             throw std::invalid_argument("cogtables: a further pass needs a smoothed track, which "
                                         "reverse filtering does not give");
         auto across = state.projectorSubspaceIndices()[0];
-        double x = state.smoothed()[across], c = state.smoothedCovariance()(across, across);
+        track = state.smoothed();
+        double &x = track[across], c = state.smoothedCovariance()(across, across);
         double m = state.template calibrated<1>()[0];
         double v = state.template calibratedCovariance<1>()(0, 0);
         weight = state.typeFlags().isOutlier() ? 0 : c / v;
         // If the other hits fix nothing here, what is left of their share is rounding.
         bool alone = weight > 1 - 1e-9;
-        position = alone ? x : (x - weight * m) / (1 - weight);
+        if (!alone) x = (x - weight * m) / (1 - weight);
         variance = alone ? INFINITY : c / (1 - weight);
-        pull = std::abs(m - position) / std::sqrt(v + variance);
+        pull = std::abs(m - x) / std::sqrt(v + variance);
     }
 };
 
-template <class State> bool has_strips(const State &state) {
-    return state.hasCalibrated() && state.calibratedSize() == 1;
-}
-
 } // namespace detail
 
-template <class Calibrator, class Track> class Refit;
+template <class Calibrator> class Refit;
 
 // `Find` gives the Cluster of an Acts::SourceLink. The table and the response must outlive this,
 // and this must outlive the fits. `outliers` and `estimator` are as in cog_calibrator.
@@ -128,16 +131,16 @@ template <class Find> class Calibrator {
     }
 
     // The calibrator for a further pass over the hits of this fitted track.
-    template <class Track> Refit<Calibrator, Track> refit(Track track) const & {
-        return {*this, std::move(track)};
+    template <class Track> Refit<Calibrator> refit(const Track &track) const & {
+        return {*this, track};
     }
-    template <class Track> void refit(Track) const && = delete;
+    template <class Track> void refit(const Track &) const && = delete;
 
     // How often a hit has fallen back to its centre of gravity, over all passes and threads.
     size_t fallbacks() const { return fallbacks_.load(std::memory_order_relaxed); }
 
   private:
-    template <class, class> friend class Refit;
+    friend class Refit<Calibrator>;
 
     Cluster find(const Acts::SourceLink &link) const {
         Cluster c = find_(link);
@@ -181,17 +184,17 @@ template <class Find> class Calibrator {
 // A further pass over one track: each hit is predicted from all the others, as they were fitted.
 //
 // An outlier has pulled those predictions, so that good hits would seem to be outliers too. The
-// worst hit is then the one suspect, and the rest are predicted as in a first pass.
-template <class Calibrator, class Track> class Refit {
+// worst hit is then the one suspect, and the rest take only their slope from the fitted track.
+template <class Calibrator> class Refit {
   public:
-    Refit(const Calibrator &calibrator, Track track)
-        : calibrator_(&calibrator), track_(std::move(track)) {
+    template <class Track>
+    Refit(const Calibrator &calibrator, const Track &track) : calibrator_(&calibrator) {
         double worst = SUSPICIOUS_PULL;
-        for (const auto &state : track_.trackStatesReversed()) {
-            if (!detail::has_strips(state)) continue;
-            detail::Unbiased others(state);
-            if (others.weight > NO_WEIGHT && others.pull > worst)
-                worst = others.pull, suspect_ = &state.referenceSurface();
+        for (const auto &state : track.trackStatesReversed()) {
+            if (!state.hasCalibrated() || state.calibratedSize() != 1) continue;
+            const detail::Unbiased &hit = hits_.emplace_back(state);
+            if (hit.weight > NO_WEIGHT && hit.pull > worst)
+                worst = hit.pull, suspect_ = hit.surface;
         }
     }
 
@@ -220,23 +223,18 @@ template <class Calibrator, class Track> class Refit {
 
     template <class State>
     detail::Prediction predict(const State &state, Acts::BoundIndices across) const {
+        auto hit = std::ranges::find(hits_, &state.referenceSurface(), &detail::Unbiased::surface);
+        if (hit == hits_.end()) return detail::from_earlier_hits(state, across);
+        if (!suspect_ || suspect_ == hit->surface || hit->weight <= NO_WEIGHT)
+            return {hit->track, hit->variance, true};
         detail::Prediction known = detail::from_earlier_hits(state, across);
-        const Acts::Surface *surface = &state.referenceSurface();
-        for (const auto &fitted : track_.trackStatesReversed()) {
-            if (&fitted.referenceSurface() != surface || !detail::has_strips(fitted)) continue;
-            detail::Unbiased others(fitted);
-            double position = known.track[across];
-            known.track = fitted.smoothed();
-            known.may_overrule = !suspect_ || suspect_ == surface || others.weight <= NO_WEIGHT;
-            known.track[across] = known.may_overrule ? others.position : position;
-            if (known.may_overrule) known.variance = others.variance;
-            break;
-        }
+        known.track.template segment<2>(Acts::eBoundPhi) =
+            hit->track.template segment<2>(Acts::eBoundPhi);
         return known;
     }
 
     const Calibrator *calibrator_;
-    Track track_;
+    boost::container::small_vector<detail::Unbiased, 32> hits_;
     const Acts::Surface *suspect_ = nullptr;
 };
 
