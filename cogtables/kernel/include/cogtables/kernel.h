@@ -102,7 +102,7 @@ static inline size_t cog_round_doubles(const cog_table *table, cog_isa isa, cog_
 static inline int cog_has_single(const cog_table *table, cog_quantity quantity) {
     const size_t *shape = table->branch.shape;
     return (table->chart == COG_GAUSSIAN || table->chart == COG_MIXTURE) && quantity != COG_CDF &&
-           quantity != COG_SF && shape[0] * shape[1] * shape[2] <= 1u << 24;
+           quantity != COG_SF && shape[0] * shape[1] * shape[2] <= 1u << 23;
 }
 
 /* As cog_to_doubles, in single precision wherever that keeps the bound, and else rounded. */

@@ -46,10 +46,14 @@ COG_INLINE vec cog_closed_cdf(vec k, vec phi, vec mills) {
 }
 
 /* |hΦ(k) + ρφ(k)| = |μ|Φ(k): G without the events whose two readings sum to the other sign. */
-COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
-    vec cdf = cog_closed_cdf(b.k, phi, mills), g = b.h * cdf + b.rho * phi;
+COG_INLINE cog_g cog_closed_with(cog_branch b, vec phi, vec cdf) {
+    vec g = b.h * cdf + b.rho * phi;
     phi = cog_flip(phi, g);
     return (cog_g){cog_abs(g), cog_flip(cdf, g), phi * (b.h - b.rho * b.k), phi};
+}
+
+COG_INLINE cog_g cog_closed_g(cog_branch b, vec phi, vec mills) {
+    return cog_closed_with(b, phi, cog_closed_cdf(b.k, phi, mills));
 }
 
 /* The closed form falls short of G by at most Φ(k) (1 - |μ| / COG_CLEAR)^8 and 5e-9 of itself. */

@@ -34,14 +34,6 @@ typedef struct {
     vec spare[COG_COLUMNS][COG_BLOCK];
 } cog_part;
 
-/* Ask for a later block's numbers, so that they arrive while this one is computed. */
-COG_INLINE void cog_prefetch(const real *numbers) {
-    const uintptr_t block = COG_BLOCK * sizeof(vec), line = 64;
-#pragma GCC unroll 4
-    for (uintptr_t at = 2 * block; at < 3 * block; at += line)
-        __builtin_prefetch((const void *)((uintptr_t)numbers + at));
-}
-
 COG_INLINE void cog_find_part(const cog_input *hits, size_t start, size_t stop, cog_part *part) {
     size_t n = stop - start < COG_BLOCK * COG_LANES ? stop - start : COG_BLOCK * COG_LANES;
     part->start = start, part->n = n;
@@ -56,11 +48,18 @@ COG_INLINE void cog_find_part(const cog_input *hits, size_t start, size_t stop, 
 #pragma GCC unroll 1
     for (int c = 0; c < COG_COLUMNS; c++) {
         int fits = hits[c].bits == COG_BITS && hits[c].stride == 1 && n % COG_LANES == 0;
-        if (fits) cog_prefetch((const real *)hits[c].values + start);
-        else cog_convert(hits[c], start, n, part->spare[c]);
+        if (!fits) cog_convert(hits[c], start, n, part->spare[c]);
         part->columns[c] =
             fits ? (const real *)hits[c].values + start : (const real *)part->spare[c];
     }
+}
+
+/* Ask for vector v of a later part, so that it arrives while those before it are computed. */
+COG_INLINE void cog_prefetch(const cog_part *part, size_t v) {
+    uintptr_t ahead = (2 * COG_BLOCK + v) * sizeof(vec);
+#pragma GCC unroll 7
+    for (int c = 0; c < COG_COLUMNS; c++)
+        __builtin_prefetch((const void *)((uintptr_t)part->columns[c] + ahead));
 }
 
 COG_INLINE vec cog_given(const cog_part *part, int column, size_t v) {

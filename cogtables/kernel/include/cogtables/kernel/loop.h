@@ -41,6 +41,7 @@ COG_INLINE size_t cog_write_densities(const cog_table *table, cog_estimator esti
     size_t missed = 0;
     COG_FOR (v, block->count) {
         const cog_density *d = &densities[v];
+        cog_prefetch(part, v);
         vec x = cog_given(part, COG_X, v);
         mask end = at_end[v], huge = x != block->hit[v].x;
         mask answered = end | (block->inside[v] & (d->value > 0.0) & (d->exponent == d->exponent));

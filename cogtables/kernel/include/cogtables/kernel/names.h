@@ -101,6 +101,7 @@
 #define cog_right_branch COG_NAME(right_branch)
 #define cog_g COG_NAME(g)
 #define cog_branch_exponent COG_NAME(branch_exponent)
+#define cog_closed_with COG_NAME(closed_with)
 #define cog_closed_g COG_NAME(closed_g)
 #define cog_closed_is_clear COG_NAME(closed_is_clear)
 #define cog_closed_error COG_NAME(closed_error)
@@ -145,6 +146,9 @@
 
 /* xg2.h */
 #define cog_side COG_NAME(side)
+#define cog_rival COG_NAME(rival)
+#define cog_against COG_NAME(against)
+#define cog_slot_branch COG_NAME(slot_branch)
 #define cog_group COG_NAME(group)
 #define cog_side_hit COG_NAME(side_hit)
 #define cog_find_lines COG_NAME(find_lines)
@@ -180,6 +184,7 @@
 #define cog_load_block COG_NAME(load_block)
 #define cog_write_cdfs COG_NAME(write_cdfs)
 #define cog_write_densities COG_NAME(write_densities)
+#define cog_is_plain COG_NAME(is_plain)
 #define cog_rounding_is_small COG_NAME(rounding_is_small)
 #define cog_loop COG_NAME(loop)
 

@@ -4,8 +4,7 @@
 /* One branch of one vector of hits. φ(k) and G are both times one factor, which keeps them from
  * underflowing. */
 typedef struct {
-    cog_contest contest;
-    vec norm, phi, mills;
+    vec lead, norm, phi, mills;
     cog_branch branch;
     cog_g g;
 } cog_slot;
@@ -19,18 +18,23 @@ typedef struct {
 /* Lanes of the slots. A lane's place counts the numbers before it in their array. */
 typedef struct {
     size_t count;
-    unsigned places[(COG_SLOTS + 1) * COG_LANES];
+    unsigned places[(COG_SLOTS + 2) * COG_LANES];
 } cog_queue;
 
-/* Every lane is written and the wanted ones kept: a test for each would be mispredicted. */
+/* Four lanes at a time, without a test: one for each lane would be mispredicted. */
 COG_INLINE void cog_enqueue(cog_queue *queue, size_t slot, mask wanted) {
+    typedef unsigned four __attribute__((vector_size(4 * sizeof(unsigned))));
+    static const four set[] = {{0},    {0},       {1},       {0, 1},      {2},    {0, 2},
+                               {1, 2}, {0, 1, 2}, {3},       {0, 3},      {1, 3}, {0, 1, 3},
+                               {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3}};
+    static const unsigned char how_many[] = {0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4};
     unsigned lanes = cog_lanes(wanted), first = (unsigned)(slot * sizeof(cog_slot) / sizeof(real));
     size_t count = queue->count;
-    if (!lanes) return;
-#pragma GCC unroll 16
-    for (unsigned lane = 0; lane < COG_LANES; lane++) {
-        queue->places[count] = first + lane;
-        count += lanes >> lane & 1;
+#pragma GCC unroll 4
+    for (unsigned lane = 0; lane < COG_LANES; lane += 4) {
+        four places = set[lanes >> lane & 15] + (first + lane);
+        memcpy(queue->places + count, &places, sizeof places);
+        count += how_many[lanes >> lane & 15];
     }
     queue->count = count;
 }

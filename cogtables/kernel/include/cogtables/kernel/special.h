@@ -11,21 +11,12 @@
 /* Adding this rounds to an integer, which is then in the low bits. */
 #define COG_ROUND ((real)(3ull << (COG_MANTISSA - 1)))
 
-/* The sum of c[i] x^i for an n up to 16, by Estrin's scheme: neighbouring terms are paired again
- * and again, so that few products wait for each other. */
+/* The sum of c[i] x^i, by Horner's rule in x^2: only half the products wait for each other. */
 COG_INLINE vec cog_polynomial(vec x, const real *c, int n) {
-    vec terms[8];
+    vec square = x * x, sum = n % 2 ? cog_all(c[n - 1]) : c[n - 2] + c[n - 1] * x;
 #pragma GCC unroll 8
-    for (int i = 0; i < n; i += 2) terms[i / 2] = i + 1 < n ? c[i] + c[i + 1] * x : cog_all(c[i]);
-#pragma GCC unroll 3
-    for (int level = 0; level < 3; level++) {
-        x *= x;
-        n = (n + 1) / 2;
-#pragma GCC unroll 4
-        for (int i = 0; i < n; i += 2)
-            terms[i / 2] = i + 1 < n ? terms[i] + terms[i + 1] * x : terms[i];
-    }
-    return terms[0];
+    for (int i = (n - 1) / 2 * 2 - 2; i >= 0; i -= 2) sum = sum * square + (c[i] + c[i + 1] * x);
+    return sum;
 }
 
 #define COG_TERMS(name) COG_JOIN(cog_##name##_terms_, COG_BITS)

@@ -56,12 +56,13 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
     const cog_span *one = span + (rank > 3 ? rank - 4 : 0), *two = span + (rank > 2 ? rank - 3 : 0);
     const cog_span *three = span + rank - 2;
     int planes = rank > 3 ? 4 : 1, lines = rank > 2 ? 4 : 1;
-    cog_rows value = {0}, d_one = {0}, d_two = {0}, d_three = {0};
+    const cog_rows none = -(cog_rows){0}; /* the compiler may leave out a sum with -0, but not 0 */
+    cog_rows value = none, d_one = none, d_two = none, d_three = none;
     for (int i = 0; i < planes; i++) {
-        cog_rows plane = {0}, plane_two = {0}, plane_three = {0};
+        cog_rows plane = none, plane_two = none, plane_three = none;
 #pragma GCC unroll 4
         for (int j = 0; j < lines; j++) {
-            cog_rows line = {0}, line_three = {0};
+            cog_rows line = none, line_three = none;
 #pragma GCC unroll 4
             for (int k = 0; k < 4; k += COG_ROWS) {
                 const float *c = corner + i * stride[0] + j * stride[1] + k * stride[2];
@@ -89,7 +90,7 @@ COG_INLINE void cog_contract(cog_row sums[4], const float *corner, const size_t 
 /* A vector of points in their cells. A spline is evaluated in the three steps that follow. */
 typedef struct {
     cog_span span[4];
-    vec offset; /* of the cell's first coefficient */
+    cog_bits offset; /* of the cell's first coefficient */
     mask inside;
     vec rows[4][4]; /* the sums of cog_contract, turned so that each lane is a point again */
 } cog_cells;
@@ -103,7 +104,10 @@ COG_INLINE void cog_find_cells(cog_cells *cells, const cog_spline *spline, int r
         wanted &= cells->span[a].inside;
         offset = offset * (real)spline->shape[a] + cells->span[a].first;
     }
-    cells->offset = offset, cells->inside = wanted;
+    const real whole =
+        (real)(1ull << COG_MANTISSA); /* a sum with it has the offset in its low bits */
+    cells->offset = (cog_bits)(offset + whole) - (cog_bits)cog_all(whole);
+    cells->inside = wanted;
 }
 
 COG_INLINE void cog_sum_cells(cog_cells *cells, const cog_spline *spline, int rank, int gradient) {
@@ -114,7 +118,7 @@ COG_INLINE void cog_sum_cells(cog_cells *cells, const cog_spline *spline, int ra
     for (int o = 0; o < 4 * outputs; o++) cells->rows[o / 4][o % 4] = cog_all(0);
     for (unsigned lanes = cog_lanes(cells->inside); lanes; lanes &= lanes - 1) {
         int lane = __builtin_ctz(lanes);
-        const float *corner = spline->coefficients + (ptrdiff_t)cells->offset[lane];
+        const float *corner = spline->coefficients + cells->offset[lane];
         cog_row sums[4];
         cog_contract(sums, corner, stride, cells->span, rank, lane);
 #pragma GCC unroll 16

@@ -14,91 +14,107 @@
  * is the factor of those two in the density of the hit, and `share` the exponential in that. */
 typedef struct {
     cog_line line;
+    cog_contest contest; /* against a rival with normal noise */
     vec loss, g, doubt, share, front;
 } cog_side;
 
-/* Part of a mixture's sum: for the hit and for its mirror, `count` terms with one line. */
+/* A component of the rival's noise, with the weight of the whole term. */
+typedef struct {
+    real weight, width, mean;
+} cog_rival;
+
+/* Part of a mixture's sum: one line and `count` rivals, for the hit (0) and for its mirror (1). */
 typedef struct {
     size_t count;
-    cog_term terms[COG_RIVALS][2];
+    cog_term terms[2];
+    cog_rival rivals[COG_RIVALS][2];
 } cog_group;
 
-/* The hit of a term, on an even side, and that of its mirror on an odd one. */
-COG_INLINE cog_hit cog_side_hit(const cog_term terms[2], const cog_block *block, size_t v,
-                                int odd) {
-    return cog_term_hit(terms[odd], odd ? cog_mirror(block->hit[v]) : block->hit[v]);
+COG_INLINE cog_hit cog_side_hit(const cog_group *group, cog_hit p, int mirrored) {
+    return cog_term_hit(group->terms[mirrored], mirrored ? cog_mirror(p) : p);
 }
 
-/* What is not stored is not computed either. */
-COG_INLINE void cog_find_lines(const cog_term terms[2], const cog_block *block, int gradient,
-                               cog_side *sides) {
+COG_INLINE cog_contest cog_against(cog_contest c, cog_rival rival) {
+    return (cog_contest){cog_shifted(c.lead, -rival.mean, c.sigma3), c.lean,
+                         rival.width * c.sigma3};
+}
+
+/* Side 2v belongs to vector v of the block, and side 2v + 1 to its mirror. What is not stored is
+ * not computed either. */
+COG_INLINE void cog_find_lines(const cog_group *group, const cog_block *block, int gradient,
+                               cog_side *side) {
     COG_FOR (v, block->count)
 #pragma GCC unroll 2
-        for (int odd = 0; odd < 2; odd++) {
-            cog_line l = cog_line2(cog_side_hit(terms, block, v, odd));
-            cog_line *to = &sides[2 * v + odd].line;
-            to->t = l.t, to->h = l.h, to->rate = l.rate, to->t2 = l.t2;
-            if (gradient) to->bend = l.bend, to->t1 = l.t1, to->h1 = l.h1, to->h2 = l.h2;
+        for (int m = 0; m < 2; m++, side++) {
+            cog_hit p = cog_side_hit(group, block->hit[v], m);
+            cog_line l = cog_line2(p), *to = &side->line;
+            side->contest = cog_right_contest(p, l);
+            to->t = l.t, to->h = l.h, to->rate = l.rate;
+            if (!gradient) continue;
+            to->bend = l.bend, to->t1 = l.t1, to->t2 = l.t2, to->h1 = l.h1, to->h2 = l.h2;
         }
 }
 
-/* Slot s * count + l is branch l of side s. For now it gets the square of its norm, and the
- * logarithm of φ(k) exp(loss / 2). */
-COG_INLINE void cog_find_contests(const cog_group *group, const cog_block *block, cog_side *sides,
-                                  cog_slot *slots) {
-    COG_FOR (v, block->count)
+/* Each rival has a row of slots, with one for each side. For now a slot gets the square of its
+ * norm, and k |k| in place of φ. */
+COG_INLINE void cog_find_contests(const cog_group *group, size_t count, cog_side *sides,
+                                  cog_slot *slot) {
+    COG_FOR (l, group->count)
+        COG_FOR (v, count)
 #pragma GCC unroll 2
-        for (int odd = 0; odd < 2; odd++, sides++, slots += group->count) {
-            vec top = cog_all(-INFINITY); /* the highest k |k| */
-            COG_FOR (l, group->count) {
-                cog_hit p = cog_side_hit(group->terms[l], block, v, odd);
-                cog_contest c = slots[l].contest = cog_right_contest(p, sides->line);
-                slots[l].norm = 1.0 / cog_variance(c);
-                slots[l].phi = c.lead * cog_abs(c.lead) * slots[l].norm;
-                top = cog_max(top, slots[l].phi);
+            for (int m = 0; m < 2; m++, slot++) {
+                cog_side *side = &sides[2 * v + m];
+                cog_contest c = cog_against(side->contest, group->rivals[l][m]);
+                slot->lead = c.lead, slot->norm = 1.0 / cog_variance(c);
+                slot->phi = c.lead * cog_abs(c.lead) * slot->norm;
+                vec loss = cog_max(-slot->phi, cog_all(0));
+                side->loss = l ? cog_min(loss, side->loss) : loss;
             }
-            sides->loss = cog_max(-top, cog_all(0));
-            COG_FOR (l, group->count) slots[l].phi = sides->loss - cog_abs(slots[l].phi);
-        }
 }
 
-/* The norm, φ and Mills' ratio of each slot. The steps are cut so that a root or a division always
- * runs beside products that need not wait for it. */
-COG_OUTLINE void cog_find_normals(cog_slot *slots, size_t count) {
+/* The norm, φ(k) exp(loss / 2) and Mills' ratio of each slot. The steps are cut so that a root or a
+ * division always runs beside products that need not wait for it. */
+COG_OUTLINE void cog_find_normals(size_t rows, size_t count, const cog_side *sides,
+                                  cog_slot *slots) {
     cog_reduced phi[COG_SLOTS];
     cog_fraction mills[COG_SLOTS];
-    COG_FOR (i, count) {
-        slots[i].norm = cog_sqrt(slots[i].norm);
-        phi[i] = cog_reduce(0.5 * slots[i].phi + COG_LOG_PHI0);
-    }
-    COG_FOR (i, count)
-        mills[i] = cog_mills_fraction(cog_abs(slots[i].contest.lead) * slots[i].norm);
-    COG_FOR (i, count) {
+    size_t n = 0;
+    COG_FOR (l, rows)
+        COG_FOR (s, count) {
+            slots[n].norm = cog_sqrt(slots[n].norm);
+            phi[n] = cog_reduce(0.5 * (sides[s].loss - cog_abs(slots[n].phi)) + COG_LOG_PHI0);
+            n++;
+        }
+    COG_FOR (i, n) mills[i] = cog_mills_fraction(cog_abs(slots[i].lead) * slots[i].norm);
+    COG_FOR (i, n) {
         slots[i].mills = mills[i].above / mills[i].below;
         slots[i].phi = cog_expand(phi[i]);
     }
 }
 
+COG_INLINE cog_branch cog_slot_branch(const cog_side *side, cog_rival rival, const cog_slot *slot) {
+    cog_contest c = {slot->lead, side->contest.lean, rival.width * side->contest.sigma3};
+    return cog_branch_of(side->line.h, c, slot->norm);
+}
+
 /* The closed forms and their sums. The bound on their error is coarse, but takes no division. */
 COG_INLINE void cog_close_branches(const cog_group *group, size_t count, int gradient,
                                    cog_side *sides, cog_slot *slot) {
-    COG_FOR (v, count)
+    COG_FOR (l, group->count)
+        COG_FOR (v, count)
 #pragma GCC unroll 2
-        for (int odd = 0; odd < 2; odd++, sides++) {
-            vec sum = cog_all(-0.0f), doubt = sum;
-            COG_FOR (l, group->count) {
-                cog_branch b = cog_branch_of(sides->line.h, slot->contest, slot->norm);
-                cog_g g = cog_closed_g(b, slot->phi, slot->mills);
-                vec cdf = cog_closed_cdf(b.k, slot->phi, slot->mills);
+            for (int m = 0; m < 2; m++, slot++) {
+                cog_side *side = &sides[2 * v + m];
+                cog_rival rival = group->rivals[l][m];
+                cog_branch b = cog_slot_branch(side, rival, slot);
+                vec cdf = cog_closed_cdf(slot->lead, slot->phi, slot->mills);
+                cog_g g = cog_closed_with(b, slot->phi, cdf);
                 if (gradient) slot->g = g;
                 else slot->g.value = g.value, slot->g.h = cdf;
-                real weight = group->terms[l][odd].weight;
-                sum += weight * g.value;
-                doubt += weight * cog_max(cdf - g.value * (1 / COG_CLEAR), cog_all(0));
-                slot++;
+                vec doubt = cog_max(cdf - g.value * (1 / COG_CLEAR), cog_all(0));
+                side->g = l ? side->g + rival.weight * g.value : rival.weight * g.value;
+                side->doubt = l ? side->doubt + rival.weight * doubt : rival.weight * doubt;
             }
-            sides->g = sum, sides->doubt = doubt;
-        }
 }
 
 /* Bring the running sums and their two sides to one exponent, and add the closed forms. The `first`
@@ -151,9 +167,10 @@ COG_OUTLINE void cog_mend_sums(const cog_table *table, const cog_group *group,
     queue.count = 0;
     COG_FOR (l, group->count)
         COG_FOR (n, count) {
-            size_t s = listed[n], i = s * group->count + l;
-            slots[i].branch = cog_branch_of(sides[s].line.h, slots[i].contest, slots[i].norm);
-            front[i] = sides[s].front * group->terms[l][s % 2].weight, closed[i] = slots[i].g.value;
+            size_t s = listed[n], i = l * 2 * block->count + s;
+            cog_rival rival = group->rivals[l][s % 2];
+            slots[i].branch = cog_slot_branch(&sides[s], rival, &slots[i]);
+            front[i] = rival.weight * sides[s].front, closed[i] = slots[i].g.value;
             mask doubt = front[i] * cog_closed_error(slots[i].g) > harmless * sums[s / 2].value;
             cog_enqueue(&queue, i, doubt & block->inside[s / 2]);
         }
@@ -161,28 +178,31 @@ COG_OUTLINE void cog_mend_sums(const cog_table *table, const cog_group *group,
     cog_refine(table, slots, &queue, gradient);
     COG_FOR (l, group->count)
         COG_FOR (n, count) {
-            size_t s = listed[n], i = s * group->count + l;
+            size_t s = listed[n], i = l * 2 * block->count + s;
             sums[s / 2].value += front[i] * (slots[i].g.value - closed[i]);
         }
 }
 
-COG_INLINE void cog_add_gradients(const cog_group *group, size_t l, const cog_block *block,
-                                  const cog_side *sides, const cog_slot *slots, cog_density *sums) {
-    const cog_term *terms = group->terms[l];
-    COG_FOR (v, block->count) {
-        cog_density d[2];
+COG_INLINE void cog_add_gradients(const cog_group *group, const cog_block *block,
+                                  const cog_side *sides, const cog_slot *slot, cog_density *sums) {
+    COG_FOR (l, group->count)
+        COG_FOR (v, block->count) {
+            cog_density d[2];
+            vec share[2];
 #pragma GCC unroll 2
-        for (int odd = 0; odd < 2; odd++) {
-            const cog_line *line = &sides[2 * v + odd].line;
-            const cog_slot *slot = &slots[(2 * v + odd) * group->count + l];
-            cog_branch b = cog_branch_of(line->h, slot->contest, slot->norm);
-            d[odd] = cog_branch_density(cog_side_hit(terms, block, v, odd), *line, b, slot->g);
+            for (int m = 0; m < 2; m++, slot++) {
+                const cog_side *side = &sides[2 * v + m];
+                cog_branch b = cog_slot_branch(side, group->rivals[l][m], slot);
+                d[m] = cog_branch_density(cog_side_hit(group, block->hit[v], m), side->line, b,
+                                          slot->g);
+                share[m] = group->rivals[l][m].weight * side->share;
+            }
+            cog_blend shares = {sums[v].exponent, share[0], share[1]};
+            cog_density both =
+                cog_term_back(group->terms[0], cog_add(shares, d[0], cog_mirror_back(d[1])));
+            sums[v].x += both.x, sums[v].a1 += both.a1, sums[v].a2 += both.a2,
+                sums[v].a3 += both.a3;
         }
-        cog_blend shares = {sums[v].exponent, sides[2 * v].share * terms[0].weight,
-                            sides[2 * v + 1].share * terms[1].weight};
-        cog_density both = cog_term_back(terms[0], cog_add(shares, d[0], cog_mirror_back(d[1])));
-        sums[v].x += both.x, sums[v].a1 += both.a1, sums[v].a2 += both.a2, sums[v].a3 += both.a3;
-    }
 }
 
 /* Component i of a law. Past its last one, a copy of the first that weighs nothing. */
@@ -195,12 +215,17 @@ COG_INLINE cog_component cog_padded(cog_law law, size_t i) {
  * components from `start` to before `stop`, or as many of those as a group holds. */
 COG_INLINE void cog_find_group(cog_noise noise, size_t i, size_t j, size_t start, size_t stop,
                                cog_group *group) {
-    cog_component seed = noise.two.components[j];
     group->count = stop - start < COG_RIVALS ? stop - start : COG_RIVALS;
-    COG_FOR (l, group->count) {
-        cog_term *terms = group->terms[l];
-        terms[0] = cog_term_of(cog_padded(noise.one, i), seed, cog_padded(noise.three, start + l));
-        terms[1] = cog_term_of(cog_padded(noise.three, i), seed, cog_padded(noise.one, start + l));
+#pragma GCC unroll 2
+    for (int m = 0; m < 2; m++) {
+        cog_component own = cog_padded(m ? noise.three : noise.one, i);
+        cog_term term = cog_term_of(own, noise.two.components[j], *cog_normal_law().components);
+        group->terms[m] = term;
+        COG_FOR (l, group->count) {
+            cog_component c = cog_padded(m ? noise.one : noise.three, start + l);
+            group->rivals[l][m] =
+                (cog_rival){term.weight * (real)c.weight, (real)c.width, (real)c.mean};
+        }
     }
 }
 
@@ -214,17 +239,16 @@ COG_INLINE void cog_xg2_densities(const cog_table *table, cog_noise noise, const
     for (size_t j = 0; j < noise.two.count; j++)
         for (size_t i = 0; i < most; i++)
             for (size_t start = 0; start < most; start += COG_RIVALS) {
+                int first = i + j + start == 0;
                 cog_find_group(noise, i, j, start, most, &group);
-                if (!start) cog_find_lines(group.terms[0], block, gradient, sides);
-                cog_find_contests(&group, block, sides, slots);
-                cog_find_normals(slots, 2 * block->count * group.count);
+                if (!start) cog_find_lines(&group, block, gradient, sides);
+                cog_find_contests(&group, block->count, sides, slots);
+                cog_find_normals(group.count, 2 * block->count, sides, slots);
                 cog_close_branches(&group, block->count, gradient, sides, slots);
-                if (cog_add_sides(block->count, i + j + start == 0, gradient, harmless, sides,
-                                  sums)) {
+                if (cog_add_sides(block->count, first, gradient, harmless, sides, sums)) {
                     cog_group copy = group; /* so that the compiler still knows a constant one */
                     cog_mend_sums(table, &copy, block, sides, slots, harmless, gradient, sums);
                 }
-                COG_FOR (l, gradient ? group.count : 0)
-                    cog_add_gradients(&group, l, block, sides, slots, sums);
+                if (gradient) cog_add_gradients(&group, block, sides, slots, sums);
             }
 }
