@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..kernel.twin.gaussian_cdf import FAR
 from ..noise import Gaussian, Noise
 from .grid import Arrays, Axis, Domain, Grid, cell_centres
 
@@ -23,6 +22,7 @@ DEFAULTS = {"sigma_ratio": 3.0, "min_sum": 5.5}
 RANGES = {"sigma_ratio": (1.1, 30.0), "min_sum": (3.0, 8.0)}
 
 NORMAL = Gaussian()
+FAR = 6.5  # the normal tail beyond this is 4e-11, so the wedges end there
 EDGE = 1 - 1e-10  # the ends of a squashed axis are at infinity
 
 

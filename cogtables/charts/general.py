@@ -8,10 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..files.text import quoted
-from ..kernel.twin.general import RIGHT_TWIN, coordinates
-from ..kernel.twin.hit import Hit
 from ..noise import Noise, mirrored
 from .grid import Arrays, Axis, Domain, Grid, cell_centres
+from .hit import Hit, Values, line
 
 if TYPE_CHECKING:
     from ..files.toml import Section
@@ -35,6 +34,22 @@ AXES = {
 
 # A spline's end cells are its worst. Where hits reach an end, the axis goes on for about a cell.
 MARGINS = 0.15, 0.01, 0.35, 0.01
+
+
+# Where both neighbours have one law, the left spline is the right one and is stored once.
+RIGHT_TWIN = {"xg2_left": "xg2_right", "xg2l": "xg2r"}
+
+
+def coordinates(part: str, quantity: str, hit: Hit) -> list[Values]:
+    """x, the distance t from its line, the sum of the signals, and the lead d over strip 3."""
+    one = np.ones(np.shape(hit.x))
+    hit = hit._replace(sigma1=one, sigma3=one)
+    counted = hit if part == "xg3" else hit.two_strips
+    t, h, _, variance = line(counted)
+    point = [hit.x, t, counted.a1 + counted.a2 + counted.a3]
+    if part in ("xg2_right", "xg2_left"):
+        point.append((hit.a1 if quantity == "cdf" else h * hit.x / np.sqrt(variance)) - hit.a3)
+    return point
 
 
 def serves(noise: Noise) -> bool:

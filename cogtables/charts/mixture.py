@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from ..kernel.twin.gaussian_cdf import lesser_sums
-from ..kernel.twin.hit import Hit
-from ..kernel.twin.mixture import NORMAL, laws_of, terms
 from ..noise import STRIPS, Gaussian, Law, Mixture, Noise
 from . import gaussian
 from .grid import Arrays, Domain, Grid
+from .hit import Hit
+from .terms import NORMAL, laws_of, lesser_sums, terms
 
 if TYPE_CHECKING:
     from ..files.toml import Section

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..files.text import quoted
-from ..kernel.twin.plain import AXES
 from ..noise import Noise
 from .grid import MAX_AXIS_NODES, Arrays, Domain, Grid, Listed
 
 if TYPE_CHECKING:
     from ..files.toml import Section
+
+AXES = ("a1", "a2", "a3", "sigma", "x")  # in the order in which the grid is stored
 
 FORMAT_VERSION = 1
 DOMAIN: tuple[str, ...] = AXES

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from .hit import Arrays, Hit
+from ...charts.grid import Arrays
+from ...charts.hit import Hit
 
 BLOCK = 4096  # points at a time, so that temporaries stay in the cache
 HUGE = 1e30  # beyond this |x| every density falls exactly as 1/x², in double precision

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .hit import Arrays, Hit, Values, line, sign
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values, line
 from .normal import mean_size, mills, normal_cdf, phi
 from .spline import on_axes
+from .values import sign
 
 # The closed form falls short of G by at most Φ(k)·(1 − |μ|/CLEAR)⁸ and 5e-9 of itself.
 CLEAR = 5.8

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from .hit import SLACK, Arrays, Hit, Values
-from .mixture import NORMAL, summed_cdf, summed_logpdf
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values
+from ...charts.terms import NORMAL
+from .mixture import summed_cdf, summed_logpdf
+from .values import SLACK
 
 LAWS = [NORMAL] * 3
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ...charts.gaussian import FAR
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values, line
 from .branch import right_branch
-from .hit import Arrays, Hit, Values, line, sign
 from .normal import normal_cdf
 from .spline import on_axes
-
-FAR = 6.5  # the normal tail beyond this is 4e-11
+from .values import sign
 
 
 def gaussian_cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
@@ -22,17 +23,6 @@ def gaussian_cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
     r, c = [covariance, rate * variance] / np.hypot(covariance, rate * variance)
     value = 2 * _orthant(arrays, t, h, r, c) + normal_cdf(-t) - normal_cdf(r * t + c * h)
     return 1 - value if estimator == "xg2l" else value
-
-
-def lesser_sums(hit: Hit) -> tuple[Values, Values]:
-    """The means and standard deviations of three sums that the denominator of `xg2` is never below.
-
-    They are x2 + x1, x2 + x3, and x2 plus the mean of x1 and x3 that has the least noise.
-    """
-    v1, v3 = hit.sigma1**2, hit.sigma3**2
-    means = np.array([hit.a1, hit.a3, (v3 * hit.a1 + v1 * hit.a3) / (v1 + v3)])
-    variances = np.array([v1, v3, v1 * v3 / (v1 + v3)])
-    return hit.a2 + means, np.sqrt(1 + variances)
 
 
 def _branch_cdf(arrays: Arrays, hit: Hit) -> Values:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .hit import Arrays, Hit, Values, in_box, line, log_add
+from ...charts.general import RIGHT_TWIN, coordinates
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values
 from .spline import on_axes
-
-# Where both neighbours have one law, the left spline is the right one and is stored once.
-RIGHT_TWIN = {"xg2_left": "xg2_right", "xg2l": "xg2r"}
+from .values import in_box, log_add
 
 
 def logpdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
@@ -24,18 +24,6 @@ def cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
     else:
         balance = _part(arrays, estimator, "cdf", hit) * (-1 if estimator == "xg2l" else 1)
     return np.where(in_box(hit, list(hit[:4]), arrays["chart/domain"]), 0.5 + balance, np.nan)
-
-
-def coordinates(part: str, quantity: str, hit: Hit) -> list[Values]:
-    """x, the distance t from its line, the sum of the signals, and the lead d over strip 3."""
-    one = np.ones(np.shape(hit.x))
-    hit = hit._replace(sigma1=one, sigma3=one)
-    counted = hit if part == "xg3" else hit.two_strips
-    t, h, _, variance = line(counted)
-    point = [hit.x, t, counted.a1 + counted.a2 + counted.a3]
-    if part in ("xg2_right", "xg2_left"):
-        point.append((hit.a1 if quantity == "cdf" else h * hit.x / np.sqrt(variance)) - hit.a3)
-    return point
 
 
 def _part(arrays: Arrays, part: str, quantity: str, hit: Hit) -> Values:

@@ -1,18 +1,17 @@
 """The `mixture` chart: weighted sums of the formulas for normal noise."""
 
-from collections.abc import Iterator
 from functools import reduce
 from itertools import product
 
 import numpy as np
 
-from ...noise import STRIPS
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values, line
+from ...charts.terms import laws_of, lesser_sums, term_of, terms
 from .branch import Branch, closed_form, exact_form, right_branch
-from .gaussian_cdf import gaussian_cdf, lesser_sums
-from .hit import Arrays, Hit, Values, line, log_add
+from .gaussian_cdf import gaussian_cdf
 from .normal import mean_size, normal_cdf, phi
-
-NORMAL = np.array([[1.0, 1.0, 0.0]])  # a law is a row of weight, width and mean for each component
+from .values import log_add
 
 # The closed forms that stand are together off by at most this part of the density.
 HARMLESS = 3e-8
@@ -36,20 +35,6 @@ def cdf(arrays: Arrays, estimator: str, hit: Hit) -> Values:
     return np.where(negative <= normal_cdf(np.array([-min_sum])), value, np.nan)
 
 
-def laws_of(arrays: Arrays) -> list[Values]:
-    laws = [arrays[f"components/{strip}"] for strip in STRIPS]
-    if not all(law.size and law.shape[1:] == (3,) for law in laws):
-        raise ValueError("a law is not rows of weight, width and mean")
-    return laws
-
-
-def terms(laws: list[Values], estimator: str, hit: Hit) -> Iterator[tuple[float, Hit]]:
-    """The weight and the Gaussian hit for each choice of components of the strips that are read."""
-    one, two, three = laws
-    one, three = NORMAL if estimator == "xg2l" else one, NORMAL if estimator == "xg2r" else three
-    return (_term(hit, *components) for components in product(one, two, three))
-
-
 def summed_logpdf(arrays: Arrays, laws: list[Values], estimator: str, hit: Hit) -> Values:
     if estimator == "xg2":
         return np.where(_in_range(hit), _xg2_logpdf(arrays, laws, hit), np.nan)
@@ -65,14 +50,6 @@ def summed_cdf(arrays: Arrays, laws: list[Values], estimator: str, hit: Hit) -> 
     return np.where(_in_range(hit), sum(parts), np.nan)
 
 
-def _term(hit: Hit, *components: Values) -> tuple[float, Hit]:
-    """The hit with the components' means in its signals, and their widths in its σ."""
-    weights, (w1, w2, w3), (m1, m2, m3) = np.transpose(components)
-    signals = hit.a1 + m1 * hit.sigma1, hit.a2 + m2, hit.a3 + m3 * hit.sigma3
-    sigmas = w1 * hit.sigma1, w3 * hit.sigma3
-    return weights.prod(), Hit._make([hit.x, *(v / w2 for v in signals + sigmas), hit.unit * w2])
-
-
 def _xg2_logpdf(arrays: Arrays, laws: list[Values], hit: Hit) -> Values:
     """A branch keeps its closed form if that is harmless beside the sum so far, so the branches
     come in the kernel's order: in groups that share a line of the hit, and one of its mirror."""
@@ -82,7 +59,7 @@ def _xg2_logpdf(arrays: Arrays, laws: list[Values], hit: Hit) -> Values:
     most = max(len(one), len(three))
     for seed, near, start in product(two, range(most), range(0, most, RIVALS)):
         group = [
-            _term(side, own[near], seed, rival)
+            term_of(side, own[near], seed, rival)
             for side, own, other in ((hit, one, three), (hit.mirror, three, one))
             for rival in other[start : start + RIVALS]
             if near < len(own)

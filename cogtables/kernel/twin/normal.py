@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .hit import Values, sign
+from ...charts.hit import Values
+from .values import sign
 
 
 def phi(z: Values | float) -> Values:

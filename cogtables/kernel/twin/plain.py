@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from .hit import Arrays, Hit, Values, in_box
+from ...charts.grid import Arrays
+from ...charts.hit import Hit, Values
+from ...charts.plain import AXES
 from .spline import on_knots
-
-AXES = ("a1", "a2", "a3", "sigma", "x")  # in the order in which the grid is stored
+from .values import in_box
 
 
 def _interpolate(quantity: str, arrays: Arrays, estimator: str, hit: Hit) -> Values:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .hit import Arrays, Values
+from ...charts.grid import Arrays
+from ...charts.hit import Values
 
 
 def on_axes(arrays: Arrays, name: str, *point: Values) -> Values:

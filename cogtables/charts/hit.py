@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-Arrays = dict[str, np.ndarray]
-Values = np.ndarray  # real, or complex during a complex step
-
-SLACK = 1e-12  # a change of units must not push a point off the edge of a domain
+Values = np.ndarray  # real, or complex during a complex step of the kernel's twin
 
 
 class Hit(NamedTuple):
@@ -61,21 +58,3 @@ def line(hit: Hit) -> Line:
     t = ((x - 1) * a1 + x * a2 + (x + 1) * a3) / np.sqrt(variance)
     h = ((x + 2 * c3) * a1 + (c1 + c3) * a2 + (2 * c1 - x) * a3) / (area * np.sqrt(variance))
     return Line(t, h, area / variance, variance)
-
-
-def sign(v: Values) -> Values:
-    return np.copysign(1.0, v.real)
-
-
-def log_add(one: Values, other: Values) -> Values:
-    top = np.maximum(one.real, other.real)
-    return top + np.log(np.exp(one - top) + np.exp(other - top))
-
-
-def in_box(hit: Hit, values: list[Values], limits: np.ndarray) -> Values:
-    """Whether the strips have one σ, and each of the values lies within its row of limits."""
-    inside = (abs(hit.sigma1 - 1) <= SLACK) & (abs(hit.sigma3 - 1) <= SLACK)
-    for v, (low, high) in zip(values, limits, strict=True):
-        slack = SLACK * (abs(low) + abs(high))
-        inside = inside & (v.real >= low - slack) & (v.real <= high + slack)
-    return inside
