@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import cycle
 from typing import Any
 from unittest import mock
 
@@ -31,8 +31,11 @@ from cogtables.table.table import look_up
 
 MILLION = 10**6
 WEAK = 0.15  # of the usual charge: a cluster then has some 4σ in all
-SIZES = 1, 6, 1000, 100_000
+SIZES = 1, 6, 100_000
 NORMAL_LOGPDF = "scipy.stats.norm.logpdf"
+QUANTITIES = "logpdf", "logpdf_grad", "cdf"
+LINEAR = "5-D grid, interpn linear"
+BEST = kernel.available()[-1]
 
 
 def hits(
@@ -85,66 +88,73 @@ def yardstick(method: Callable, points: Any) -> Call:
     return partial(method, x, a1 / (a1 + a2), sigma / a2)
 
 
-def on_kernel(name: str, path: Any) -> cogtables.Table:
+def on_kernel(name: str, table: cogtables.Table, precision: str = "double") -> cogtables.Table:
     with mock.patch.dict(os.environ, COGTABLES_KERNEL=name):
-        return cogtables.load(path, outside="raise")
+        return cogtables.Table(table.content, table.path, "raise", precision=precision)
 
 
-def error_of(quantity: str, found: Array, exact: Array) -> Array:
-    return errors(quantity, found, exact, 0.0)[quantity]
+def single(points: Array) -> Any:
+    return points.astype(np.float32)
 
 
-def every_lookup(paths: list[Any]) -> None:
-    """Each cell has the nanoseconds per point for logpdf / logpdf_grad / cdf."""
-    quantities, calls, notes = ("logpdf", "logpdf_grad", "cdf"), {}, {}
-    for path in paths:
-        tables = {name: on_kernel(name, path) for name in reversed(kernel.available())}
-        any_table = tables["numpy"]
-        megabytes = f"{os.path.getsize(str(any_table.path)) / 1e6:.1f}"
-        for estimator in any_table.estimators:
-            points, direct = hits_for(any_table, estimator), cogtables.direct(any_table.noise)
-            few = points[:, : 200 if estimator == "xg3" else 5000]
-            exact = {q: look_up(direct, estimator, q, few) for q in quantities[::2]}
-            for name, table in tables.items():
-                case = table.name, estimator, name
-                misses = (error_of(q, look_up(table, estimator, q, few), exact[q]) for q in exact)
-                notes[case] = " / ".join(f"{miss.max():.0e}" for miss in misses), megabytes
-                for n, q in product(SIZES[:3] if name == "numpy" else SIZES, quantities):
-                    calls[case, n, q] = ours(table, q, points[:, :n], estimator)
-    times = dict(zip(calls, seconds(*calls.values(), cpu=True), strict=True))
+def nanoseconds(table: cogtables.Table, estimator: str, points: Array) -> str:
+    """The time a point of each of the QUANTITIES."""
+    times = seconds(*(ours(table, q, points, estimator) for q in QUANTITIES), rounds=5, cpu=True)
+    return " / ".join(f"{t / points.shape[1] * 1e9:,.0f}" for t in times)
 
-    def cell(case: tuple[str, str, str], n: int) -> str:
-        timed = [times[case, n, q] for q in quantities if (case, n, q) in times]
-        return " / ".join(f"{t / n * 1e9:,.0f}" for t in timed)
 
-    heading("table", "estimator", "kernel", *(f"{n:,} at once" for n in SIZES), "worst error", "MB")
-    for case, note in notes.items():
-        row(*case, *(cell(case, n) for n in SIZES), *note)
+def by_chart(gaussian: cogtables.Table, mixture: cogtables.Table) -> None:
+    general, plain = (cogtables.load(built(name), outside="raise") for name in ("student", "plain"))
+    cases = [
+        *((gaussian, estimator, "double") for estimator in ("xg2", "xg2r", "xg3")),
+        *((gaussian, estimator, "single") for estimator in ("xg2", "xg3")),
+        *((mixture, "xg2", precision) for precision in ("double", "single")),
+        *((general, estimator, "double") for estimator in ("xg2", "xg3")),
+        (plain, "xg2", "double"),
+    ]
+    heading("chart", "estimator", "1 hit", "6 hits", "100,000", "100,000, portable C")
+    for table, estimator, precision in cases:
+        points = hits_for(table, estimator)
+        if precision == "single":  # rounding could take a hit off the edge of the domain
+            points = single(points * np.c_[[1, 1, 1.001, 1, 1, 1, 1]])
+        best, portable = (on_kernel(name, table, precision) for name in (BEST, "portable"))
+        cells = [nanoseconds(best, estimator, points[:, :n]) for n in SIZES]
+        chart = f"`{table.chart}`" + ", single" * (precision == "single")
+        row(chart, f"`{estimator}`", *cells, nanoseconds(portable, estimator, points))
 
 
 def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[str, float]:
     """Print and plot each method's time and error for xg2.logpdf, and return the times."""
     strong, weak = hits(MILLION), hits(MILLION, strength=WEAK)
     one_sigma, mixed = hits(MILLION, boxed=True), hits(MILLION, noise=mixture.noise)
+    quick, quick_mixture = (on_kernel(BEST, table, "single") for table in (gaussian, mixture))
     grids, grid_bytes = peers.uniform_grids(gaussian, one_sigma)
+    quick_grid = peers.uniform_grids(quick, single(one_sigma))[0][LINEAR]
 
     def logpdf(source: Any) -> peers.Method:
         return partial(look_up, source, "xg2", "logpdf")
 
     methods: dict[str, tuple[peers.Method, Array, cogtables.Table]] = {
         **{
-            f"cogtables, {name}": (logpdf(on_kernel(name, "gaussian")), strong, gaussian)
+            f"cogtables, {name}": (logpdf(on_kernel(name, gaussian)), strong, gaussian)
             for name in reversed(kernel.available())
         },
         "closed form, numba": (peers.closed_form_numba, strong, gaussian),
         "closed form, NumPy": (peers.closed_form_numpy, strong, gaussian),
         **{name: (method, one_sigma, gaussian) for name, method in grids.items()},
         "fixed quadrature": (peers.fixed_quadrature(gaussian.noise), strong, gaussian),
-        "scipy.integrate.quad": (peers.scipy_quad, strong, gaussian),
         "cogtables.direct": (logpdf(cogtables.direct()), strong, gaussian),
-        "weak hits: cogtables": (logpdf(gaussian), weak, gaussian),
-        "weak hits: closed form, numba": (peers.closed_form_numba, weak, gaussian),
+        "scipy.integrate.quad": (peers.scipy_quad, strong, gaussian),
+        "single: cogtables": (logpdf(quick), single(strong), gaussian),
+        "single: closed form, numba": (peers.closed_form_numba, single(strong), gaussian),
+        "single: closed form, NumPy": (peers.closed_form_numpy, single(strong), gaussian),
+        f"single: {LINEAR}": (quick_grid, single(one_sigma), gaussian),
+        "weak: cogtables": (logpdf(gaussian), weak, gaussian),
+        "weak: closed form, numba": (peers.closed_form_numba, weak, gaussian),
+        "weak, single: cogtables": (logpdf(quick), single(weak), gaussian),
+        "weak, single: closed form, numba": (peers.closed_form_numba, single(weak), gaussian),
         "mixture: cogtables": (logpdf(mixture), mixed, mixture),
+        "mixture, single: cogtables": (logpdf(quick_mixture), single(mixed), mixture),
         "mixture: fixed quadrature": (peers.fixed_quadrature(mixture.noise), mixed, mixture),
         "mixture: cogtables.direct": (logpdf(cogtables.direct(mixture.noise)), mixed, mixture),
     }
@@ -152,9 +162,10 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
     misses = {}
     for name, (method, points, table) in methods.items():
         few = np.ascontiguousarray(points[:, :5000])
-        misses[name] = error_of("logpdf", method(few), logpdf(cogtables.direct(table.noise))(few))
-        # A million points, or as many as take about a quarter of a second.
-        n = min(MILLION, round(1250 / timed(partial(method, few), cpu=True)))
+        exact = logpdf(cogtables.direct(table.noise))(few)
+        misses[name] = errors("logpdf", method(few), exact, 0.0)["logpdf"]
+        # A million points, or as many as take about a tenth of a second.
+        n = min(MILLION, round(500 / timed(partial(method, few), cpu=True)))
         calls[name] = partial(method, np.ascontiguousarray(points[:, :n])), n
     calls[NORMAL_LOGPDF] = yardstick(norm.logpdf, strong), MILLION
     calls["streaming through memory"] = lambda: peers.stream(strong, np.empty(MILLION)), MILLION
@@ -166,28 +177,25 @@ def against_peers(gaussian: cogtables.Table, mixture: cogtables.Table) -> dict[s
         times[name] *= 1e9 / n
         is_ours = "cogtables" in name and "direct" not in name
         stored = os.path.getsize(str(methods[name][2].path)) if is_ours else 0
-        stored = grid_bytes if name in grids else stored
+        stored = grid_bytes // (1 + ("single" in name)) if "grid" in name else stored
         cells = [f"{np.quantile(misses[name], q):.0e}" if name in misses else "" for q in (0.5, 1)]
-        row(name, f"{times[name]:,.0f}", *cells, f"{stored / 1e6:.0f}", peak_bytes(call) // n)
+        time = f"{times[name]:,.{int(times[name] < 20)}f}"
+        row(name, time, *cells, f"{stored / 1e6:.0f}", peak_bytes(call) // n)
     plot({name: (times[name], miss.max()) for name, miss in misses.items()}, times[NORMAL_LOGPDF])
     return times
 
 
 def plot(results: dict[str, tuple[float, float]], normal: float) -> None:
-    figure = Figure((9, 5), 90, layout="constrained")
+    figure = Figure((9, 5.6), 90, layout="constrained")
     axes = figure.subplots()
-    for (name, (nanoseconds, error)), marker in zip(
-        results.items(), "osD^v<>pP*Xh" * 2, strict=False
-    ):
+    for (name, (time, error)), marker in zip(results.items(), cycle("osD^v<>pP*XhdH8")):
         colour = "C2" if "mixture" in name else "C1" if "weak" in name else "C0"
         face = colour if "cogtables" in name else "none"
-        axes.loglog(
-            nanoseconds, max(error, 1e-16), marker, color=colour, mfc=face, label=name, ms=8
-        )
+        axes.loglog(time, max(error, 1e-16), marker, color=colour, mfc=face, label=name, ms=8)
     axes.axvline(normal, color="0.5", linestyle=":", label=NORMAL_LOGPDF)
     axes.set(xlabel="nanoseconds per xg2 log density", ylabel="worst error on 5,000 hits")
     figure.legend(loc="outside right upper", fontsize="small", frameon=False)
-    figure.savefig(OUT / "error_against_time.png")
+    figure.savefig(OUT / "error-against-time.png")
 
 
 def started(code: str) -> Call:
@@ -217,20 +225,17 @@ def with_components(mixture: cogtables.Table, count: int) -> cogtables.Table:
 
 
 def by_components(mixture: cogtables.Table) -> None:
-    """Nanoseconds a point for logpdf / logpdf_grad / cdf."""
-    n, quantities = 20_000, ("logpdf", "logpdf_grad", "cdf")
-    heading("components", "xg2", "xg2r", "xg3")
-    for count in range(1, 7):
-        table, cells = with_components(mixture, count), []
-        for estimator in "xg2", "xg2r", "xg3":
-            points = hits(n, estimator, table.noise)
-            times = seconds(*(ours(table, q, points, estimator) for q in quantities), cpu=True)
-            cells.append(" / ".join(f"{t / n * 1e9:,.0f}" for t in times))
-        row(count, *cells)
+    estimators = "xg2", "xg2r", "xg3"
+    heading("K", *(f"`{estimator}`" for estimator in estimators))
+    for count in 2, 3, 4, 6:
+        table = with_components(mixture, count)
+        row(
+            count, *(nanoseconds(table, name, hits(5000, name, table.noise)) for name in estimators)
+        )
 
 
 def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, float]) -> None:
-    def ratio(one: Call, other: Call, rounds: int = 15) -> float:
+    def ratio(one: Call, other: Call, rounds: int = 11) -> float:
         first, second = seconds(one, other, rounds=rounds, cpu=True)
         return first / second
 
@@ -240,17 +245,21 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
     heading("case", "ratio", "target", "met")
     points = hits(MILLION)
     logpdf, normal = ours(table, "logpdf", points), yardstick(norm.logpdf, points)
-    cases = [  # each with its limit on the kernels that have one
-        ("strong hits", table, points, {"avx512": 0.75, "avx2": 1.5}),
-        ("weak hits", table, hits(MILLION, strength=WEAK), {"avx512": 2.5}),
-        ("two components", mixture, hits(MILLION, noise=mixture.noise), {"avx512": 5.0}),
+    weak, three = hits(MILLION, strength=WEAK), with_components(mixture, 3)
+    cases = [  # each with its limit on AVX2, and on AVX-512
+        ("strong hits", table, "double", points, 1.5, 0.75),
+        ("strong hits, single", table, "single", single(points), 0.5, 0.5),
+        ("weak hits", table, "double", weak, None, 2.5),
+        ("weak hits, single", table, "single", single(weak), 2, 2),
+        ("two components", mixture, "double", hits(MILLION, noise=mixture.noise), 5, 5),
+        ("three components", three, "double", hits(MILLION, noise=three.noise), 12, 12),
     ]
     for name in sorted({"avx2", "avx512"} & set(kernel.available())):
-        for case, source, chosen, limits in cases:
+        for case, source, precision, chosen, *limits in cases:
             label = f"{case}: logpdf with {name} / norm.logpdf"
-            measured = ratio(ours(on_kernel(name, source.path), "logpdf", chosen), normal)
-            if name in limits:
-                report(label, measured, "≤", limits[name])
+            measured = ratio(ours(on_kernel(name, source, precision), "logpdf", chosen), normal)
+            if limit := limits[name == "avx512"]:
+                report(label, measured, "≤", limit)
             else:
                 row(label, f"{measured:.3g}", "none", "")
     report(
@@ -285,11 +294,9 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
 
 
 def main() -> None:
-    paths: list[Any] = ["gaussian", built("mixture"), built("student"), built("plain")]
-    gaussian, mixture = (cogtables.load(path, outside="raise") for path in paths[:2])
+    gaussian, mixture = (cogtables.load(t, outside="raise") for t in ("gaussian", built("mixture")))
     with np.errstate(all="ignore"):
         targets(gaussian, mixture, against_peers(gaussian, mixture))
-    print(f"\n{by_components.__doc__}")
+    print(f"\nNanoseconds a point for {' / '.join(QUANTITIES)}:")
+    by_chart(gaussian, mixture)
     by_components(mixture)
-    print(f"\n{every_lookup.__doc__}")
-    every_lookup(paths)

@@ -1,4 +1,7 @@
-"""Other ways to the log density of `xg2`. Each takes the rows x, a1, a2, a3, σ1, σ2, σ3."""
+"""Other ways to the log density of `xg2`. Each takes the rows x, a1, a2, a3, σ1, σ2, σ3.
+
+The closed forms and the grids compute in the precision of those rows.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +22,7 @@ PHI0 = 1 / math.sqrt(2 * math.pi)
 
 def closed_form_numpy(points: Array) -> Array:
     """G = hΦ(k) + ρφ(k), right for strong signals. Blocks keep temporaries in the cache."""
-    out = np.empty(points.shape[1])
+    out = np.empty(points.shape[1], points.dtype)
     for start in range(0, len(out), 4096):
         x, a1, a2, a3, s1, s2, s3 = points[:, start : start + 4096]
         a1, a2, a3 = a1 / s1, a2 / s2, a3 / s3
@@ -44,18 +47,20 @@ def _branch_numpy(
 def _branch_numba(
     x: float, a1: float, a2: float, a3: float, s1: float, s2: float, s3: float
 ) -> float:
-    p, q = x * s2, (1 - x) * s1
-    u = 1 / math.sqrt(p * p + q * q)
+    real = type(x)  # a bare constant would make doubles of floats
+    one, half, phi0 = real(1), real(0.5), real(PHI0)
+    p, q = x * s2, (one - x) * s1
+    u = one / math.sqrt(p * p + q * q)
     t, h, lam = (p * a2 - q * a1) * u, (p * a1 + q * a2) * u, p * u * s1 / s3
-    e = 1 / math.sqrt(1 + lam * lam)
+    e = one / math.sqrt(one + lam * lam)
     k = (lam * h - a3) * e
-    g = 0.5 * h * math.erfc(-k * math.sqrt(0.5)) + PHI0 * lam * e * math.exp(-0.5 * k * k)
-    return PHI0 * s1 * s2 * u * u * math.exp(-0.5 * t * t) * g
+    g = half * h * math.erfc(-k * math.sqrt(half)) + phi0 * lam * e * math.exp(-half * k * k)
+    return phi0 * s1 * s2 * u * u * math.exp(-half * t * t) * g
 
 
 @numba.njit(fastmath=True, error_model="numpy")
 def closed_form_numba(points: Array) -> Array:
-    out = np.empty(points.shape[1])
+    out = np.empty(points.shape[1], points.dtype)
     for i in range(len(out)):
         x, s1, s2, s3 = points[0, i], points[4, i], points[5, i], points[6, i]
         a1, a2, a3 = points[1, i] / s1, points[2, i] / s2, points[3, i] / s3
@@ -67,7 +72,8 @@ def closed_form_numba(points: Array) -> Array:
 def uniform_grids(table: cogtables.Table, points: Array) -> tuple[dict[str, Method], int]:
     """Three interpolators on a 5-D grid that just covers the points, and the grid's bytes."""
     rows, counts = [1, 2, 3, 5, 0], [20, 20, 20, 6, 128]
-    axes = [np.linspace(v.min(), v.max(), n) for v, n in zip(points[rows], counts, strict=True)]
+    limits = zip(points[rows].astype(float), counts, strict=True)
+    axes = [np.linspace(v.min(), v.max(), n, dtype=points.dtype) for v, n in limits]
     a1, a2, a3, sigma, x = np.meshgrid(*axes, indexing="ij", sparse=True)
     values = table.xg2.logpdf(x, a1, a2, a3, sigma)
     linear = RegularGridInterpolator(axes, values)

@@ -1,14 +1,5 @@
 /* From columns of doubles or floats to a block of hits, and from vectors to rows of results. */
 
-COG_INLINE vec cog_load(cog_column column, size_t start, size_t count) {
-    const double *at = column.values + (ptrdiff_t)start * column.stride;
-    vec v = cog_all((real)*at);
-    if (COG_BITS == 64 && column.stride == 1 && count == COG_LANES) memcpy(&v, at, sizeof v);
-    else if (column.stride != 0)
-        for (size_t i = 1; i < count; i++) v[i] = (real)at[(ptrdiff_t)i * column.stride];
-    return v;
-}
-
 /* Convert n numbers of a column. Lanes past the last repeat the first, so that they cost no work of
  * their own. */
 COG_INLINE void cog_convert(cog_input column, size_t start, size_t n, vec *to) {

@@ -171,7 +171,6 @@
 #define cog_gaussian_densities COG_NAME(gaussian_densities)
 
 /* columns.h */
-#define cog_load COG_NAME(load)
 #define cog_convert COG_NAME(convert)
 #define cog_part COG_NAME(part)
 #define cog_prefetch COG_NAME(prefetch)

@@ -74,8 +74,7 @@ COG_INLINE void cog_find_contests(const cog_group *group, size_t count, cog_side
 
 /* The norm, φ(k) exp(loss / 2) and Mills' ratio of each slot. The steps are cut so that a root or a
  * division always runs beside products that need not wait for it. */
-COG_OUTLINE void cog_find_normals(size_t rows, size_t count, const cog_side *sides,
-                                  cog_slot *slots) {
+COG_OUTLINE void cog_find_normals(size_t rows, size_t count, cog_side *sides, cog_slot *slots) {
     cog_reduced phi[COG_SLOTS];
     cog_fraction mills[COG_SLOTS];
     size_t n = 0;
@@ -155,7 +154,7 @@ COG_INLINE int cog_add_sides(size_t count, int first, int gradient, real harmles
 /* Refine each branch whose error could exceed `harmless` times the sum. That is still below the
  * density, for no closed form is above its G, and later terms only add. */
 COG_OUTLINE void cog_mend_sums(const cog_table *table, const cog_group *group,
-                               const cog_block *block, const cog_side *sides, cog_slot *slots,
+                               const cog_block *block, cog_side *sides, cog_slot *slots,
                                real harmless, int gradient, cog_density *sums) {
     size_t listed[COG_SIDES], count = 0;
     COG_FOR (s, 2 * block->count) {
