@@ -2,7 +2,7 @@
 
 They take the arguments of the lookups: strip 1 is the RIGHT neighbour, and strip 3 the LEFT.
 With E = a1 + a2 + a3 and V = (1−x)²σ1² + x²σ2² + (1+x)²σ3², both are multiples of
-exp(−(xE − a1 + a3)²/2V)/√(2πV). docs/fitting.md gives their error.
+exp(−(xE − a1 + a3)²/2V)/√(2πV). docs/mathematics.md gives their error.
 """
 
 from typing import Any

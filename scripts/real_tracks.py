@@ -2,7 +2,7 @@
 
 Usage: python scripts/real_tracks.py FOLDER
 
-FOLDER holds fei4.csv and intt.csv: see docs/alignment.md for their sources.
+FOLDER holds fei4.csv and intt.csv: see docs/resolution.md for their sources.
 """
 
 import argparse

@@ -58,8 +58,23 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.+?\]\(docs/(.+?)\)", prose(PAGES[0]), re.MULTILINE)
+    listed = re.findall(r"\]\(docs/(.+?)\)", prose(PAGES[0]).partition("\n## Manual\n")[2])
     assert sorted(listed) == [page.name for page in PAGES[1:]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("link", ["a.md#the-step", "a.md#a-step", "#a-step", "b.md", "../b.py"])
+def test_the_site_is_built_unless_a_link_is_broken(tmp_path, link):
+    pytest.importorskip("myst_parser")
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "README.md").write_text("# T\n\n## Manual\n\n| Start | [First](docs/a.md) |\n")
+    page = f"# A\n\n## The step\n\n[link]({link})\n\n```math\n\\sqrt{{σ_1}}\n```\n"
+    (tmp_path / "docs/a.md").write_text(page, encoding="utf-8")
+    sphinx = [sys.executable, "-m", "sphinx", "--fail-on-warning", "-c", manual.ROOT / "docs"]
+    done = subprocess.run([*sphinx, ".", "out"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode == 0) == (link == "a.md#the-step"), done.stderr
+    assert "<msqrt>" in (tmp_path / "out/docs/a.html").read_text(encoding="utf-8")
+    assert 'href="docs/a.html">First' in (tmp_path / "out/index.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("failure", ["python\nassert n == 3", "sh\nfalse | cat\ntrue"])

@@ -1,4 +1,4 @@
-"""The one reader of recipes. docs/inputs.md lists the keys."""
+"""The one reader of recipes. docs/recipes.md lists the keys."""
 
 import json
 import math
