@@ -43,15 +43,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..detector.dataset import DataSet
-    from ..fit.alignment import align_telescope
-
     table = load(args.table)
     table.require(args.estimator)
     options = {"model": args.model, "table": table, "estimator": args.estimator}
     with reported() as findings:
         reader = open_hits(args.hits, args)
         check_writable(args.output, filter(None, [*reader.files, table.path, args.response]))
+        from ..detector.dataset import DataSet
+        from ..fit.alignment import align_telescope
+
         data = DataSet(reader, findings, args.threshold)
         telescope = data.telescope()
         response = chosen_response(data, telescope, args, findings)

@@ -28,14 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..detector.calibration import calibrate_telescope, has_tracks
-    from ..detector.dataset import DataSet
     from ..detector.reading import OPTIONAL, PLACE
-    from ..detector.telescope import Telescope
 
     with reported() as findings:
         reader = open_hits(args.clusters, args, required=(), optional=(*PLACE, *OPTIONAL))
         check_output(args.output, [*reader.files, *filter(None, [args.layers])], "response")
+        from ..detector.calibration import calibrate_telescope, has_tracks
+        from ..detector.dataset import DataSet
+        from ..detector.telescope import Telescope
+
         data = DataSet(reader, findings, args.threshold)
         if (layers := chosen_layers(args)) is not None or has_tracks(data.sample):
             telescope = data.telescope(layers)

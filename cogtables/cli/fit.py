@@ -80,10 +80,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..detector.dataset import DataSet
-    from ..fit.checks import complaints, none_fitted
-    from ..fit.tracks import OUTLIERS
-
     table = load(args.table, threads=args.threads)
     table.require(args.estimator)
     options = {name: getattr(args, name) for name in ("estimator", "model", "estimate")}
@@ -94,6 +90,10 @@ def run(args: argparse.Namespace) -> None:
             reader = open_hits(args.hits, args)
             inputs = list(filter(None, [*reader.files, table.path, args.response, args.layers]))
             _check_outputs(args, inputs)
+            from ..detector.dataset import DataSet
+            from ..fit.checks import complaints, none_fitted
+            from ..fit.tracks import OUTLIERS
+
             layers = chosen_layers(args)
             sampled = not args.response
             with DataSet(reader, findings, args.threshold, sampled=sampled, kept=True) as data:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..detector.findings import Finding, Findings
 from ..errors import InputError
+from ..files.paths import source_path
 from ..files.progress import say
 from ..files.text import Note
 from .streams import add_input_options, input_options
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from ..fit import Layers, Response
 
 FILES = "CSV, ROOT, Parquet, HDF5, Feather or NumPy files, patterns or folders; - is standard input"
+LONG_BYTES = 20 * 10**6
 MODELS = {"line": "intercept + slope*z", "parabola": "intercept + slope*z + quadratic*z^2"}
 
 
@@ -63,10 +66,17 @@ def reported() -> Iterator[Findings]:
 
 
 def open_hits(paths: list[str], args: argparse.Namespace, **wanted: Any) -> "Reader":
-    """The files of these paths, to be read as the flags say."""
+    """The files of these paths, to be read as the flags say.
+
+    A long reading is announced here, so call this before the imports that take a second.
+    """
     from ..detector.reading import Reader
 
-    return Reader(paths, **wanted, **input_options(args))
+    reader = Reader(paths, **wanted, **input_options(args))
+    size = sum(map(os.path.getsize, filter(os.path.isfile, map(source_path, reader.files))))
+    if size > LONG_BYTES:
+        say(f"reading {size / 1e6:,.0f} MB of hits")
+    return reader
 
 
 def described(data: "DataSet") -> str:

@@ -1,6 +1,5 @@
 """The hits of any number of files, in bounded memory, as if they were those of one."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -11,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError
-from ..files.paths import source_path
 from ..files.progress import Progress
 from ..files.spool import Spool
 from .drawing import Draw
@@ -28,7 +26,7 @@ PART = 50_000  # hits: smaller files are taken together, so that a file costs no
 # What a calibration can use of six layers, and what it needs of any one.
 SAMPLE, OF_EACH_LAYER = 1_500_000, 5000
 MAX_SPOOLED = 2 * 10**9  # bytes of hits that wait on disk. Files beyond that are read twice.
-LONG_BYTES, LONG_ROWS = 20 * 10**6, 500_000  # reading so much shows its progress
+LONG_ROWS = 500_000  # reading so many shows its progress
 OF_ROWS = {"stereo", "unlabelled"}  # the findings that count or name rows, and so need their file
 
 
@@ -56,9 +54,7 @@ class DataSet:
         seen, drawn = glance(), Draw(SAMPLE, OF_EACH_LAYER, whole_tracks=True)
         with ExitStack() as stack:
             self._spool = stack.enter_context(Spool())
-            size = sum(map(os.path.getsize, filter(os.path.isfile, map(source_path, self.files))))
-            first = 0 if size > LONG_BYTES else LONG_ROWS
-            with Progress("reading rows", None, enabled=True, first=first) as shown:
+            with Progress("reading rows", None, enabled=True, first=LONG_ROWS) as shown:
                 for part in self._parts(range(len(self.files)), shown):
                     for draw in [seen, drawn][: 1 + sampled]:
                         draw.add(part)

@@ -184,5 +184,8 @@ def test_a_decimal_comma_in_the_hits_leaves_written_layers_readable(run, respons
 
 
 def test_a_long_reading_shows_at_once(run, response, monkeypatch):
-    monkeypatch.setattr(dataset, "LONG_BYTES", 1000)
-    assert run(f"fit data --response {response}").err.startswith("reading rows: 0, 0 s\n")
+    monkeypatch.setattr("cogtables.cli.hits.LONG_BYTES", 1000)
+    monkeypatch.setattr(dataset, "LONG_ROWS", 1000)
+    assert run(f"fit data --response {response}").err.startswith(
+        "reading 0 MB of hits\nreading rows: 1200, "
+    )
