@@ -60,7 +60,7 @@ class StripLikelihood:
     roughness = _ROUGH.T @ _ROUGH
 
     def __init__(self, bundles: list[Bundle], spread: float, free: tuple[bool, bool]) -> None:
-        self._bundles, self._precision, self._free = bundles, spread**-2, free
+        self._bundles, self._precision, self._free = bundles, float(spread) ** -2, free
 
     def ranges(self) -> Array:
         rows = np.empty((PARAMETERS, 3))
@@ -110,7 +110,7 @@ class StripLikelihood:
                 censored.append((end, -slope * E / noise, -slope * z))
 
         top = log_p.max(1)
-        p = np.exp((log_p - top[:, None]).clip(-40))
+        p = np.exp((log_p - top[:, None]).clip(-25))
         rest = (w * y * y + bundle.read * np.log(variance)).sum(1, dtype=float) + prior
         ordinary = top + np.log(p.sum(1) * np.sqrt(prior) / PER_PITCH) - rest / 2
         odd = -(bundle.read * (np.log(bundle.sigma**2 + (y / 10) ** 2) + 1)).sum(1) / 2 - MISFIT
