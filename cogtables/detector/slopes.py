@@ -13,10 +13,14 @@ from .telescope import Telescope
 # Priors on a track's terms, in units of one hit's weight. They decide only what the hits leave
 # open, and make a parabola through two hits a line. A slope with a variance of OPEN is theirs.
 PRIORS, OPEN = np.array([1e-9, 1e-9, 1e-5]), 1e7
+STRAY = 5.0  # strips: seeds of the widest clusters miss their track by less
 
 
-def slopes_of(telescope: Telescope, rows: Any, curved: bool = False) -> Array:
-    """Those of any of a telescope's hits. It is NaN for a hit that is on no track."""
+def slopes_of(telescope: Telescope, rows: Any, curved: bool = False, sure: bool = False) -> Array:
+    """Those of any of a telescope's hits. It is NaN for a hit that is on no track.
+
+    To be `sure`, it is also NaN if a stray hit makes the track fit unlike most others.
+    """
     tracks, slopes = telescope.tracks, np.full(len(telescope.hits), np.nan)
     wanted = np.zeros(len(slopes), bool)
     wanted[rows] = True
@@ -26,12 +30,14 @@ def slopes_of(telescope: Telescope, rows: Any, curved: bool = False) -> Array:
         if len(chosen):
             theirs, edges = tracks.rows(chosen, telescope.hits.z)
             hits, plane = telescope.corrected(theirs), telescope.plane[theirs]
-            slopes[theirs] = track_slopes(telescope, hits, plane, edges, curved)
+            slopes[theirs] = track_slopes(telescope, hits, plane, edges, curved, sure)
     return slopes[rows]
 
 
 @np.errstate(all="ignore")
-def track_slopes(telescope: Telescope, hits: Hits, plane: Any, edges: Any, curved: bool) -> Array:
+def track_slopes(
+    telescope: Telescope, hits: Hits, plane: Any, edges: Any, curved: bool, sure: bool = False
+) -> Array:
     """The tangent across the strips, toward higher ones, for the tracks between the `edges`.
 
     The fit has no weights. So its slopes do not change with an alignment, which has no shear.
@@ -56,6 +62,13 @@ def track_slopes(telescope: Telescope, hits: Hits, plane: Any, edges: Any, curve
     sums = np.add.reduceat(design * position[:, None], starts).repeat(sizes, 0)
     slope = np.einsum("hp,hp->h", gain, sums) / length
     slope[~known | (np.einsum("hp,hp->h", gain, rise) > OPEN)] = np.nan
+    if sure:
+        fitted = np.einsum("hp,hpq,hq->h", design, covariance.repeat(sizes, 0), sums)
+        miss = np.sqrt(
+            np.add.reduceat(np.where(known, (position - fitted) / hits.pitch, 0) ** 2, starts)
+        )
+        unlike = abs(miss - np.nanmedian(miss))
+        slope[(unlike > max(STRAY, 5 * np.nanmedian(unlike))).repeat(sizes)] = np.nan
     return tangents(hits, slope)
 
 

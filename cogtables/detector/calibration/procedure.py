@@ -59,7 +59,7 @@ def calibrate_telescope(
     for layer, rows in rows_by_layer(telescope):
         rows = rows[usable(telescope.corrected(rows), layer)]
         clusters, some = telescope.corrected(rows), sample(np.arange(len(rows)), SLOPED_CLUSTERS)
-        slope = _fanned(slopes_of(telescope, rows[some], curved), telescope, clusters)
+        slope = _fanned(slopes_of(telescope, rows[some], curved, sure=True), telescope, clusters)
         found[layer] = _fit(clusters, some, slope)
         used += len(rows)
         texts.append(doubts(clusters, found[layer], gap))

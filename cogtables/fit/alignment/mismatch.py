@@ -17,14 +17,14 @@ TOLERATED = 0.4
 
 
 def mismatch(sample: Sample, misses: Misses) -> Finding | None:
-    sound = np.isfinite(misses.miss + misses.others)
+    sound = np.isfinite(misses.miss + misses.others) & (sample.hits.center < sample.hits.saturation)
     bias = [_bias(misses, sound & (sample.hit_layer == row)) for row in range(len(sample.layers))]
     if not max(bias) > TOLERATED:
         return None
     worst = int(np.argmax(bias))
     text = (
-        f"the response does not match the clusters: in {sample.layers.describe(worst)} it misplaces "
-        f"the hits by {bias[worst]:.2g} times their error"
+        f"the response does not match the clusters: in {sample.layers.describe(worst)} it "
+        f"misplaces the hits by {bias[worst]:.2g} times their error"
     )
     advice = "Is it from another bias voltage or sensor? Calibrate one from these hits"
     return Finding("response", text, advice, str(sample.layers.layer[worst]), figure=bias[worst])
