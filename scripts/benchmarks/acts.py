@@ -34,10 +34,12 @@ class Case:
     steepest: float = 0.0  # of the tracks' slopes; 0 for a beam at normal incidence
 
 
+THICK = replace(fit.FLOATING, thickness=THICKNESS, lorentz=-0.05)
 CASES = {
     "normal": Case(fit.NORMAL),
     "floating": Case(fit.FLOATING),
-    "inclined": Case(replace(fit.FLOATING, thickness=THICKNESS, lorentz=-0.05), 0.4),
+    "inclined": Case(THICK, 0.4),
+    "δ-rays": Case(replace(THICK, delta_rays=True), 0.4),
 }
 
 
@@ -105,7 +107,7 @@ def simulate(case: Case, tracks: int, scatter: bool = True) -> tuple[fit.Hits, A
 
 
 def fixed_error(case: Case) -> float:
-    """The true RMS error of the centre of gravity, in pitches: the best that ACTS can be told."""
+    """The true RMS error of the centre of gravity, in pitches."""
     hits, truth = simulate(replace(case, detector=replace(case.detector, outliers=0)), 2000, False)
     intercept, slope = truth[hits.track].T
     misses = hits.strip + hits.cog() - (intercept + slope * hits.z) / hits.pitch
@@ -125,7 +127,9 @@ def save(hits: fit.Hits, path: Path) -> None:
 
 def response_of(case: Case, hits: fit.Hits) -> fit.Response:
     """The true response at normal incidence. That for all angles is learnt from the hits."""
-    return fit.calibrate(hits) if case.steepest else fit.Response.from_function(case.detector.share)
+    if not case.steepest:
+        return fit.Response.from_function(case.detector.share)
+    return fit.calibrate(hits, fit.align(hits))
 
 
 def compare(case: Case, tracks: int, folder: Path) -> tuple[dict[str, Result], int]:
