@@ -36,9 +36,10 @@ LEAST_NOISE = 0.012
 POINT = 2.0
 # Whole clusters of a larger n² do not fit into three strips. Floating strips give up to 3.3.
 WIDE = 4.0
-# Three strips hold a track up to this width.
-THREE_STRIPS = 2.0
+# Three strips hold a track's charge up to this width. Wider ones than WIDEST only cost time.
+THREE_STRIPS, WIDEST = 1.3, 8.0
 CHANCE = 5.0  # standard errors by which a finding must stand out
+KNOWN = 0.03  # a thickness is stated if its relative error is below this
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _given(column: Array) -> float:
 
 
 def _growth(slope: Array, square: Array) -> tuple[float, float] | None:
-    """The k and l for which n² grows as k²·(slope + l)², if it changes by a tenth or more."""
+    """The k and l for which n² grows as k²·(slope + l)², if it changes by 5% or more."""
     low, high = np.quantile(slope, [0.02, 0.98])
     if not high > low:
         return None
@@ -93,7 +94,7 @@ def _growth(slope: Array, square: Array) -> tuple[float, float] | None:
     t, square = (slope[central] - low) / half - 1, square[central]
     fitted = np.polynomial.Polynomial.fit(t, square, 2, domain=(-1, 1))
     curve = fitted(t)
-    if len(t) * curve.var() < 2 * CHANCE**2 * square.var() or np.ptp(curve) < square.mean() / 10:
+    if len(t) * curve.var() < CHANCE**2 * square.var() or np.ptp(curve) < square.mean() / 20:
         return None
     # Over a short range of slopes the bend is lost in the noise. Then n² itself tells the width.
     level, rise, bend = fitted.coef
@@ -111,11 +112,13 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
     typical = traits["charge"] * path_lengths(traits, 0, slope)
     excess = rows["charge"] / typical
 
-    widest = THREE_STRIPS if hits.clusters is None else 4 * THREE_STRIPS
+    widest = THREE_STRIPS if hits.clusters is None else WIDEST
     chosen = np.flatnonzero((excess < ORDINARY) & (width <= max(widest, np.quantile(width, 0.3))))
     chosen = chosen[np.lexsort([excess[chosen], slope[chosen].round(6)])]
     chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), MOST_CLUSTERS)).astype(int)]
-    mean, uneven = excess[chosen].mean(), straggle(width, excess)
+    # A variance that grew with the charge would serve to mend the spectrum's shape.
+    mean = excess[chosen].mean()
+    uneven = straggle(width, 1) * (mean / excess) ** 2
     bundles = [
         _bundle(hits[some], slope[some], rows[some], mean * typical[some], uneven[some])
         for some in np.array_split(chosen, BUNDLES if guess.depth else BUNDLES // 4)
@@ -137,7 +140,7 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
     traits["depth"], traits["drift"] = depth, x[DRIFT] + origin * depth
     if x[STRAGGLING] > CHANCE * error[STRAGGLING]:
         traits["straggling"] = USUAL_STRAGGLING * x[STRAGGLING]
-    if error[DEPTH] < 0.02 * depth:
+    if error[DEPTH] < KNOWN * depth:
         pitch = np.median(hits.pitch)
         traits["thickness"], traits["lorentz"] = depth * abs(pitch), traits["drift"] / depth
         traits["lorentz"] *= np.sign(pitch)
