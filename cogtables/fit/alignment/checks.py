@@ -9,7 +9,7 @@ from ...detector.findings import Finding
 from ...errors import InputError
 from .equations import Equations, Estimate, sum_equations
 from .sample import SMALL_ANGLE, Sample, quantiles
-from .variance_step import USUAL_SMEAR, free_variances
+from .variance_step import USUAL_SMEAR, free_variances, scattering_alone
 
 MIN_HITS = 25  # so few fix a shift to a fifth of their error, which adds 2% to it
 MIN_USED = 0.5  # sound layers of real telescopes lose up to a tenth of their hits to the cut
@@ -21,6 +21,7 @@ LIKELY_CAUSES = (
     "Check the signs of pitch, the values of z and stereo (without which all layers are one view), "
     "whether the tracks are curved, and whether each track's hits come from one particle"
 )
+MEASURED = 2.0  # standard errors by which a scattering must stand out
 
 
 def require_hits(sample: Sample) -> None:
@@ -117,14 +118,12 @@ def notes(sample: Sample, estimate: Estimate, equations: Equations) -> Iterator[
     if basis[-1].any() and sample.scattering_given:
         yield f"the scattering is {np.sqrt(estimate.theta2):.3g} times that of the hits"
     elif basis[-1].any():
-        F = basis.T @ equations.F @ basis
-        scale = np.sqrt(np.diag(F))
-        if np.linalg.eigvalsh(F / scale / scale[:, None])[0] < 1e-3:
+        if (error := scattering_alone(sample, estimate, equations)[1]) == np.inf:
             yield (
                 "these layers cannot tell scattering from smear: unless the tracks show otherwise, "
                 f"the smear is taken as at most {USUAL_SMEAR} pitch"
             )
-        elif estimate.theta2 < 2 * (error := np.sqrt(np.linalg.inv(F)[-1, -1])):
+        elif estimate.theta2 < MEASURED * error:
             yield (
                 "the scattering is too small to measure: anything from 0 to "
                 f"{np.sqrt(estimate.theta2 + 2 * error):.2g} fits. It adds to the slopes' errors, "

@@ -25,7 +25,7 @@ from .mismatch import mismatch
 from .runs import align_runs
 from .sample import Sample, draw_sample
 from .trial import Misses, Trial
-from .variance_step import variance_step
+from .variance_step import scattering_alone, variance_step
 
 MEDIAN_PULL = 0.6745  # of the absolute value, for a normal law
 # Steps that gain less χ² than this are well within the statistical errors. Most cases take five.
@@ -126,12 +126,13 @@ def align_sample(
     equations = sum_equations(sample, estimate)
     estimate, _ = variance_step(sample, estimate, equations, usual_smear=True)
     scale = stereo.scale_of_y(sample, estimate, equations, rotations, findings)
-    layers = _as_layers(sample, estimate, (*checks.notes(sample, estimate, equations), *scale))
+    layers = _as_layers(sample, estimate, tuple(checks.notes(sample, estimate, equations)))
 
     prediction = trial.predict(sample.hits, layers)
     misses = trial.misses(sample.hits, *prediction)
     findings.add(mismatch(sample, misses) if foreign else None)
-    return _with_laws(sample, trial, estimate, rotations, layers, misses)
+    layers = _with_laws(sample, trial, estimate, rotations, layers, misses)
+    return replace(layers, notes=(*layers.notes, *scale))
 
 
 def _with_laws(
@@ -162,8 +163,14 @@ def _with_laws(
         again = sample.remeasured(
             y - shift, np.minimum(variance, (OUTLIER_ERROR * hits.pitch) ** 2)
         )
-        estimate, _, _ = _refine(again, estimate, rotations)
-        layers = replace(_as_layers(sample, estimate, layers.notes), smear=smear, **laws)
+        estimate, equations, _ = _refine(again, estimate, rotations)
+        if not sample.scattering_given:
+            theta2, error = scattering_alone(sample, estimate, equations)
+            # Scattering that is mere chance would widen the slopes' errors by up to a fifth.
+            chance = theta2 < checks.MEASURED * error < np.inf
+            estimate = replace(estimate, theta2=0.0 if chance else theta2)
+        notes = tuple(checks.notes(sample, estimate, equations))
+        layers = replace(_as_layers(sample, estimate, notes), smear=smear, **laws)
         misses = trial.misses(hits, *trial.predict(hits, layers))
         laws = learn_laws(sample, misses, besides, kinds, sure=True)
     note = "the smear grows with a cluster's width and charge, by the law in core, tail and odds"

@@ -50,6 +50,22 @@ def variance_step(
     return replace(estimate, smear2=new[:-1], theta2=new[-1]), (new - old) @ F @ (new - old)
 
 
+def scattering_alone(
+    sample: Sample, estimate: Estimate, equations: Equations
+) -> tuple[float, float]:
+    """θ² and its error, by a step of equation (3) in which the smears may go either way.
+
+    The error is infinite if they can stand in for the scattering.
+    """
+    basis = free_variances(sample, estimate, equations)
+    F = basis.T @ equations.F @ basis
+    scale = np.sqrt(np.diag(F))
+    if not basis[-1].any() or np.linalg.eigvalsh(F / scale / scale[:, None])[0] < 1e-3:
+        return estimate.theta2, np.inf
+    covariance = np.linalg.inv(F)[-1]
+    return estimate.theta2 + covariance @ basis.T @ equations.f, np.sqrt(covariance[-1])
+
+
 def free_variances(sample: Sample, estimate: Estimate, equations: Equations) -> Array:
     """Which of the layers' smear² and θ² each free variance stands for: a matrix of 0 and 1."""
     count, hits, columns = len(sample.layers), equations.hits, []
