@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..kernel import fitter
 from ..kernel.folds import CROSSING_ROW, LEAST_WIDTH
-from ..kernel.sensor import HIT_ROW, READINGS
+from ..kernel.sensor import HIT_COLUMNS, HIT_ROW
 from .clusters import MAX_STRIPS
 from .hits import Hits, clusters_of
 from .planes import Planes
@@ -46,7 +46,7 @@ def hit_rows(
         rows = folded_rows(hits, layer, response, slopes() if inclined else np.zeros(1))
     else:
         rows = np.empty(len(hits), HIT_ROW)
-        for name in READINGS:
+        for name in HIT_COLUMNS:
             rows[name] = getattr(hits, name)
     rows["layer"] = layer
     if not used.all():

@@ -13,13 +13,13 @@ from ..errors import FormatError, InputError, InputTypeError, suggest
 from ..files import hdf5
 from ..files.output import PathLike
 from ..kernel.folds import DISTANCES, LEAST_WIDTH, boxed, integral
-from ..kernel.sensor import PER_PITCH, REACH, doubles, fractions_at
+from ..kernel.sensor import PER_PITCH, RESPONSE_REACH, doubles, fractions_at
 from .hits import numbers
 from .labels import label_name
 from .smear_law import LAW
 
 FORMAT_VERSION = 2
-NODES = np.linspace(-REACH, REACH, 1201)
+NODES = np.linspace(-RESPONSE_REACH, RESPONSE_REACH, 1201)
 # From four neighbouring coefficients of a cubic B-spline to a polynomial, highest power first.
 B_SPLINE = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .sensor import HIT_ROW, PER_PITCH, REACH, SHAPE_REACH, doubles
+from .sensor import HIT_ROW, PER_PITCH, RESPONSE_REACH, SHAPE_REACH, doubles
 
 CROSSING_ROW = np.dtype(
     doubles("threshold", "saturation", "beside", "width", "typical", "straggling")
@@ -17,7 +17,7 @@ FORM = ("width", "block", "both", "core", "tail", "odds", "centre", "first", "ch
 FOLD_ROW = np.dtype(HIT_ROW.descr + doubles(*FORM))
 
 DISTANCES = np.arange(-SHAPE_REACH * PER_PITCH, SHAPE_REACH * PER_PITCH + 1) / PER_PITCH
-IMPACTS = np.arange(-REACH * PER_PITCH, REACH * PER_PITCH + 1) / PER_PITCH
+IMPACTS = np.arange(-RESPONSE_REACH * PER_PITCH, RESPONSE_REACH * PER_PITCH + 1) / PER_PITCH
 # A track's width is taken as at least one node's, since a share is a difference over it.
 LEAST_WIDTH = 1 / PER_PITCH
 # A clipped reading hides about this share more than it shows, give or take as much.

@@ -12,10 +12,10 @@ import numpy as np
 from ..arrays import Array
 from . import Lookup, chosen, lookups
 
-READINGS = ("right", "center", "left", "sigma_right", "sigma_center", "sigma_left", "threshold")
+HIT_COLUMNS = ("right", "center", "left", "sigma_right", "sigma_center", "sigma_left", "threshold")
 MEAN, NEAREST_MAXIMUM, HIGHEST_MAXIMUM = range(3)
 STATUSES = ("ok", "ambiguous", "not_converged", "too_few_hits", "degenerate", "out_of_range")
-REACH = 1.5  # a response's nodes span ± this many pitches
+RESPONSE_REACH = 1.5  # a response's nodes span ± this many pitches
 SHAPE_REACH, PER_PITCH = 3, 40  # those of its shape span ± this, and are so many to a pitch
 
 
@@ -23,7 +23,7 @@ def doubles(*names: str) -> list[tuple[str, type]]:
     return [(name, float) for name in names]
 
 
-HIT_ROW = np.dtype(doubles(*READINGS, "layer"))
+HIT_ROW = np.dtype(doubles(*HIT_COLUMNS, "layer"))
 STEP_ROW = np.dtype(doubles("position", "variance", "outlier", "peak"))
 RESIDUAL_ROW = np.dtype(doubles("others", "others_variance", "own", "own_variance", "outlier"))
 
@@ -36,7 +36,9 @@ def track_row(d: int) -> np.dtype:
 def fractions_at(coefficients: Array, impact: Array) -> Array:
     """One layer's fractions: a uniform cubic B-spline whose end coefficients repeat."""
     last = coefficients.shape[1] - 1
-    place = (impact.clip(-REACH, REACH) + REACH) * (last / (2 * REACH))
+    place = (impact.clip(-RESPONSE_REACH, RESPONSE_REACH) + RESPONSE_REACH) * (
+        last / (2 * RESPONSE_REACH)
+    )
     node = np.fmax(place, 0).astype(np.intp)
     f, g = place - node, 1 - (place - node)
     weights = g**3 / 6, f * f * (f / 2 - 1) + 2 / 3, g * g * (g / 2 - 1) + 2 / 3, f**3 / 6

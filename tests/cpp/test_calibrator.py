@@ -10,7 +10,7 @@ from cpp.programs import INCLUDE, SANITIZERS, run, sanitized
 from yardsticks import half_widths
 
 from cogtables import fit
-from cogtables.kernel.sensor import READINGS
+from cogtables.kernel.sensor import HIT_COLUMNS
 
 OK, NOT_FINITE, NONPOSITIVE_CHARGE, NONPOSITIVE_SIGMA, OUT_OF_RANGE, OUTSIDE, BAD_SETUP = range(7)
 RESPONSE = fit.Response.from_function({"a": fit.FLOATING.share, "b": fit.NORMAL.share})
@@ -41,7 +41,7 @@ def test_c_agrees_with_numpy(calibrator, name, threshold, request, monkeypatch):
     error = 10 ** rng.uniform(-3, 1, 200)
     predicted = np.nan_to_num(impact) + error * rng.normal(size=200) + (rng.random(200) < 0.1)
     variance = np.where(rng.random(200) < 0.1, np.inf, error**2)
-    rows = np.column_stack([*(getattr(hits, name) for name in READINGS), predicted, variance])
+    rows = np.column_stack([*(getattr(hits, name) for name in HIT_COLUMNS), predicted, variance])
 
     monkeypatch.setenv("COGTABLES_KERNEL", "numpy")
     likelihood = fit.HitLikelihood(replace(hits, strip=0, layer="b"), RESPONSE, table=table)

@@ -12,9 +12,9 @@ from ...arrays import Array
 from ...estimators import ESTIMATORS
 from .. import QUANTITIES, Lookup
 from ..folds import own_fractions
-from ..sensor import READINGS, Arrays, Box, Sensor, fractions_at
+from ..sensor import HIT_COLUMNS, Arrays, Box, Sensor, fractions_at
 
-REACH, DEAD_REACH, LONG_TRACK, FADE = 1.0, 1.3, 2.0, 0.1
+SEED_REACH, DEAD_REACH, LONG_TRACK, FADE = 1.0, 1.3, 2.0, 0.1
 OUTLIER_STRIPS = 10.0
 LEAST_FRACTION = 1e-12
 DIFFERENCE = 1e-6  # pitches: the slopes are differences, which share no algebra with the kernel's
@@ -41,7 +41,7 @@ def form(hits: Any, name: str) -> Array:
 def reach(hits: Any) -> tuple[Array, Array]:
     """The impact points between which a particle can make each seed."""
     far = [np.isnan(hits[side]) | (form(hits, "width") > LONG_TRACK) for side in ("left", "right")]
-    left, right = np.where(far, DEAD_REACH, REACH)
+    left, right = np.where(far, DEAD_REACH, SEED_REACH)
     return -left, right
 
 
@@ -72,7 +72,7 @@ class Clusters(NamedTuple):
 
 
 def _clusters(sensor: Sensor, hits: Any, impact: Array) -> Clusters:
-    columns = np.array([hits[name] for name in READINGS])[..., None]
+    columns = np.array([hits[name] for name in HIT_COLUMNS])[..., None]
     y, sigma, threshold = columns[:3], columns[3:6], columns[6]
     neighbour = np.array([True, False, True])[:, None, None]
     dead, suppressed = neighbour & np.isnan(y), neighbour & (threshold > 0) & (y < threshold)

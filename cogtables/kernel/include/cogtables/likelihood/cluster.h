@@ -11,7 +11,7 @@ enum { COG_RIGHT, COG_CENTER, COG_LEFT, COG_STRIPS };
 /* A particle more than a pitch from the seed cannot have made it. Through a dead neighbour it can,
  * until it is so near the next strip that this one would be the seed. So can a track wider than
  * COG_LONG_TRACK. */
-#define COG_REACH 1.0
+#define COG_SEED_REACH 1.0
 #define COG_DEAD_REACH 1.3
 #define COG_LONG_TRACK 2.0
 
@@ -178,8 +178,8 @@ static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *
     c->threshold = hit->threshold;
     c->higher = fabs(cog_larger(y[COG_RIGHT], y[COG_LEFT]));
     double width = form ? form->width : 0;
-    c->low = isnan(hit->left) || width > COG_LONG_TRACK ? -COG_DEAD_REACH : -COG_REACH;
-    c->high = isnan(hit->right) || width > COG_LONG_TRACK ? COG_DEAD_REACH : COG_REACH;
+    c->low = isnan(hit->left) || width > COG_LONG_TRACK ? -COG_DEAD_REACH : -COG_SEED_REACH;
+    c->high = isnan(hit->right) || width > COG_LONG_TRACK ? COG_DEAD_REACH : COG_SEED_REACH;
     cog_choose_estimator(c, y, form && form->both > 0);
     cog_choose_noise(c, sigma);
     c->raised &= !(width > 0); /* uneven energy loss makes its σ differ, and not its strips */
