@@ -100,3 +100,32 @@ def assert_same_step(found, expected, own, error):
         for position, variance, outlier in (found, expected)
     )
     np.testing.assert_allclose(one, other, rtol=1e-4, atol=1e-4)
+
+
+def inclined_response(response):
+    """The same for a sensor six pitches thick, with a drift, straggling and a smear law."""
+    traits = response.traits.copy()
+    numbers = {"depth": 6, "drift": -0.3, "path_square": 1, "straggling": 0.004, "charge": 150}
+    numbers |= {"core": 0.015, "core_width": 0.9, "core_charge": 2.7}
+    numbers |= {"tail": 0.06, "tail_width": 0.2, "tail_charge": 2.4}
+    numbers |= {"odds": 0.03, "odds_width": -0.7, "odds_charge": 5}
+    for name, value in numbers.items():
+        traits[name] = value
+    return replace(response, traits=traits)
+
+
+def wide_clusters(count, **limits):
+    """Up to 64 strips each, from strip 0, with dead ones and gaps: the hits, slopes and impacts."""
+    rng = np.random.default_rng(5)
+    width = np.append(rng.uniform(0, 4, count - 6), [0, 9, 20, 40, 61, 63])
+    slope = (rng.choice([-1, 1], count) * width + 0.3) / 6
+    sizes = np.minimum(np.ceil(width) + rng.integers(1, 4, count), 64).astype(int)
+    impact = (sizes - 1) / 2 + rng.uniform(-0.5, 0.5, count)
+    hit, strip = np.arange(count).repeat(sizes), np.concatenate(list(map(np.arange, sizes)))
+    u, charge = np.maximum(width, 0.5), 150 * np.hypot(1, slope) * rng.lognormal(0, 0.3, count)
+    covered = ((u[hit] + 1) / 2 - abs(strip - impact[hit])).clip(0, np.minimum(u[hit], 1))
+    sigma = rng.uniform(3, 5, len(hit))
+    reading = (charge / u)[hit] * covered + sigma * rng.normal(size=len(hit))
+    reading[rng.random(len(hit)) < 0.03] = 0
+    reading[rng.random(len(hit)) < 0.06] = np.nan
+    return dict(track=hit, z=0, strip=strip, reading=reading, sigma=sigma, **limits), slope, impact

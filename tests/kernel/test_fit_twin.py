@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from common import assert_same_step
+from common import assert_same_step, inclined_response, wide_clusters
 
 from cogtables import fit, kernel
+from cogtables.kernel import fitter
+from cogtables.kernel.folds import CROSSING_ROW
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RESPONSE = fit.Response.from_function(fit.NORMAL.share)
@@ -38,6 +40,16 @@ def on_every_kernel(monkeypatch, compute):
     return results
 
 
+def assert_same_tracks(tracks, twin, tolerance):
+    assert tracks.status.tolist() == twin.status.tolist()
+    assert tracks.outliers.tolist() == twin.outliers.tolist()
+    assert np.nanmax(abs(tracks.parameters - twin.parameters) / twin.errors) < tolerance
+    np.testing.assert_allclose(tracks.errors, twin.errors, rtol=tolerance)
+    np.testing.assert_allclose(tracks.chi2, twin.chi2, atol=1e-3)
+    for name, column in (twin.residuals.columns() if twin.residuals else {}).items():
+        np.testing.assert_allclose(getattr(tracks.residuals, name), column, atol=1e-4)
+
+
 # A climb ends when it would gain less than 2e-5, which is within 0.006σ of the maximum.
 @pytest.mark.parametrize(
     ("case", "estimate", "tolerance"),
@@ -56,13 +68,7 @@ def test_tracks(case, estimate, tolerance, monkeypatch):
     )
     assert np.sum(twin.status == "ok") >= 20
     for tracks in compiled:
-        assert tracks.status.tolist() == twin.status.tolist()
-        assert tracks.outliers.tolist() == twin.outliers.tolist()
-        assert np.nanmax(abs(tracks.parameters - twin.parameters) / twin.errors) < tolerance
-        np.testing.assert_allclose(tracks.errors, twin.errors, rtol=tolerance)
-        np.testing.assert_allclose(tracks.chi2, twin.chi2, atol=1e-3)
-        for name, column in (twin.residuals.columns() if twin.residuals else {}).items():
-            np.testing.assert_allclose(getattr(tracks.residuals, name), column, atol=1e-4)
+        assert_same_tracks(tracks, twin, tolerance)
 
 
 @pytest.mark.parametrize("threshold", [0.0, 12.0])
@@ -100,4 +106,95 @@ def test_single_precision_gives_way_to_double(sigma, threshold, estimator, monke
     assert np.isfinite(twin[0]).sum() > 85
     for position, error in compiled:
         np.testing.assert_allclose(position / twin[1], twin[0] / twin[1], rtol=0, atol=1e-4)
+        np.testing.assert_allclose(error, twin[1], rtol=1e-4)
+
+
+INCLINED = inclined_response(fit.Response.from_function(fit.FLOATING.share))
+THICK = replace(fit.FLOATING, sigma=4.5, pitch=0.05, thickness=0.3, lorentz=-0.05, delta_rays=True)
+WIDE_CASES = {
+    "no threshold": (THICK, True),
+    "suppressed": (replace(THICK, threshold=13.5, scattering=1e-4, outliers=0.05), True),
+    "dead and clipped": (replace(THICK, threshold=13.5, dead=0.08, saturation=90), True),
+    "three strips": (replace(THICK, threshold=13.5), False),
+}
+
+
+def test_the_fold_of_any_numbers(monkeypatch):
+    rng, count = np.random.default_rng(6), 3000
+    edges = np.append(0, rng.choice([1, 2, 3, 4, 5, 8, 20, 64], count).cumsum())
+    readings = rng.exponential(40, edges[-1]) - 8
+    odd = rng.random(edges[-1]) < 0.2
+    readings[odd] = rng.choice([np.nan, np.nan, 0, -50, 100, 1e9], odd.sum())
+    sigmas = rng.uniform(2, 6, edges[-1])
+    crossings = np.empty(count, CROSSING_ROW)
+    choices = [0, 12], [100, np.inf], [0, np.nan], [0, 0.025, 0.7, 2.3, 5.1, 64, np.nan]
+    for name, values in zip(CROSSING_ROW.names, [*choices, [np.nan, 300], [0, 0.01]], strict=True):
+        crossings[name] = rng.choice(values, count)
+
+    def fold():
+        return fitter.fold(edges, readings, sigmas, crossings)
+
+    twin, *compiled = on_every_kernel(monkeypatch, fold)
+    usable = twin["center"] > 0
+    assert usable.mean() > 0.7
+    for rows in compiled:
+        np.testing.assert_array_equal(rows["center"] > 0, usable)
+        for name in rows.dtype.names:
+            np.testing.assert_allclose(
+                rows[name][usable], twin[name][usable], 1e-9, 1e-9, True, name
+            )
+
+
+@pytest.mark.parametrize("saturation", [np.inf, 70])
+@pytest.mark.parametrize("threshold", [0, 12])
+def test_the_likelihood_and_the_step_of_wide_clusters(threshold, saturation, monkeypatch):
+    columns, slope, impact = wide_clusters(120, threshold=threshold, saturation=saturation)
+    rng = np.random.default_rng(3)
+    error = 10 ** rng.uniform(-2.5, 1, 120)
+    predicted = impact + error * rng.normal(size=120) + 2 * (rng.random(120) < 0.1)
+
+    def compute():
+        likelihood = fit.HitLikelihood(fit.Hits(**columns), INCLINED, slope=slope)
+        value, rise = likelihood.log_grad(predicted)
+        own, step = likelihood.best(), likelihood.measurement(predicted, error**2)
+        return np.array([value, likelihood.outside(predicted), *own]), rise, step
+
+    (twin, twin_rise, twin_step), *compiled = on_every_kernel(monkeypatch, compute)
+    assert np.isfinite(twin).all(0).sum() > 105
+    for values, rise, step in compiled:
+        np.testing.assert_allclose(values, twin, rtol=1e-5, atol=1e-5)
+        np.testing.assert_allclose(rise, twin_rise, rtol=1e-4, atol=1e-3)
+        assert_same_step(step, twin_step, *twin[2:])
+
+
+@pytest.mark.parametrize(("estimate", "tolerance"), [("mean", 1e-4), ("maximum", 0.006)])
+@pytest.mark.parametrize("case", WIDE_CASES)
+def test_tracks_of_wide_clusters(case, estimate, tolerance, monkeypatch):
+    detector, whole = WIDE_CASES[case]
+    layout = {"z": [0, 30, 60, 120, 150, 180], "slopes": 0.6 if whole else 0.25, "whole": whole}
+    hits, _ = fit.simulate_tracks(detector, 10, random_state=1, **layout)
+    hits = replace(hits, saturation=detector.saturation)
+    options = {"estimate": estimate, "residuals": estimate == "mean"}
+    twin, *compiled = on_every_kernel(
+        monkeypatch, lambda: fit.fit_tracks(hits, INCLINED, **options)
+    )
+    assert np.sum(twin.status == "ok") >= 8
+    for tracks in compiled:
+        assert_same_tracks(tracks, twin, tolerance)
+
+
+@pytest.mark.parametrize("column", ["reading", "sigma", "threshold", "saturation", "thickness"])
+def test_garbage_in_wide_clusters(column, monkeypatch):
+    """A hit is refused by all kernels, or measured alike."""
+    columns, slope, _ = wide_clusters(60, threshold=12, saturation=200, thickness=6)
+    values = [np.nan, np.inf, -np.inf, 0, -1, 5e-324, 1e-7, 1e7, 1e308, -1e308]
+    garbage = np.tile(values, 6)[columns["track"]]
+    spoilt = columns["strip"] == columns["track"] // 20 if column in ("reading", "sigma") else True
+    hits = fit.Hits(**columns | {column: np.where(spoilt, garbage, columns[column])})
+    twin, *compiled = on_every_kernel(
+        monkeypatch, lambda: fit.HitLikelihood(hits, INCLINED, slope=slope).best()
+    )
+    assert np.isfinite(twin[0]).sum() > 10
+    for position, error in compiled:
+        np.testing.assert_allclose(position / twin[1], twin[0] / twin[1], rtol=1e-6, atol=1e-4)
         np.testing.assert_allclose(error, twin[1], rtol=1e-4)
