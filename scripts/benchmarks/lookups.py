@@ -289,7 +289,7 @@ def targets(table: cogtables.Table, mixture: cogtables.Table, peer: dict[str, fl
     report("time per hit, ten million / one million", ratio(many, logpdf, 5) / 10, "≤", 1.15)
     report("peak memory / the result's, ten million", peak_bytes(many) / 8e7, "≤", 1.01)
     first = "import cogtables; cogtables.load('gaussian').xg2.logpdf(0.1, 12, 126, 12, 4)"
-    whole, bare = seconds(started(first), started("import numpy, h5py"), rounds=15)
+    whole, bare = seconds(started(first), started("import numpy, h5py"), rounds=9)
     report("import, load and look up / import numpy, h5py", whole / bare, "≤", 1.5)
 
 

@@ -136,6 +136,12 @@ def test_every_method_gives_floats(single, gaussian, method, x):
     np.testing.assert_allclose(found, expected, rtol=2e-5)
 
 
+def test_a_gradient_far_out_does_not_overflow(single, gaussian):
+    point = np.c_[[1e-9, 3e2, 4e10, 0, 1e-8, 1, 1e-8], [0.5, 4e10, 1e10, 0, 1, 1, 1]]
+    found, expected = (call(table, "xg2r", "logpdf_grad", point) for table in (single, gaussian))
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
 def test_gradients_and_draws_are_floats(single, gaussian):
     assert {part.dtype for part in single.xg2.logpdf_grad(0.1, *HIT)} == {np.dtype("f")}
     for size in None, 3:

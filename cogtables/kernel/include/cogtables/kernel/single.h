@@ -15,10 +15,11 @@ COG_INLINE mask cog_is_plain(cog_hit p, vec sigma, real reach, real most_signal,
     return (cog_min(sigma, least) > 1e-15f) & (cog_max(sigma * 1e-15f, all) < 32.0);
 }
 
-/* An error of t or k is multiplied by χ in the log density, whose bound grows with its size. */
+/* An error of t or k is multiplied by χ in the log density, whose bound grows with its size. The
+ * cap on that keeps the products of the gradient finite. */
 COG_INLINE mask cog_rounding_is_small(vec size, const cog_density *d, vec logpdf) {
     vec error = size * size * (1.0 - 2.0 * d->exponent);
-    return (error < cog_max(logpdf * logpdf, cog_all(1))) & (d->value > 1e-15f);
+    return (error < cog_clip(logpdf * logpdf, 1, 1e12f)) & (d->value > 1e-15f);
 }
 
 /* Write `quantity` for the hits from `start` to before `stop`. Returns whether any is NaN. */
