@@ -18,7 +18,7 @@ from .hits import Hits, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
 from .matching import rows_of
 from .planes import Planes, describe, find_planes
-from .smear_law import LAW, TERMS
+from .smear_law import LAW, LAW_COLUMNS, TERMS
 
 FORMAT_VERSION = 2
 KEYS = ("layer", "run")
@@ -56,7 +56,7 @@ COLUMNS = {
     "thickness": Column("pitch", replaces="thickness", least=0, since=2),
     "lorentz": Column(replaces="lorentz", since=2),
     "saturation": Column(replaces="saturation", least=0, since=2),
-} | {name: Column(least=-np.inf if "_" in name else 0, since=2) for name in LAW.names or ()}
+} | {name: Column(least=-np.inf if "_" in name else 0, since=2) for name in LAW_COLUMNS}
 CORRECTIONS = tuple(name for name in COLUMNS if name not in PLACE)
 
 

@@ -28,6 +28,7 @@ TRAITS = np.dtype(
     doubles("depth", "drift", "path_slope", "path_square", "straggling", "thickness", "lorentz")
     + LAW.descr
 )
+COLUMNS = TRAITS.itemsize // 8
 MAY_BE_UNKNOWN = ("thickness", "lorentz", "charge")
 NOT_NEGATIVE = ("depth", "straggling", "charge", "core", "tail", "odds")
 
@@ -182,8 +183,8 @@ def _checked(given: Any, count: int) -> Any:
     """Traits from rows of `TRAITS`, or from a matrix with those columns."""
     matrix = np.ascontiguousarray(given)
     matrix = matrix[:, None].view(float) if matrix.dtype == TRAITS else numbers("traits", matrix)
-    if matrix.shape != (count, len(TRAITS)):
-        raise InputError(f"the traits need the shape {count, len(TRAITS)}, not {matrix.shape}")
+    if matrix.shape != (count, COLUMNS):
+        raise InputError(f"the traits need the shape {count, COLUMNS}, not {matrix.shape}")
     traits = matrix.copy().view(TRAITS)[:, 0]
     for name in TRAITS.names or ():
         column = traits[name][~np.isnan(traits[name]) | (name not in MAY_BE_UNKNOWN)]

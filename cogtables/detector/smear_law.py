@@ -15,7 +15,8 @@ from ..kernel.sensor import doubles
 PARTS = ("core", "tail", "odds")
 # Each part's value for a narrow cluster of the typical `charge`, and its two exponents.
 TERMS = tuple(part + term for part in PARTS for term in ("", "_width", "_charge"))
-LAW = np.dtype(doubles("charge", *TERMS))
+LAW_COLUMNS = ("charge", *TERMS)
+LAW = np.dtype(doubles(*LAW_COLUMNS))
 
 
 def features(width: Array, excess: Array) -> Array:

@@ -18,8 +18,8 @@ FAR = 5.0  # larger pulls are counted as outliers, and have no part in a width
 SHARES = (1.0, 0.25, 0.05)
 # Sound pulls are 0.9 to 1.05 wide: a hit has a small part in its own prediction, which narrows it.
 WIDEST, NARROWEST = 1.1, 0.83
-# A learnt smear is one number for all hits, but real sensors have rare clusters that need more,
-# as from δ-rays. In two test beams, the most precise 5% of the pulls were 1.3 wide.
+# A learnt smear is right on average, but real sensors have rare clusters that need more. In two
+# test beams, the most precise 5% of the pulls are up to 1.3 wide.
 WIDEST_WITH_SMEAR = {1.0: 1.2, 0.25: 1.3, 0.05: 1.5}
 CHANCE = 4.0  # standard errors that a finding must have to spare
 FEWEST = 10  # findings of fewer hits than this could be chance
@@ -221,10 +221,11 @@ def _by_parity(sample: Sample) -> str:
 
 def _other_causes(sample: Sample) -> str:
     rest = (
-        "tracks at different angles may need different layer labels, the strips' gains may vary, "
-        "or the readings are wrong: left and right exchanged, pedestals left in, or sigma too small"
+        "hits that share charge in several ways may need a layer label each, the strips' gains may "
+        "vary, or the readings are wrong: left and right exchanged, pedestals left in, or sigma "
+        "too small"
     )
     if sample.aligned.any():
-        return f"The layers file may be of other data, {rest}"
+        return f"The layers file or the response may be of other data, {rest}"
     likely = "too little scattering or smear" if sample.scattered.any() else "multiple scattering"
-    return f"The likely cause is {likely}: to learn it, run {ALIGN}. Or else {rest}"
+    return f"The likely cause is {likely}, or δ-rays: to learn them, run {ALIGN}. Or else {rest}"

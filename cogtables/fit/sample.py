@@ -76,7 +76,7 @@ def draw(
         pull=miss / error,
         outlier=residuals.outlier,
         scattered=hits.scattering > 0,
-        smeared=hits.smear > 0,
+        smeared=(hits.smear > 0) | (hits.smear_law is not None),
         doubled=second[track],
         copy=copy,
         aligned=[telescope.corrections is not None],

@@ -3,7 +3,17 @@
 import argparse
 import importlib
 
-NAMES = ["lookups", "jit", "acts", "fitting", "resolution", "alignment", "production", "files"]
+NAMES = [
+    "lookups",
+    "jit",
+    "acts",
+    "fitting",
+    "resolution",
+    "alignment",
+    "sensors",
+    "production",
+    "files",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)

@@ -81,10 +81,10 @@ def test_the_likely_cause_is_named(make, cause):
         fit_tracks(make(), RESPONSE)
 
 
-def test_layer_labels_cure_inclined_tracks_and_paired_strips():
+def test_layer_labels_cure_hits_that_share_charge_in_several_ways():
     hits = inclined()
     fit_tracks(hits)
-    with pytest.warns(UserWarning, match="different angles"):
+    with pytest.warns(UserWarning, match="share charge in several ways"):
         fit_tracks(replace(hits, layer=""))
     hits = paired()
     fit_tracks(replace(hits, layer=hits.strip % 2))

@@ -32,14 +32,17 @@ ADVICE = "The calibration needs particles that fall evenly across a strip: give 
 UNSETTLED = "the calibration did not converge. Look at the response, or give a known one"
 
 
-def doubts(clusters: Hits, found: LayerFit, gap: float) -> list[str]:
-    """What each check says of one layer's response. `gap` is the distance between layers."""
+def doubts(clusters: Hits, found: LayerFit, gap: float, sloped: bool) -> list[str]:
+    """What each check says of one layer's response. `gap` is the distance between layers.
+
+    The clusters are `sloped` if their tracks' angles are known.
+    """
     some = _some(clusters, INSPECTED_HITS)
     narrow = not (found.traits["depth"] or found.traits["drift"])
     return [
         _narrow_beam(some),
         _binary_readings(clusters),
-        _wider_than_three(some) if some.clusters is None else "",
+        too_wide(some) if some.clusters is None or not sloped else "",
         _rough_response(clusters, Response(found.fractions[None]), gap) if narrow else "",
         "" if found.converged else UNSETTLED,
     ]
@@ -111,13 +114,15 @@ def _binary_readings(clusters: Hits) -> str:
     )
 
 
-def _wider_than_three(some: Hits) -> str:
+def too_wide(some: Hits) -> str:
     """Whether the lower neighbour is often high, which it is not for a track within two strips."""
     lower = np.minimum(some.right, some.left)
     high = np.mean((lower > 3 * some.sigma_center) & (lower > MAX_FAR_SHARE * some.center))
     if high < MANY_WIDE:
         return ""
     advice = "give whole clusters, in the columns strip and reading"
+    if some.clusters is not None:
+        advice = "unless all tracks have one angle, give the columns track, z and strip"
     if high < 0.99:
         return f"{high:.0%} of the clusters are wider than three strips, as at an angle: {advice}"
     return (

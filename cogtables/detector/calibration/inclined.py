@@ -1,12 +1,13 @@
 """One layer's response from tracks that spread their charge: see docs/sensors.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...arrays import Array
+from ...errors import InputError
 from ...kernel.folds import CLIPPED, DISTANCES, LEAST_WIDTH, integral, own_fractions, straggle
 from ...kernel.sensor import PER_PITCH
 from .. import response
@@ -39,6 +40,7 @@ WIDE = 4.0
 # Three strips hold a track's charge up to this width. Wider ones than WIDEST only cost time.
 THREE_STRIPS, WIDEST = 1.3, 8.0
 CHANCE = 5.0  # standard errors by which a finding must stand out
+TOO_WIDE = 3.0  # times their clusters: tracks of that width come from a wrong thickness
 KNOWN = 0.03  # a thickness is stated if its relative error is below this
 
 
@@ -69,6 +71,15 @@ def first_widths(hits: Hits, slope: Array) -> Widths | None:
     free = bool(np.isnan(depth)), bool(np.isnan(lorentz))
     if depth == 0:
         return None
+    if (
+        ordinary.any()
+        and (width := depth * np.median(abs(slope[ordinary]))) > TOO_WIDE * typical**0.5
+    ):
+        raise InputError(
+            f"a thickness of {_given(hits.thickness):g} makes these tracks {width:.3g} strips "
+            f"wide, but their clusters have about {typical**0.5:.2g}. Are thickness, pitch and z "
+            "in one unit?"
+        )
 
     if ordinary.sum() > len(hits) / 4 and (grows := _growth(slope[ordinary], square[ordinary])):
         depth, lorentz = grows[0] if free[0] else depth, grows[1] if free[1] else lorentz
@@ -92,12 +103,11 @@ def _growth(slope: Array, square: Array) -> tuple[float, float] | None:
         return None
     central, half = (slope >= low) & (slope <= high), (high - low) / 2
     t, square = (slope[central] - low) / half - 1, square[central]
-    fitted = np.polynomial.Polynomial.fit(t, square, 2, domain=(-1, 1))
-    curve = fitted(t)
+    bend, rise, level = np.polyfit(t, square, 2)
+    curve = (bend * t + rise) * t
     if len(t) * curve.var() < CHANCE**2 * square.var() or np.ptp(curve) < square.mean() / 20:
         return None
     # Over a short range of slopes the bend is lost in the noise. Then n² itself tells the width.
-    level, rise, bend = fitted.coef
     bend = max(bend, rise**2 / (4 * max(level - POINT, level / 4)))
     return np.sqrt(bend) / half, rise / (2 * bend) * half - (low + half)
 
@@ -118,7 +128,7 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
     chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), MOST_CLUSTERS)).astype(int)]
     # A variance that grew with the charge would serve to mend the spectrum's shape.
     mean = excess[chosen].mean()
-    uneven = straggle(width, 1) * (mean / excess) ** 2
+    uneven = straggle(width, np.ones(1)) * (mean / excess) ** 2
     bundles = [
         _bundle(hits[some], slope[some], rows[some], mean * typical[some], uneven[some])
         for some in np.array_split(chosen, BUNDLES if guess.depth else BUNDLES // 4)
@@ -127,7 +137,7 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
 
     # With only the Lorentz angle given, the slopes are counted from it, and the drift stays 0.
     origin = guess.drift / guess.depth if guess.free == (True, False) else 0.0
-    bundles = [Bundle(**vars(each) | {"slope": each.slope + origin}) for each in bundles]
+    bundles = [replace(each, slope=each.slope + origin) for each in bundles]
     likelihood = StripLikelihood(bundles, max(excess[chosen].std() / mean, 0.03), guess.free)
     box = ndtr((np.array([[0.5], [1.5]]) - abs(DISTANCES)) / 0.2)
     start = np.linalg.lstsq(BASIS, np.log([0.92, 0.04] @ box + 0.002), rcond=None)[0]
@@ -192,5 +202,7 @@ def _bundle(hits: Hits, slope: Array, rows: Any, typical: Array, uneven: Array) 
     y = np.where(read, y, 0) * (1 + CLIPPED * clipped) / typical[:, None]
     sigma = np.hypot(np.maximum(sigma / typical[:, None], LEAST_NOISE), CLIPPED * clipped * y)
     limits = np.where(censored, hits.threshold / typical, np.inf)
-    y, sigma, limits, uneven = (x.astype(np.float32) for x in (y, sigma, limits, uneven))
-    return Bundle(float(slope.mean()), y, sigma, read, ends, limits, uneven)
+    single = np.float32
+    return Bundle(
+        float(slope.mean()), single(y), single(sigma), read, ends, single(limits), single(uneven)
+    )

@@ -17,7 +17,7 @@ from ..labels import is_constant, is_given
 from ..layers import Layers
 from ..response import Response
 from ..slopes import slopes_of, tangents
-from ..smear_law import LAW
+from ..smear_law import LAW_COLUMNS
 from ..telescope import Telescope
 from .doubts import doubts, layer_gap
 from .inclined import first_widths, fit_inclined
@@ -62,7 +62,7 @@ def calibrate_telescope(
         slope = _fanned(slopes_of(telescope, rows[some], curved, sure=True), telescope, clusters)
         found[layer] = _fit(clusters, some, slope)
         used += len(rows)
-        texts.append(doubts(clusters, found[layer], gap))
+        texts.append(doubts(clusters, found[layer], gap, bool(np.isfinite(slope).any())))
     for of_one_check in zip(*texts, strict=True):
         findings.add(_finding(dict(zip(found, of_one_check, strict=True))))
     fractions, shapes, traits = (
@@ -90,7 +90,7 @@ def _fit(clusters: Hits, some: Any, slope: Array) -> LayerFit:
     else:
         found = fit_layer(clusters)
     if clusters.smear_law is not None and (known := clusters.smear_law["charge"] > 0).any():
-        for name in LAW.names or ():
+        for name in LAW_COLUMNS:
             found.traits[name] = np.median(clusters.smear_law[name][known])
     return found
 

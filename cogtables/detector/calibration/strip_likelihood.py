@@ -39,16 +39,17 @@ class Bundle:
 
     `y` and `sigma` are (clusters, strips), over the typical charge, and y is 0 unless `read`.
     `ends` has the two strips beside each cluster, which were below `limits`; an unknown one's limit
-    is infinite. `straggle` is a reading's relative variance for κ = 1.
+    is infinite. `straggle` is a reading's relative variance for κ = 1. All are in single
+    precision, which is enough for a search.
     """
 
     slope: float
-    y: Array
-    sigma: Array
+    y: Any
+    sigma: Any
     read: Any
     ends: Any
-    limits: Array
-    straggle: Array
+    limits: Any
+    straggle: Any
 
 
 class StripLikelihood:
@@ -85,7 +86,7 @@ class StripLikelihood:
         score = np.vstack(scores, dtype=float)
         return Evaluation(value, score.sum(0), score.T @ score, occupancy)
 
-    def _integrate(self, bundle: Bundle, share: Array, parameters: Array) -> tuple[Array, ...]:
+    def _integrate(self, bundle: Bundle, share: Array, parameters: Array) -> tuple[Any, ...]:
         """Each cluster's log likelihood, its derivatives by the shares and by the noise, and its
         probability at each node. Arrays are (clusters, nodes), unless they are like y."""
         y, prior, cluster = bundle.y, self._precision, np.arange(len(bundle.y))[:, None]
@@ -132,7 +133,7 @@ class StripLikelihood:
         return np.logaddexp(ordinary, odd), by_share, by_noise, p
 
 
-def _shares(F: Array, bundle: Bundle, depth: float, drift: float) -> tuple[Array, Array]:
+def _shares(F: Any, bundle: Bundle, depth: float, drift: float) -> tuple[Array, Array]:
     """A strip's share at each distance that a bundle needs, and its derivatives."""
     half = bundle.y.shape[1] // 2 * PER_PITCH + NODES[-1]
     distance, signed = np.arange(-half, half + 1) / PER_PITCH, depth * bundle.slope + drift

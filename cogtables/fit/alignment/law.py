@@ -1,10 +1,12 @@
 """The smear law that makes the hits' misses likeliest: see "δ-rays" in docs/sensors.md."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit
 
 from ...arrays import Array
-from ...detector.smear_law import TERMS, features
+from ...detector.smear_law import LAW_COLUMNS, TERMS, features
 from ..tracks import OUTLIERS
 from .sample import Sample
 from .trial import Misses
@@ -22,14 +24,14 @@ OUTLIER_STRIPS = 10.0
 
 def learn_laws(
     sample: Sample, misses: Misses, smear: Array, kinds: Array, sure: bool = False
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """The columns of the layers, with one law for those of each of the `kinds`.
 
     They are NaN for a kind that shows no law, unless that is `sure`. `smear` is that of each hit
     besides, in pitches.
     """
     layer, count = sample.hit_layer, len(sample.layers)
-    columns = {name: np.full(count, np.nan) for name in ("charge", *TERMS)}
+    columns = {name: np.full(count, np.nan) for name in LAW_COLUMNS}
     sound = (layer >= 0) & np.isfinite(misses.miss + misses.others + misses.charge)
     typical = np.array([_median(misses.charge[sound & (layer == each)]) for each in range(count)])
     for kind in np.unique(kinds[np.isfinite(kinds + typical)]):

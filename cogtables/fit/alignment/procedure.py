@@ -128,9 +128,8 @@ def align_sample(
     scale = stereo.scale_of_y(sample, estimate, equations, rotations, findings)
     layers = _as_layers(sample, estimate, tuple(checks.notes(sample, estimate, equations)))
 
-    prediction = trial.predict(sample.hits, layers)
-    misses = trial.misses(sample.hits, *prediction)
-    findings.add(mismatch(sample, misses) if foreign else None)
+    misses = trial.misses(sample.hits, layers)
+    findings.add(mismatch(sample, trial, layers, misses) if foreign else None)
     layers = _with_laws(sample, trial, estimate, rotations, layers, misses)
     return replace(layers, notes=(*layers.notes, *scale))
 
@@ -171,7 +170,7 @@ def _with_laws(
             estimate = replace(estimate, theta2=0.0 if chance else theta2)
         notes = tuple(checks.notes(sample, estimate, equations))
         layers = replace(_as_layers(sample, estimate, notes), smear=smear, **laws)
-        misses = trial.misses(hits, *trial.predict(hits, layers))
+        misses = trial.misses(hits, layers)
         laws = learn_laws(sample, misses, besides, kinds, sure=True)
     note = "the smear grows with a cluster's width and charge, by the law in core, tail and odds"
     laws = {name: _rounded(column) for name, column in laws.items()}
@@ -184,7 +183,7 @@ def _with_sensors(layers: Layers, sample: Sample, response: Response) -> Layers:
         response.number(name) if active else -1
         for name, active in zip(layers.layer, sample.active, strict=True)
     ]
-    learnt = {
+    learnt: dict[str, Any] = {
         name: _rounded(np.append(getattr(response, name), np.nan)[rows])
         for name in ("thickness", "lorentz")
         if np.isnan(getattr(sample.hits, name)).all()

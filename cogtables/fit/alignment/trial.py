@@ -20,19 +20,18 @@ from ..tracks import fit_telescope
 
 
 class Misses(NamedTuple):
-    """For each hit, in pitches: its own position less the others' prediction, and the variances of
-    the two. Those leave out the smear. `phase` is where across a strip the hit lies, from 0 to 1.
+    """For each hit, in pitches: its own `position`, that less the others' prediction, and the
+    variances of the two, without the smear.
 
-    `charge` is that of its cluster at a slope of 0, and `width` and `slope` are its track's.
+    `charge` is its cluster's at a slope of 0, and `width` its track's.
     """
 
+    position: Array
     miss: Array
     own: Array
     others: Array
-    phase: Array
     charge: Array
     width: Array
-    slope: Array
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,9 @@ class Trial:
 
     def measure(self, hits: Hits, *prediction: Array) -> tuple[Array, Array]:
         """Each hit's normal measurement: its own, or the one for a prediction and its variance."""
-        slope = self._slopes(Telescope.of(hits, Findings(), limits=False)) / tangents(hits, 1)
+        slope = self._slopes(Telescope.of(hits, Findings(), limits=False)) / tangents(
+            hits, np.ones(1)
+        )
         options: dict[str, Any] = {"table": self.table, "estimator": self.estimator, "slope": slope}
         return HitLikelihood(hits, self.response, **options).measurement(*prediction)[:2]
 
@@ -66,20 +67,20 @@ class Trial:
         return residuals.predicted, residuals.predicted_error**2
 
     @np.errstate(all="ignore")
-    def misses(self, hits: Hits, predicted: Array, variance: Array) -> Misses:
+    def misses(self, hits: Hits, layers: Layers) -> Misses:
+        predicted, variance = self.predict(hits, layers)
         position, own = self.measure(replace(hits, smear=0.0))
         telescope, pitch = Telescope.of(hits, Findings(), limits=False), hits.pitch
         slope, used = self._slopes(telescope), np.isfinite(position)
         layer = response_layers(telescope.planes, telescope.plane, self.response, used)
         rows = folded_rows(hits, layer, self.response, slope)
         return Misses(
+            position=position / pitch,
             miss=(position - predicted) / pitch,
             own=own / pitch**2,
             others=variance / pitch**2,
-            phase=(position - hits.offset) / pitch % 1,
             charge=rows["charge"] / path_lengths(self.response.traits, layer, slope),
             width=rows["width"],
-            slope=slope,
         )
 
     def _slopes(self, telescope: Telescope) -> Array:
