@@ -107,7 +107,7 @@ def _dask(call: Call, arguments: Arguments, own: Arguments) -> Any:
     added = {} if call.outputs == 1 else {0: call.outputs}
     result_axes = (*added, *max(axes, key=len))
     masked = any(np.ma.isMaskedArray(da.utils.meta_from_array(array)) for array in arrays)
-    meta = (np.ma.empty if masked else np.empty)((0,) * len(result_axes), call.dtype)
+    meta: np.ndarray = (np.ma.empty if masked else np.empty)((0,) * len(result_axes), call.dtype)
     on_blocks = partial(_on_blocks, call, list(arguments))
     indexed = chain.from_iterable(zip(arrays, axes, strict=True))
     try:
