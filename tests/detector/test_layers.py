@@ -61,6 +61,23 @@ def test_a_file_of_format_1_keeps_its_meaning():
     assert_array_equal(applied.smear, [0, 0.002, 0.003, 0])
 
 
+def test_a_file_of_format_2_keeps_its_meaning():
+    places = {"layer": ["front", "front", "back"], "z": [0, 0, 60], "run": [1, 7, 7]}
+    given = Hits(left=1, center=9, right=2, sigma=1, pitch=0.05, unit="mm", **places)
+    applied = Layers.load(FIXTURES / "layers-format-2.csv").apply(given)
+    np.testing.assert_allclose(applied.offset, [0.012, -0.03, 0.005])
+    assert_array_equal(applied.thickness, [0.3, 0.28, np.nan])
+    assert_array_equal(applied.lorentz, [0.07, 0.05, np.nan])
+    assert_array_equal(applied.saturation, [255, 255, np.nan])
+    assert applied.smear_law[1].tolist() == (90, 0.02, 1, 2, 0.05, 0.5, 3, 0.02, -1, 4)
+    assert np.isnan(applied.smear_law["charge"][2])
+
+
+def test_a_smear_law_needs_its_typical_charge():
+    with pytest.raises(InputError, match="has a tail, but no charge"):
+        Layers(layer="a", tail=0.05)
+
+
 def test_deleted_columns_and_empty_cells_leave_the_hits_as_they_are(tmp_path):
     layers = loaded(tmp_path, "layer,smear,remark\n0x,0.5,new\n0y,,\n1.0,0,\n")
     applied = layers.apply(given := hits(offset=3.0, scattering=2.0, smear=7.0))

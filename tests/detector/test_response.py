@@ -9,7 +9,15 @@ from scipy.special import ndtr
 
 from cogtables.errors import FormatError, InputError
 from cogtables.files import hdf5
-from cogtables.fit import FLOATING, NORMAL, Response, simulate_clusters, simulate_tracks
+from cogtables.fit import (
+    FLOATING,
+    NORMAL,
+    HitLikelihood,
+    Hits,
+    Response,
+    simulate_clusters,
+    simulate_tracks,
+)
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "response-format-1.h5"
 IMPACT = np.linspace(-0.7, 0.7, 141)
@@ -61,6 +69,27 @@ def test_format_1_is_read_for_ever():
     assert response.checksum == "2a6e63828b78d01d3b44594c9b5c314c01d8f5eab51b761c9821754bab7c7a25"
     assert response.layers == ("bell", "floating")
     np.testing.assert_allclose(response(IMPACT, "bell"), bells(IMPACT), atol=2e-5)
+
+
+def test_format_2_is_read_for_ever():
+    response = Response.load(FIXTURE.with_name("response-format-2.h5"))
+    assert response.checksum == "b96da9b9802881ecc9d1a160cbd76e63d3c17fd19dbe435cc37966a9be7f5687"
+    assert (response.thickness[0], response.lorentz[0]) == pytest.approx((0.2969, -0.05039))
+    np.testing.assert_allclose(
+        response.share([0, 0.5, 1], slope=0.3), [0.6, 0.4656, 0.1894], atol=1e-4
+    )
+    hit = Hits(strip=[10], reading=[[20, 61, 58, 31]], sigma=4.5, pitch=0.05, threshold=13.5)
+    found = HitLikelihood(hit, response, slope=0.5).best()
+    np.testing.assert_allclose(np.ravel(found), [0.58065, 0.0060], atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "value"), [("depth", -1), ("drift", np.nan), ("tail", np.inf)])
+def test_traits_that_cannot_be_are_refused(name, value):
+    response = Response.from_function(bell)
+    traits = response.traits.copy()
+    traits[name] = value
+    with pytest.raises(InputError, match=f"cannot have a {name}"):
+        replace(response, traits=traits)
 
 
 def test_edited_and_malformed_files_are_refused(tmp_path):
