@@ -42,7 +42,7 @@ class Jitted(CPUDispatcher):
 
 
 def jitted(distribution: Any, lookup: Lookup, checksum: str, method: str) -> Jitted:
-    """The one function of this process for that content, kernel, precision, estimator and method."""
+    """This process's one function for that content, kernel, precision, estimator and method."""
     key = checksum, c_function(lookup)[2], method
     if key not in _functions:
         _functions.setdefault(key, Jitted(distribution, lookup, method))
