@@ -11,6 +11,7 @@ from .labels import is_constant
 
 MAX_STRIPS = 64
 MAX_GAP = 2  # more strips in a row without a reading part two clusters
+SIGNIFICANT = 3.0  # σ: without a threshold, a lower reading is taken for noise
 FLAWS = ("", "not_finite", "out_of_range", "too_many_strips", "strip_gap", "repeated_strip")
 
 

@@ -12,7 +12,7 @@ from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.sets import Paths
 from .arguments import settled
-from .clusters import FLAWS, Clusters
+from .clusters import FLAWS, SIGNIFICANT, Clusters
 from .jagged import numbers as numbers
 from .labels import distinct, is_constant, label_name
 from .reading import READINGS, SIGMAS, Reader, named
@@ -135,13 +135,17 @@ class Hits:
     def cog(self, estimator: str | None = None) -> Array:
         """The centre of gravity, in pitches from the centre of the seed. Unread strips add 0.
 
-        That of the whole "cluster" is the default, and for hits of three strips "xg2".
+        That of the whole "cluster" is the default, and for hits of three strips "xg2". Without a
+        threshold, a cluster's strips below 3σ are its margins, and add 0 too.
         """
         estimator = estimator or ("xg2" if self.clusters is None else "cluster")
         require_known("estimator", estimator, [*ESTIMATORS, "cluster"])
         with np.errstate(all="ignore"):
             if estimator == "cluster" and (clusters := self.clusters) is not None:
-                read = clusters.readings >= clusters.spread(_lowest_read(self))
+                limit = clusters.spread(self.threshold)
+                read = clusters.readings >= np.where(
+                    limit > 0, limit, SIGNIFICANT * clusters.sigmas
+                )
                 charge = np.where(read | (clusters.places == 0), clusters.readings, 0.0)
                 cog = clusters.reduce(np.add, charge * clusters.places)
                 cog /= clusters.reduce(np.add, charge)
@@ -193,13 +197,9 @@ def check_hits(hits: object) -> None:
         raise InputTypeError(f"hits must be Hits(left=..., center=..., ...), not {given}")
 
 
-def _lowest_read(hits: Hits) -> Array:
-    return np.where(hits.threshold > 0, hits.threshold, -np.inf)
-
-
 def unread(hits: Hits) -> Any:
     """Whether the right, centre and left strips are dead or suppressed: shape (3, hits)."""
-    limit = _lowest_read(hits)
+    limit = np.where(hits.threshold > 0, hits.threshold, -np.inf)
     right, left = (np.isnan(reading) | (reading < limit) for reading in (hits.right, hits.left))
     return np.array([right, np.isnan(hits.center), left])
 

@@ -297,3 +297,9 @@ def test_a_missing_label_in_an_awkward_array_is_empty(layer):
     center = ak.Array([[9, 8]] if np.ndim(layer) > 1 else [9, 8])
     hits = Hits(left=1, center=center, right=2, sigma=1, layer=ak.Array(layer))
     assert hits.layer.tolist() == ["1", ""]
+
+
+@pytest.mark.parametrize(("threshold", "cog"), [(NAN, 0.25), (0, 0.25), (5, 57 / 129)])
+def test_the_noise_at_the_margins_has_no_part_in_the_cog(threshold, cog):
+    hits = Hits(strip=0, reading=[[-7.0, 4, 90, 30, -2, 9]], sigma=4, threshold=threshold)
+    assert hits.cog() == pytest.approx(cog)

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...noise import as_law
+from ..clusters import SIGNIFICANT
 from ..hits import Hits
 from .deposits import deposits, total_charge, widest
 from .detector import Detector
@@ -17,10 +18,7 @@ MAX_WIDTH = 200.0  # pitches
 DELTA_REACH = 12  # the most strips that a δ-ray is followed for
 OUTLIER = 5.0  # pitches: how far one may lie from its track
 PAIR = 0.5, 2.5  # pitches between two particles
-SIGNAL, MARGIN = (
-    3.0,
-    2,
-)  # without a threshold a cluster is the strips above 3σ, and two on each side
+MARGIN = 2  # without a threshold, a cluster has so many strips beside its significant ones
 TOLD = ("pitch", "offset", "scattering", "smear", "stereo", "threshold")
 
 
@@ -114,7 +112,7 @@ def _digitised(detector: Detector, signals: Array, rng: np.random.Generator) -> 
 def _cluster(detector: Detector, readings: Array, sigma: Array, seed: Any) -> Any:
     """Which strips belong to each seed: all up to the first low one. A dead one is not low."""
     place, hit = np.arange(len(readings))[:, None] - seed, np.arange(len(seed))
-    low = readings < (detector.threshold or SIGNAL * sigma)
+    low = readings < (detector.threshold or SIGNIFICANT * sigma)
     left = np.where(low & (place < 0), place, -np.inf).max(0)
     right = np.where(low & (place > 0), place, np.inf).min(0)
     margin = 0 if detector.threshold else MARGIN
