@@ -1,5 +1,6 @@
 """Corrections to a telescope's layers, and the file that holds them: see docs/alignment.md."""
 
+import warnings
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from ..arrays import Array
 from ..errors import FormatError, InputError
 from ..files.output import PathLike
 from ..files.rows import read_columns, write_columns
+from ..files.text import folded
 from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
@@ -25,6 +27,8 @@ KEYS = ("layer", "run")
 PLACE = ("z", "stereo")
 OF_THE_HITS = ("pitch", "z", "slope")  # the units of their pitch, their z, and of the ratio
 PITCHES = (0.002, 0.9)  # mm: silicon strips lie well within these
+# What spreadsheets call the row that they add below the others.
+TOTALS = ("total", "totals", "grandtotal", "subtotal", "sum", "average", "summe", "ergebnis")
 LEGEND = (
     "shift is added to offset and rotation to stereo; scattering and smear replace the hits' own",
     "units: shift and smear as pitch; stereo and rotation in degrees; scattering as pitch over z",
@@ -142,6 +146,12 @@ class Layers:
             decimal=decimal,
             encoding=encoding,
         )
+        for key in columns.keys() & KEYS:
+            totals = np.array([folded(str(label)).strip(":") in TOTALS for label in columns[key]])
+            if totals.any() and not totals.all():
+                row = str(columns[key][totals][0])
+                warnings.warn(f"{path}: the row {row!r} is no layer, and is left out", stacklevel=2)
+                columns |= {name: column[~totals] for name, column in columns.items()}
         version = np.nan_to_num(columns.pop("format", FORMAT_VERSION)).max()
         if version > FORMAT_VERSION:
             raise FormatError(

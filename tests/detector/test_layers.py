@@ -204,3 +204,12 @@ def test_hits_without_a_unit_take_that_of_the_layers_only_if_their_pitch_can(tmp
         assert_array_equal(layers.apply(hits(stereo=0, pitch=50)).offset, 12)
     with pytest.raises(InputError, match=r"shift is in um, and the hits' pitch of 0\.05 is not"):
         layers.apply(hits(stereo=0, pitch=0.05))
+
+
+@pytest.mark.parametrize("label", ["Total", "SUM:", "Grand Total"])
+def test_a_row_of_totals_is_no_layer(tmp_path, label):
+    """It would be material that scatters as all layers together, and have an unknown format."""
+    text = f"layer,z,scattering,format\n0,-30,1,1\n1,10,1,1\n2,30,1,1\n{label},10,3,3\n"
+    with pytest.warns(UserWarning, match=f"layers.csv: the row '{label}' is no layer"):
+        layers = loaded(tmp_path, text)
+    assert layers.layer.tolist() == ["0", "1", "2"] and layers.z.tolist() == [-30, 10, 30]
