@@ -198,6 +198,9 @@ SWOLLEN = {
     "hdf5": unwritten,
     "parquet": lambda p: pq.write_table(pa.table({"z": [ZEROS]}), p),
     "feather": lambda p: pa.feather.write_feather(pa.table({"z": ZEROS}), p, compression="zstd"),
+    "feather lists": lambda p: pa.feather.write_feather(
+        pa.table({"a": [{"b": [1]}], "z": [ZEROS]}), p, compression="zstd"
+    ),
     "ttree": lambda p: in_root(p, ttree),
     "rntuple": lambda p: in_root(p, lambda file, columns: file.mkrntuple("hits", columns)),
 }
