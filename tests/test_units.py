@@ -1,5 +1,7 @@
 """Quantities in any units give the numbers of one unit, or a refusal."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -52,6 +54,7 @@ def test_hits(u):
     expected = {"left": 0.01, "center": 0.126, "sigma_right": 0.004, "stereo": 90}
     expected |= {"pitch": 50, "offset": 2000, "smear": 0.5, "z": 30, "scattering": 0.12}
     assert {name: getattr(hits, name).item() for name in expected} == pytest.approx(expected)
+    assert replace(hits, scattering=0.24 * u.mm / u.m).scattering == pytest.approx(0.24)
     with pytest.raises(InputError, match=r"scattering in .* a slope in"):
         Hits(**readings, sigma=4 * u.keV, **lengths, scattering=1 * u.um)
 

@@ -54,6 +54,8 @@ def _require_one_form(given: dict[str, Any]) -> None:
 
 def _without_units(given: dict[str, Any], unit: str, z_unit: str) -> dict[str, Any]:
     """Quantities of astropy or pint as plain numbers, in these units if the hits have them."""
+    if unit and z_unit:
+        given["scattering"] = in_unit("scattering", given["scattering"], f"({unit}) / ({z_unit})")
     lengths = [given[name] for name in LENGTHS]
     given["scattering"] = slope("scattering", given["scattering"], lengths, given["z"])
     if unit:
