@@ -94,7 +94,7 @@ def test_rows_in_csv_and_lists_in_hdf5(tmp_path):
 
 @pytest.mark.parametrize("padding", [0, NAN])
 def test_a_matrix_of_readings_however_wide_its_padding(padding, tmp_path):
-    matrix = np.pad([[10.0, 50, 20], [60, 30, 5]], [(0, 0), (0, 97)], constant_values=padding)
+    matrix = np.pad([[10.0, 50, 20], [120, 60, 10]], [(0, 0), (0, 97)], constant_values=padding)
     columns = {"reading": matrix, "strip": [5, 8], "sigma": [2, 3], "track": [0, 1], "z": [0, 0]}
     np.savez(tmp_path / "hits.npz", **columns)
     for hits in Hits(**columns), Hits.read(tmp_path / "hits.npz"):
