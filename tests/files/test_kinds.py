@@ -143,6 +143,12 @@ def test_floats_of_any_width_are_written(tmp_path, suffix, kind):
     assert lists(read_rows(path)) == {"x": [0.5, 3]}
 
 
+def test_categories_as_polars_writes_them(path):
+    layer = pa.DictionaryArray.from_arrays([1, 0, None], pa.array(["a", "b"], pa.string_view()))
+    pa.feather.write_feather(pa.table({"layer": layer}), path)
+    assert lists(read_rows(path)) == {"layer": ["b", "a", ""]}
+
+
 def test_user_blocks_feather_and_tar(path, tmp_path):
     columns = {"z": [1.0, 2.0], "layer": ["a", "b"]}
     for size in 1024, 2**20:

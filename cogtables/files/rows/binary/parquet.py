@@ -159,7 +159,12 @@ def _column(arrow: Any, array: Any, fields: Sequence[str]) -> Column:
             counts.append(compute.list_value_length(array).fill_null(0).to_numpy())
             array = array.flatten()
         elif types.is_dictionary(array.type):
-            array = array.dictionary_decode()
+            values = array.dictionary
+            if (
+                str(values.type) == "string_view"
+            ):  # as Polars writes them, and Arrow cannot take from
+                values = values.cast(arrow.large_string())
+            array = values.take(array.indices)
         else:
             break
     if types.is_floating(array.type):
