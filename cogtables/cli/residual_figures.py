@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.labels import distinct, label_name
+from ..detector.labels import label_name, label_names
 from ..errors import InputError, suggest
 from ..files.rows import read_columns
 from .figures import COLOURS, name_layers
@@ -36,8 +36,7 @@ def read_residuals(path: str, only: str | None, **options: Any) -> ByLayer:
     if not (known := np.isfinite(residual) & np.isfinite(pull)).any():
         raise InputError(f"{path} has no residual to draw: that takes a track with a hit to spare")
     z, stereo = (columns.get(name, np.zeros(len(pull)))[known] for name in ("z", "stereo"))
-    labels, label = distinct(columns.get("layer", np.full(len(pull), ""))[known])
-    names = [label_name(each) for each in labels.tolist()]
+    names, label = label_names(columns.get("layer", np.full(len(pull), ""))[known])
     drawn = {RESIDUAL: residual, PULL: pull} | {key: columns[key] for key in AXES if key in columns}
     drawn = {key: column[known] for key, column in drawn.items()}
 

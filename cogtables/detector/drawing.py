@@ -8,7 +8,7 @@ import numpy as np
 from .clusters import number_hits
 from .grouping import track_keys
 from .hits import Hits, concatenate
-from .labels import ROWS_AT_ONCE, distinct, is_constant, label_name
+from .labels import ROWS_AT_ONCE, is_constant, label_names
 
 GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴/φ, whose multiples fall evenly and with no period
 LONGEST_TRACK = 1000  # hits, on average: beyond it, the labels are not those of tracks
@@ -28,7 +28,7 @@ class Draw:
         self._next, self._room = 0, size
 
     def add(self, hits: Hits) -> None:
-        names, layer = _layers(hits)
+        names, layer = label_names(hits.layer)
         for name, count in zip(names, np.bincount(layer, minlength=len(names)), strict=True):
             self._counts[name] += int(count)
         numbers: Any = range(self._next, self._next + len(hits))
@@ -47,7 +47,7 @@ class Draw:
 
     def _settled(self) -> list[Hits]:
         for place, (hits, numbers) in enumerate(self._parts):
-            self._parts[place] = self._thinned(hits, numbers, *_layers(hits))
+            self._parts[place] = self._thinned(hits, numbers, *label_names(hits.layer))
         return [hits for hits, _ in self._parts]
 
     def _thinned(self, hits: Hits, numbers: Any, names: list[str], layer: Any) -> tuple[Hits, Any]:
@@ -67,11 +67,6 @@ class Draw:
             return hits[rows], numbers.start + rows
         rows = np.flatnonzero(np.isin(numbers, numbers[kept]))
         return hits[rows], numbers[rows]
-
-
-def _layers(hits: Hits) -> tuple[list[str], Any]:
-    labels, layer = distinct(hits.layer)
-    return [label_name(label) for label in labels.tolist()], layer
 
 
 def _as_array(numbers: Any) -> Any:

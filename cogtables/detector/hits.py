@@ -14,7 +14,7 @@ from ..files.sets import Paths
 from .arguments import settled
 from .clusters import FLAWS, SIGNIFICANT, Clusters
 from .jagged import numbers as numbers
-from .labels import distinct, is_constant, label_name
+from .labels import compact, is_constant, label_names
 from .reading import READINGS, SIGMAS, Reader, named
 
 DEFECTS = (
@@ -106,21 +106,19 @@ class Hits:
         return len(self.center)
 
     def __getitem__(self, index: Any) -> "Hits":
-        some, center = copy(self), np.atleast_1d(self.center[index])
+        center = np.atleast_1d(self.center[index])
         if center.ndim > 1:
             raise InputError(f"hits have one dimension, and this index gives {center.shape}")
-        if self.clusters is not None:
-            object.__setattr__(some, "clusters", self.clusters[index])
+        chosen = {} if self.clusters is None else {"clusters": self.clusters[index]}
         for name, array in columns_of(self).items():
             if is_constant(array) and len(center) <= len(array):
-                chosen = array[: len(center)]
+                chosen[name] = array[: len(center)]
             elif isinstance(index, slice):
-                chosen = array[index]
+                chosen[name] = array[index]
             else:
-                chosen = array[:1] if is_constant(array) else array[index]
-                chosen = np.broadcast_to(chosen, center.shape)
-            object.__setattr__(some, name, chosen)
-        return some
+                some = array[:1] if is_constant(array) else array[index]
+                chosen[name] = np.broadcast_to(some, center.shape)
+        return changed(self, **chosen)
 
     @property
     def readings(self) -> Array:
@@ -152,6 +150,12 @@ class Hits:
                 return np.where(np.isnan(self.center) | (clusters.flaw > 0), np.nan, cog)
             right, _, left = np.where(unread(self), 0.0, self.readings)
             return ESTIMATORS.get(estimator, ESTIMATORS["xg3"])(right, self.center, left)
+
+
+def changed(hits: Hits, **fields: Any) -> Hits:
+    """As `replace`, for fields that have their final form. It checks nothing, and takes no time."""
+    vars(hits := copy(hits)).update(fields)
+    return hits
 
 
 def columns_of(hits: Hits) -> dict[str, Any]:
@@ -242,16 +246,15 @@ def _all_sound(hits: Hits) -> bool:
     """Whether the ends of each column rule out all defects. That is ten times as quick to see."""
 
     def ends(*names: str) -> tuple[float, float]:
-        columns = (getattr(hits, name) for name in names)
-        found = np.array([(c[0], c[0]) if is_constant(c) else (c.min(), c.max()) for c in columns])
+        columns = (compact(getattr(hits, name)) for name in names)
+        found = np.array([(column.min(), column.max()) for column in columns])
         return found.min(), found.max()
 
     def largest(*names: str) -> float:
         return np.abs(ends(*names)).max()
 
     (quietest, noisiest), (least, most) = ends(*SIGMAS), ends("scattering", "smear")
-    unknown = hits.thickness, hits.lorentz, hits.saturation
-    thickness, lorentz, saturation = (c[:1] if is_constant(c) else c for c in unknown)
+    thickness, lorentz, saturation = map(compact, (hits.thickness, hits.lorentz, hits.saturation))
     return bool(
         0 < noisiest + largest(*READINGS) < MAX_SIGNAL * quietest
         and largest("strip") + largest("offset") / abs(hits.pitch).min() < MAX_STRIP
@@ -265,11 +268,11 @@ def _all_sound(hits: Hits) -> bool:
 
 def layer_rows(hits: Hits, chosen: Any) -> dict[str, Any]:
     """For each layer that has any of the chosen hits, their rows."""
-    rows, (labels, index) = np.flatnonzero(chosen), distinct(hits.layer)
-    index = index[rows].astype(np.min_scalar_type(len(labels)))  # small types sort in linear time
-    ends = np.bincount(index, minlength=len(labels)).cumsum()
-    parts = zip(labels.tolist(), np.split(rows[index.argsort(kind="stable")], ends), strict=False)
-    return {label_name(label): part for label, part in parts if len(part)}
+    rows, (names, index) = np.flatnonzero(chosen), label_names(hits.layer)
+    index = index[rows].astype(np.min_scalar_type(len(names)))  # small types sort in linear time
+    ends = np.bincount(index, minlength=len(names)).cumsum()
+    parts = zip(names, np.split(rows[index.argsort(kind="stable")], ends), strict=False)
+    return {name: part for name, part in parts if len(part)}
 
 
 def by_layer(texts: dict[str, str], everywhere: bool) -> str:

@@ -7,13 +7,19 @@ import numpy as np
 from ..errors import InputError
 from ..files.rows.labels import spelling
 
-GLANCE = 1024  # so many rows nearly always show every value of a column
+FIRST_LOOK = 1024  # so many rows nearly always show every value of a column
 ROWS_AT_ONCE = 16_384  # their arrays stay in cache
 
 
 def label_name(label: Any) -> str:
     """A label as text. 2 and 2.0 have one name, and a missing label has the empty one."""
     return spelling(label.decode() if isinstance(label, bytes) else str(label))
+
+
+def label_names(column: Any) -> tuple[list[str], Any]:
+    """The names of a column's different labels, and for each row the place of its own."""
+    labels, places = distinct(column)
+    return [label_name(label) for label in labels.tolist()], places
 
 
 def as_labels(name: str, value: Any) -> Any:
@@ -38,8 +44,8 @@ def distinct(column: Any) -> tuple[Any, Any]:
     """
     if is_constant(column):
         return column[:1], np.broadcast_to(np.uint8(0), column.shape)
-    values = np.unique(column[:: len(column) // GLANCE + 1 | 1])
-    while len(values) < GLANCE / 4:
+    values = np.unique(column[:: len(column) // FIRST_LOOK + 1 | 1])
+    while len(values) < FIRST_LOOK / 4:
         places, unseen = np.empty(len(column), np.min_scalar_type(len(values))), [values]
         for start in range(0, len(column), ROWS_AT_ONCE):
             some = column[start : start + ROWS_AT_ONCE]
@@ -58,7 +64,11 @@ def is_constant(column: Any) -> bool:
     return column.strides == (0,)
 
 
+def compact(column: Any) -> Any:
+    """A column, or just its one value if it is constant."""
+    return column[:1] if is_constant(column) else column
+
+
 def is_given(labels: Any) -> bool:
     """Whether a column holds any label. One that was left out is empty text."""
-    labels = labels[:1] if is_constant(labels) else labels
-    return labels.dtype.kind != "U" or bool((labels != "").any())
+    return labels.dtype.kind != "U" or bool((compact(labels) != "").any())

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, SupportsIndex
 
@@ -16,7 +15,7 @@ from ..files.text import folded
 from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
-from .hits import Hits, check_hits, numbers
+from .hits import Hits, changed, check_hits, numbers
 from .labels import as_labels, is_constant, label_name
 from .matching import rows_of
 from .planes import Planes, describe, find_planes
@@ -250,21 +249,18 @@ def _assumed(hits: Hits, name: str, unit: str) -> Finding:
 
 def corrected(hits: Hits, corrections: Mapping[str, Array], plane: Any) -> Hits:
     """The hits, each with the `corrections` of its `plane`."""
-    hits = copy(hits)
+    columns = {}
     for name, values in corrections.items():
         meaning, missing = COLUMNS[name], np.isnan(values)
-        if meaning.adds and np.nan_to_num(values).any():
-            column = getattr(hits, meaning.adds) + np.nan_to_num(values).take(plane)
-            object.__setattr__(hits, meaning.adds, column)
-        elif meaning.replaces and not missing.all():
-            column = np.where(missing.take(plane), getattr(hits, meaning.replaces), values[plane])
-            object.__setattr__(hits, meaning.replaces, column)
+        if (ours := meaning.adds) and np.nan_to_num(values).any():
+            columns[ours] = getattr(hits, ours) + np.nan_to_num(values).take(plane)
+        elif (ours := meaning.replaces) and not missing.all():
+            columns[ours] = np.where(missing.take(plane), getattr(hits, ours), values[plane])
     if not np.isnan(corrections.get("charge", np.nan)).all():
-        law = np.column_stack(
-            [corrections["charge"], *(np.nan_to_num(corrections[x]) for x in TERMS)]
-        )
-        object.__setattr__(hits, "smear_law", law.take(plane, 0).view(LAW)[:, 0])
-    return hits
+        terms = (np.nan_to_num(corrections[name]) for name in TERMS)
+        law = np.column_stack([corrections["charge"], *terms])
+        columns["smear_law"] = law.take(plane, 0).view(LAW)[:, 0]
+    return changed(hits, **columns)
 
 
 def varies_within(column: Array, layer: Any, count: int) -> Any:

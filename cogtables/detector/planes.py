@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from .findings import Finding
 from .geometry import ASKEW, Views, between, find_views
-from .labels import ROWS_AT_ONCE, distinct, is_constant, label_name
+from .labels import ROWS_AT_ONCE, distinct, is_constant, label_names
 
 ANGLE_DIGITS = 4  # angles that agree to so many decimals differ by rounding, as in single precision
 SURVEYED = 0.1  # degrees: angles that differ by less are one direction, as a survey gives it
@@ -100,7 +100,7 @@ def find_planes(layer: Any, z: Any = 0.0, stereo: Any = 0.0, run: Any = "") -> t
     """The planes of hits with these columns, and that of each hit."""
     z, stereo, run = (np.broadcast_to(column, layer.shape) for column in (z, stereo, run))
     first, count, plane = _combinations([z, stereo, layer, run])
-    (names, label), (runs, run) = distinct(layer[first]), distinct(run[first])
+    (names, label), (runs, run) = label_names(layer[first]), label_names(run[first])
     z, label, run = z[first], label.astype(int), run.astype(int)
 
     # A rounding error or a full turn makes no other plane. The lowest angle stands for the others.
@@ -113,7 +113,6 @@ def find_planes(layer: Any, z: Any = 0.0, stereo: Any = 0.0, run: Any = "") -> t
         merged = merged[order.argsort()]
         z, stereo, label, run = (each[order[kept]] for each in (z, stereo, label, run))
         plane, count = merged[plane], np.bincount(merged, count).astype(int)
-    names, runs = ([label_name(each) for each in labels.tolist()] for labels in (names, runs))
     return Planes(names, label, runs, run, z, stereo, count), plane
 
 

@@ -1,6 +1,5 @@
 """The limits of the readout, where hits do not give them: decided once, from a bounded sample."""
 
-from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from .drawing import Draw
 from .findings import Finding, Findings
-from .hits import Hits
-from .labels import is_constant
+from .hits import Hits, changed
+from .labels import compact
 from .saturation import find_saturation, saturation_of
 from .suppression import find_thresholds, with_thresholds
 
@@ -45,9 +44,8 @@ class Readout:
         if _lacks(hits.threshold):
             hits = with_thresholds(hits, self.thresholds)
         if _lacks(hits.saturation):
-            # As `replace`, which would check all the other columns again.
-            saturation, hits = saturation_of(hits, self.tops), copy(hits)
-            object.__setattr__(hits, "saturation", np.broadcast_to(saturation, len(hits)))
+            saturation = np.broadcast_to(saturation_of(hits, self.tops), len(hits))
+            hits = changed(hits, saturation=saturation)
         return hits
 
 
@@ -60,4 +58,4 @@ def with_limits(hits: Hits, findings: Findings) -> Hits:
 
 
 def _lacks(column: Any) -> bool:
-    return bool(np.isnan(column[:1] if is_constant(column) else column).any())
+    return bool(np.isnan(compact(column)).any())

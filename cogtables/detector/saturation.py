@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .hits import Hits, by_layer, layer_rows
-from .labels import distinct, is_constant, label_name
+from .labels import compact, label_names
 
 # The log likelihood ratio that chance does not reach in any of the hundred windows that are tried.
 # The window of the very highest reading is but one, so it starts ahead: and more so at 2ⁿ − 1 or
@@ -43,9 +43,9 @@ def saturation_of(hits: Hits, tops: dict[str, float]) -> Any:
     """Each hit's own top, or else that of its layer, which is infinite where none was found."""
     top: Any = np.inf
     if tops:
-        labels, layer = distinct(hits.layer)
-        top = np.array([tops.get(label_name(each), np.inf) for each in labels])[layer]
-    own = hits.saturation[:1] if is_constant(hits.saturation) else hits.saturation
+        names, layer = label_names(hits.layer)
+        top = np.array([tops.get(name, np.inf) for name in names])[layer]
+    own = compact(hits.saturation)
     return np.where(np.isnan(own), top, own)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .clusters import Clusters
 from .hits import Hits, by_layer, layer_rows
-from .labels import distinct, label_name
+from .labels import label_names
 
 # Were these many zeros true readings, some others would be negative.
 MIN_ZEROS, MIN_ZERO_SHARE = 10, 0.02
@@ -44,8 +44,8 @@ def with_thresholds(hits: Hits, found: dict[str, tuple[float, float]] | None) ->
     """The hits with those thresholds, where they have none."""
     if found is None:
         return hits
-    labels, layer = distinct(hits.layer)
-    fixed, multiple = np.array([found.get(label_name(each), (0, 0)) for each in labels]).T
+    names, layer = label_names(hits.layer)
+    fixed, multiple = np.array([found.get(name, (0, 0)) for name in names]).T
     threshold = fixed[layer]
     if multiple.any():
         threshold = np.where(multiple[layer], multiple[layer] * _unread_sigma(hits), threshold)

@@ -12,7 +12,7 @@ from .findings import Findings
 from .geometry import Views
 from .grouping import Groups, group
 from .hits import Hits, check_hits
-from .labels import distinct, label_name
+from .labels import label_names
 from .layers import Layers, corrected, find_corrections, in_units_of
 from .matching import rows_of
 from .material import Material, find_material
@@ -88,8 +88,7 @@ class Telescope:
     @cached_property
     def runs(self) -> tuple[list[str], Any]:
         """The names of the runs, and the number of each hit's run."""
-        labels, run = distinct(self.hits.run)
-        return [label_name(label) for label in labels.tolist()], run
+        return label_names(self.hits.run)
 
     def corrected(self, rows: Any = slice(None)) -> Hits:
         """Some of the hits, with the layers' corrections."""
