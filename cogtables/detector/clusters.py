@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .labels import is_constant
+from .stretches import edges_of, numbered, rows_from
 
 MAX_STRIPS = 64
 MAX_GAP = 2  # more strips in a row without a reading part two clusters
@@ -36,8 +36,7 @@ class Clusters:
     def __getitem__(self, index: Any) -> "Clusters":
         starts = np.atleast_1d(self.edges[:-1][index])
         sizes = self.edges[1:][index] - starts
-        edges = edges_of(sizes)
-        strips = np.arange(edges[-1]) + (starts - edges[:-1]).repeat(sizes)
+        edges, strips = edges_of(sizes), rows_from(starts, sizes)
         first, flaw = (np.array(each[index], ndmin=1) for each in (self.first, self.flaw))
         return Clusters(
             first, edges, self.readings[strips], self.sigmas[strips], self.listed[strips], flaw
@@ -89,29 +88,6 @@ class Clusters:
         return columns
 
 
-def edges_of(sizes: Any) -> Any:
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.intp, copy=False)
-
-
-def number_hits(keys: Sequence[Any]) -> Any:
-    """For each row its hit, which all rows with equal keys share. Hits count up as they appear."""
-    size, keys = len(keys[0]), [key for key in keys if not is_constant(key)]
-    # A cluster's rows mostly follow one another, so only the first of each run is looked up.
-    opens = np.arange(size) == 0
-    for key in keys:
-        opens[1:] |= key[1:] != key[:-1]
-    starts = np.flatnonzero(opens)
-    order = np.lexsort([starts, *(key[starts] for key in keys)])
-    new = np.arange(len(starts)) == 0
-    for key in keys:
-        ordered = key[starts[order]]
-        new[1:] |= ordered[1:] != ordered[:-1]
-    earliest = np.empty_like(order)
-    earliest[order] = order[new][new.cumsum() - 1]
-    number = (earliest == np.arange(len(starts))).cumsum() - 1
-    return number[earliest].repeat(np.diff(starts, append=size))
-
-
 def _torn(keys: Sequence[Any], hit: Any, strip: Array) -> Any:
     """The hits that only an empty cell parts from the next strip, in the row beside theirs."""
     rows = np.flatnonzero((hit[1:] != hit[:-1]) & (abs(np.diff(strip)) == 1))
@@ -127,10 +103,10 @@ def gather(
     keys: Sequence[Any], strip: Array, reading: Array, sigma: Array
 ) -> tuple[Clusters, Any, Any]:
     """The clusters of the rows that have equal keys, each row's hit, and each hit's seed row."""
-    hit = number_hits(keys)
-    count, numbered = hit.max(initial=-1) + 1, np.isfinite(strip)
-    seed = _seeds(hit, np.where(numbered, strip, np.inf), reading)
-    place = np.where(numbered, strip - strip[seed][hit], np.nan)
+    hit = numbered(keys)
+    count, known = hit.max(initial=-1) + 1, np.isfinite(strip)
+    seed = _seeds(hit, np.where(known, strip, np.inf), reading)
+    place = np.where(known, strip - strip[seed][hit], np.nan)
     place[seed] = 0
     flaw = np.zeros(count, np.int8)
 
@@ -145,8 +121,8 @@ def gather(
         return low, high
 
     kept = place == np.rint(place)
-    mark("out_of_range", hit[~kept & numbered])
-    mark("not_finite", hit[~numbered & ~np.isnan(reading)])
+    mark("out_of_range", hit[~kept & known])
+    mark("not_finite", hit[~known & ~np.isnan(reading)])
     mark("not_finite", _torn(keys, hit, strip))
     low, high = extent(kept)
     if (long := high - low >= MAX_STRIPS).any():

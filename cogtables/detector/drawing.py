@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .clusters import number_hits
 from .grouping import track_keys
 from .hits import Hits, concatenate
 from .labels import ROWS_AT_ONCE, is_constant, label_names
+from .stretches import numbered
 
 GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴/φ, whose multiples fall evenly and with no period
 LONGEST_TRACK = 1000  # hits, on average: beyond it, the labels are not those of tracks
@@ -33,7 +33,7 @@ class Draw:
             self._counts[name] += int(count)
         numbers: Any = range(self._next, self._next + len(hits))
         if self._whole_tracks and len(hits) and not is_constant(hits.track):
-            track = number_hits(track_keys(hits))
+            track = numbered(track_keys(hits))
             if len(hits) <= LONGEST_TRACK * (track.max() + 1):
                 numbers = self._next + track
         self._next = numbers.stop if isinstance(numbers, range) else numbers.max() + 1

@@ -11,6 +11,7 @@ from ..errors import InputError
 from .findings import Finding, Findings
 from .hits import Hits
 from .labels import distinct, is_constant, is_given
+from .stretches import edges_of, numbered, rows_from, stretches
 
 HITS_AT_ONCE = 40_000  # enough that Python's part of a batch is small, in some ten megabytes
 
@@ -44,11 +45,11 @@ class Groups:
         """The rows of some tracks, each in the order of z, and the edges between the tracks."""
         starts = self.edges[:-1][tracks]
         sizes = self.edges[1:][tracks] - starts
-        edges = np.append(0, sizes.cumsum())
+        edges = edges_of(sizes)
         if isinstance(tracks, slice):
             rows = np.arange(starts[0], starts[0] + edges[-1])
         else:
-            rows = np.arange(edges[-1]) + np.repeat(starts - edges[:-1], sizes)
+            rows = rows_from(starts, sizes)
         if self.order is not None:
             rows = self.order[rows]
         along = z[rows]
@@ -65,14 +66,14 @@ def track_keys(hits: Hits) -> list[Any]:
     if hits.file is None or not len(hits) or is_constant(hits.file):
         return keys
     # A file's hits mostly come together, and numbers are far quicker to sort than names.
-    edges = _edges([hits.file])
+    edges = stretches([hits.file])
     return [distinct(hits.file[edges[:-1]])[1].repeat(np.diff(edges)), *keys]
 
 
 def group(hits: Hits, findings: Findings) -> Groups:
     """The tracks that `file`, `run`, `event` and `track` identify."""
     keys = track_keys(hits)
-    edges = _edges(keys)
+    edges = stretches(keys)
     labels = [key[edges[:-1]] for key in keys]
     unlabelled = np.zeros(len(edges) - 1, bool)
     for label in labels:
@@ -82,22 +83,18 @@ def group(hits: Hits, findings: Findings) -> Groups:
     # Usually each track is one stretch of rows.
     if not unlabelled.any() and (labels[-1][1:] > labels[-1][:-1]).all():
         return Groups(edges, None)
-    by_label = np.lexsort(labels)
-    same_track = _edges([label[by_label] for label in labels])
-    if len(same_track) == len(edges) and not unlabelled.any():
+    track = numbered(labels)
+    if not unlabelled.any() and track[-1] == len(track) - 1:
         return Groups(edges, None)
 
-    # Name each track by its first stretch, and sort the rows by that.
-    first_stretch = np.empty_like(by_label)
-    first_stretch[by_label] = np.repeat(by_label[same_track[:-1]], np.diff(same_track))
-    track = np.repeat(np.where(unlabelled, -1, first_stretch), np.diff(edges))
+    track = np.repeat(np.where(unlabelled, -1, track), np.diff(edges))
     if lost := int(np.count_nonzero(track < 0)):
         if lost == len(track):
             raise InputError("no hit has a label in track, and in run and event if they are given")
         message = f"{lost} of {len(track)} hits have no track, run or event, and were left out"
         findings.add(Finding("unlabelled", message, figure=lost))
     order = np.argsort(track, kind="stable")[lost:]
-    return Groups(_edges([track[order]]), order)
+    return Groups(stretches([track[order]]), order)
 
 
 def repeats(hits: Hits, track: Any) -> tuple[Any, Any]:
@@ -116,13 +113,3 @@ def repeats(hits: Hits, track: Any) -> tuple[Any, Any]:
     order = np.lexsort(hit[::-1])
     same, later = hit[:, order[1:]] == hit[:, order[:-1]], rows[order[1:]]
     return later[same[: len(place)].all(0)], later[same.all(0)]
-
-
-def _edges(keys: list[Any]) -> Any:
-    """Where the stretches of equal keys start, and where the last one ends."""
-    changes = np.zeros(len(keys[0]) + 1, bool)
-    changes[[0, -1]] = True
-    for key in keys:
-        if not is_constant(key):
-            changes[1:-1] |= key[1:] != key[:-1]
-    return np.flatnonzero(changes)

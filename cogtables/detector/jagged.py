@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, InputTypeError
+from .stretches import rows_from
 
 PLACING = ("track", "layer", "z", "stereo", "run", "event", "cluster")  # they tell hits apart
 
@@ -35,9 +36,9 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
     if (depth := len(counts) - by_cluster) > 3:
         raise InputError(f"hits take lists by track, or by event and track, not {depth} levels")
     if depth > 1 and "track" not in lists:
-        lists["track"] = Lists(_places(counts[depth - 2]), counts[: depth - 1])
+        lists["track"] = Lists(rows_from(0, counts[depth - 2]), counts[: depth - 1])
     if depth == 3 and "event" not in lists.keys() - _scalars(lists):
-        lists["event"] = Lists(_places(counts[0]), counts[:1])
+        lists["event"] = Lists(rows_from(0, counts[0]), counts[:1])
     for name in lists.keys() - _scalars(lists):
         if not all(map(np.array_equal, lists[name].counts, counts)):
             raise InputError(f"the lists of {name} and {deepest} differ in their lengths")
@@ -54,7 +55,7 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
         else:
             rows[name] = np.insert(numbers(name, each.values), empty, np.nan)
     if len(lists["strip"].counts) < len(counts):
-        rows["strip"] = numbers("strip", rows["strip"]) + _places(sizes)
+        rows["strip"] = numbers("strip", rows["strip"]) + rows_from(0, sizes)
     return columns | rows
 
 
@@ -84,11 +85,6 @@ def _scalars(lists: dict[str, Lists]) -> set[str]:
 
 def _is_scalar(lists: Lists) -> bool:
     return not lists.counts or (len(lists.counts) == 1 and len(lists.values) == 1)
-
-
-def _places(sizes: Any) -> Any:
-    """The place of each item in its list."""
-    return np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
 
 
 def _spread(lists: Lists, counts: tuple[Any, ...]) -> Any:
