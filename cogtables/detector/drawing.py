@@ -7,7 +7,7 @@ import numpy as np
 
 from .grouping import track_keys
 from .hits import Hits, concatenate
-from .labels import ROWS_AT_ONCE, is_constant, label_names
+from .labels import ROWS_AT_ONCE, is_constant, is_given, label_names
 from .stretches import numbered
 
 GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴/φ, whose multiples fall evenly and with no period
@@ -32,7 +32,11 @@ class Draw:
         for name, count in zip(names, np.bincount(layer, minlength=len(names)), strict=True):
             self._counts[name] += int(count)
         numbers: Any = range(self._next, self._next + len(hits))
-        if self._whole_tracks and len(hits) and not is_constant(hits.track):
+        if (
+            self._whole_tracks
+            and len(hits)
+            and (is_given(hits.event) or not is_constant(hits.track))
+        ):
             track = numbered(track_keys(hits))
             if len(hits) <= LONGEST_TRACK * (track.max() + 1):
                 numbers = self._next + track

@@ -99,6 +99,12 @@ def test_a_draw_has_whole_tracks_from_everywhere_and_keeps_rare_layers():
     np.testing.assert_allclose(np.bincount(whole.track // 1000), 330, atol=25)
 
 
+def test_a_draw_keeps_tracks_whole_that_only_their_event_tells_apart():
+    draw = Draw(600, 1, whole_tracks=True)
+    draw.add(fit.Hits(left=0, center=1, right=0, sigma=1, event=np.arange(6000) // 6))
+    assert set(np.bincount(draw.hits().event)) == {0, 6}
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
