@@ -28,10 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..detector.reading import OPTIONAL, PLACE
-
     with reported() as findings:
-        reader = open_hits(args.clusters, args, required=(), optional=(*PLACE, *OPTIONAL))
+        reader = open_hits(args.clusters, args, required=())
         check_output(args.output, [*reader.files, *filter(None, [args.layers])], "response")
         from ..detector.calibration import calibrate_telescope, has_tracks
         from ..detector.dataset import DataSet

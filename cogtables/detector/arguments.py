@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, InputTypeError
+from ..files.rows.labels import LABELS
 from ..units import in_unit, pure_number, slope, strip_units, unit_name
 from .clusters import MAX_STRIPS, Clusters, gather
 from .jagged import PLACING, flattened, numbers
 from .labels import as_labels, distinct, is_constant, is_given
-from .reading import LABELS, LENGTHS, LEVELS, READINGS, SIGMAS
+from .reading import LENGTHS, LEVELS, READINGS, SIGMAS
 from .smear_law import LAW
 
 # Each group of arguments shares a unit, which the first that has one sets.

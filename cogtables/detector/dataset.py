@@ -12,13 +12,14 @@ import numpy as np
 from ..errors import InputError
 from ..files.progress import Progress
 from ..files.spool import Spool
+from ..files.text import errors_in
 from .drawing import Draw
 from .findings import Finding, Findings
 from .hits import Hits, concatenate
 from .labels import is_given
 from .layers import Layers
 from .planes import find_planes
-from .reading import Reader, named
+from .reading import Reader
 from .readout import Readout, glance
 from .telescope import Telescope
 
@@ -103,7 +104,7 @@ class DataSet:
                 columns["file"] = number
             if self._threshold is not None:
                 columns["threshold"] = self._threshold
-            with named(self.files[number]):
+            with errors_in(self.files[number]):
                 waiting.append(Hits(**columns))
             columns.clear()
             if sum(map(len, waiting)) >= PART:
@@ -144,7 +145,7 @@ class DataSet:
         """What each file of a set gives by itself, with its name."""
         for number in () if hits.file is None else np.unique(hits.file):
             file, found = self.files[number], Findings()
-            with named(file):
+            with errors_in(file):
                 Telescope.of(hits[hits.file == number], found, layers, limits=False)
             yield from (replace(finding, text=f"{file}: {finding.text}") for finding in found)
 

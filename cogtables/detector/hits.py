@@ -11,11 +11,12 @@ from ..arrays import Array
 from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.sets import Paths
+from ..files.text import errors_in
 from .arguments import settled
 from .clusters import FLAWS, SIGNIFICANT, Clusters
 from .jagged import numbers as numbers
 from .labels import compact, is_constant, label_names
-from .reading import READINGS, SIGMAS, Reader, named
+from .reading import READINGS, SIGMAS, Reader
 
 DEFECTS = (
     "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",
@@ -98,7 +99,7 @@ class Hits:
             raise InputTypeError("columns must be a mapping: give several files as one list")
         reader, parts = Reader(path, columns=columns, **options), []
         for number, found in reader.each(range(len(reader.files))):
-            with named(file := reader.files[number]):
+            with errors_in(file := reader.files[number]):
                 parts.append(cls(**found, file=np.array(file, object) if reader.is_set else None))
         return concatenate(parts) if len(parts) > 1 else parts[0]
 

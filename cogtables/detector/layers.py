@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import FormatError, InputError
-from ..files.output import PathLike
+from ..files.paths import PathLike
 from ..files.rows import read_columns, write_columns
-from ..files.text import folded
+from ..files.text import errors_in, folded
 from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
@@ -159,10 +159,8 @@ class Layers:
             )
         if not columns.keys() & set(CORRECTIONS):
             raise InputError(f"{path} has none of the columns {', '.join(CORRECTIONS)}")
-        try:
+        with errors_in(path):
             return cls(**columns, units=columns.units)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     def save(self, path: PathLike) -> None:
         """Write a CSV file, whole or not at all."""

@@ -3,35 +3,35 @@
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..files.output import PathLike
+from ..files.paths import PathLike
 from ..files.progress import Progress
 from ..files.rows import read_columns
-from ..files.rows.labels import labels_of_text
+from ..files.rows.labels import LABELS, labels_of_text
 from ..files.rows.reading import NoRowsError
 from ..files.sets import Paths, find_files, partitions
-from ..files.text import Note, error_at
+from ..files.text import Note, errors_in
 from ..files.units import factor, is_unit, same_unit
 from .labels import is_given
 
 READINGS = ("left", "center", "right")
 SIGMAS = ("sigma_left", "sigma_center", "sigma_right")
-LABELS = ("track", "layer", "run", "event")
 LENGTHS = ("pitch", "offset", "smear", "thickness")
 LEVELS = ("threshold", "saturation")  # in the unit of the readings
 PLACE = ("track", "z", "strip")  # what a fit needs beyond the readings
-GATHERING = (*PLACE, "layer", "stereo", "run", "event")  # what makes clusters of rows of strips
 UNITS = {"stereo": "deg", "scattering": "rad", "lorentz": ""}
-OPTIONAL = (
-    "sigma", *SIGMAS, *LENGTHS, *LEVELS, "scattering", "stereo", "lorentz", "layer", "run", "event",
-)  # fmt: skip
-
-
+COLUMNS = (*PLACE, "sigma", *SIGMAS, *LENGTHS, *LEVELS, *UNITS, "layer", "run", "event")
+# Each group shares a unit, which the first that states one sets.
+ALIKE = {
+    "readings": ("reading", *READINGS, "sigma", *SIGMAS, *LEVELS),
+    "pitch": LENGTHS,
+    "z": ("z",),
+}
 # The files of a set may differ in these: each hit has its σ, and the others are learnt if absent.
 MAY_DIFFER = {"sigma", *SIGMAS, *LEVELS, "thickness", "lorentz", "cluster"}
 
@@ -46,7 +46,7 @@ class Reader:
     def __init__(self, paths: Paths, **options: Any) -> None:
         self.files, self.is_set = find_files(paths)
         self._options = options
-        self._first: tuple[str, set[str], tuple[str, str]] | None = None
+        self._first: tuple[str, set[str], dict[str, str]] | None = None
         self._told: set[str] = set()
 
     def each(
@@ -56,18 +56,18 @@ class Reader:
         options: dict[str, Any] = self._options | ({"advance": shown.advance} if shown else {})
         for number in numbers:
             file = self.files[number]
-            if not self.is_set:
-                yield number, read_hit_columns(file, **options)
-                return
-            with self._telling_once(file):
-                try:
-                    columns = read_hit_columns(file, given=partitions(file), **options)
-                except NoRowsError as error:
-                    if not self._first and file == self.files[-1]:
-                        raise
+            try:
+                with self._telling_once(file) if self.is_set else nullcontext():
+                    given = partitions(file) if self.is_set else None
+                    columns, units = read_hit_columns(file, given=given, **options)
+            except NoRowsError as error:
+                if not self._first and file == self.files[-1]:
+                    raise
+                with self._telling_once(file):
                     warnings.warn(str(error), Note, stacklevel=2)
-                    continue
-            self._require_alike(file, columns)
+                continue
+            units = self._require_alike(file, columns, units)
+            columns |= {"unit": units["pitch"], "z_unit": units["z"]}
             yield number, columns
 
     @contextmanager
@@ -83,52 +83,44 @@ class Reader:
                     self._told.add(cause)
                     warnings.warn(each.message, stacklevel=2)
 
-    def _require_alike(self, file: str, columns: dict[str, Any]) -> None:
-        """A column that one file lacks would take its default there, without a word."""
+    def _require_alike(
+        self, file: str, columns: dict[str, Any], units: dict[str, str]
+    ) -> dict[str, str]:
+        """The units as the first file spells them. A column that one lacks would take a default."""
         names = {name for name in columns if name not in LABELS or is_given(columns[name])}
-        names, units = names - MAY_DIFFER, (columns["unit"], columns["z_unit"])
+        names -= MAY_DIFFER
         first, usual, its_units = self._first = self._first or (file, names, units)
         for has, lacks, odd in (first, file, usual - names), (file, first, names - usual):
             if odd:
                 cause = f"{lacks} lacks {', '.join(sorted(odd))}, which {has} has"
                 raise InputError(f"{cause}: the files of a set need the same columns")
-        for name, own, other in zip(("pitch", "z"), units, its_units, strict=True):
-            if not same_unit(own, other):
+        for name, own in units.items():
+            if not same_unit(own, other := its_units[name]):
                 own, other = (repr(unit) if unit else "no stated unit" for unit in (own, other))
                 cause = f"{file} has its {name} in {own}, and {first} in {other}"
                 raise InputError(f"{cause}: the files of a set need the same units")
-        columns["unit"], columns["z_unit"] = its_units
-
-
-@contextmanager
-def named(file: str) -> Iterator[None]:
-    """Errors with the name of the file that they concern."""
-    try:
-        yield
-    except InputError as error:
-        raise error_at(file, None, str(error)) from None
+        return its_units
 
 
 def read_hit_columns(
     path: PathLike,
     required: Sequence[str] = PLACE,
-    optional: Sequence[str] = OPTIONAL,
     columns: Mapping[str, str] | None = None,
     given: Mapping[str, str] | None = None,
     **options: Any,
-) -> dict[str, Any]:
-    """The arguments of `Hits`: the readings, their σ, and these further columns.
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The arguments of `Hits`, and the unit of each group that is `ALIKE`, or "" for none.
 
-    One that the file lacks may be `given` as text.
+    The readings and their σ are always required. Another column may be `given` as text.
     """
+    optional = [name for name in COLUMNS if name not in required]
     found = read_columns(
         path,
         required,
         optional,
         either=[READINGS, ["reading"]],
-        beside={"reading": [name for name in GATHERING if name not in (*required, *optional)]},
         text=LABELS,
-        alike=[["reading", *READINGS, "sigma", *SIGMAS, *LEVELS], LENGTHS],
+        alike=list(ALIKE.values()),
         units=UNITS,
         counted=("strip", "reading"),
         columns=columns,
@@ -136,7 +128,7 @@ def read_hit_columns(
     )
     for name, text in (given or {}).items():
         if name in optional and name not in found:
-            with named(str(path)):
+            with errors_in(path):
                 found[name] = _one_value(name, text)
     for name in ("pitch", "offset", "smear", "scattering", "stereo", "z", "strip", "reading"):
         if len(found.get(name, ())) and np.isnan(found[name]).all():
@@ -156,17 +148,19 @@ def read_hit_columns(
     elif "sigma" not in found:
         raise InputError(f"{path} needs a column sigma, or else {' and '.join(missing)}")
     if is_unit(found.units.get("strip", "")):  # a place in mm is no number of a strip
-        with named(str(path)):
+        with errors_in(path):
             factor("strip", found.units["strip"], "strips")
-    unit = next((found.units[name] for name in LENGTHS if name in found.units), "")
-    z_unit = found.units.get("z", "")
-    if "scattering" in found.units and unit and z_unit:  # from radians to the unit of a slope
-        found["scattering"] *= factor("z", z_unit, unit)
+    units = {
+        kind: next((found.units[name] for name in names if name in found.units), "")
+        for kind, names in ALIKE.items()
+    }
+    if "scattering" in found.units and units["pitch"] and units["z"]:  # from radians to a slope
+        found["scattering"] *= factor("z", units["z"], units["pitch"])
     # A column of one value then takes no memory.
     for name, column in found.items():
         if name not in LABELS and column[0] == column[-1] and (column == column[0]).all():
             found[name] = np.broadcast_to(column[0], column.shape)
-    return {**found, "unit": unit, "z_unit": z_unit}
+    return found, units
 
 
 def _one_value(name: str, text: str) -> np.ndarray:

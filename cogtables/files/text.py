@@ -7,7 +7,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import IO
 
 from ..errors import InputError, NotFoundError
@@ -84,6 +84,15 @@ def error_at(path: PathLike, line: int | None, cause: str) -> InputError:
     """An error that says where in a file its cause lies."""
     name = "standard input" if path == "-" else os.fspath(path)
     return InputError(f"{name}, line {line}: {cause}" if line else f"{name}: {cause}")
+
+
+@contextmanager
+def errors_in(path: PathLike) -> Iterator[None]:
+    """Errors with the name of the file that they concern."""
+    try:
+        yield
+    except InputError as error:
+        raise error_at(path, None, str(error)) from None
 
 
 def unreadable(path: PathLike, error: Exception) -> Exception:

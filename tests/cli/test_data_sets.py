@@ -111,6 +111,7 @@ def test_a_draw_keeps_tracks_whole_that_only_their_event_tells_apart():
         (lambda part: part.assign(z="far"), "run7.csv, line 2: column 'z'"),
         (lambda part: part.assign(pitch=0.05), "run0.csv lacks pitch, which data/run7.csv has"),
         (lambda part: part.rename(columns={"z": "z [m]"}), "run7.csv has its z in 'm', and"),
+        (lambda part: part.rename(columns={"left": "left [fC]"}), "has its readings in 'fC', and"),
         (lambda part: part.assign(track=None), "run7.csv lacks track"),
         (lambda part: part.assign(z=part.z + 0.5), "run7.csv: the layers have no row for"),
     ],

@@ -13,7 +13,6 @@ import pytest
 import uproot
 
 from cogtables.detector.hits import DEFECTS, clusters_of, concatenate, defects
-from cogtables.detector.reading import read_hit_columns
 from cogtables.errors import InputError
 from cogtables.fit import FLOATING, Hits, calibrate, least_squares, simulate_clusters
 
@@ -205,7 +204,7 @@ def test_what_is_ambiguous_is_refused(changes, cause):
 
 def test_clusters_without_tracks_must_be_lists(tmp_path):
     def for_calibration(name):
-        return Hits(**read_hit_columns(tmp_path / name, (), ["sigma", "strip"]))
+        return Hits.read(tmp_path / name, required=())
 
     pd.DataFrame({"reading": READING, "sigma": 4}).to_parquet(tmp_path / "lists.parquet")
     assert for_calibration("lists.parquet").clusters.sizes.tolist() == SIZES

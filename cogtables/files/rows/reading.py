@@ -54,7 +54,6 @@ def read_columns(
     optional: Sequence[str] = (),
     *,
     either: Sequence[Sequence[str]] = (),
-    beside: Mapping[str, Sequence[str]] | None = None,
     text: Sequence[str] = (),
     alike: Sequence[Sequence[str]] = (),
     units: Mapping[str, str] | None = None,
@@ -70,8 +69,6 @@ def read_columns(
     a missing value. Those in `text` are labels: int64 if all are integers, and else `str`, with ""
     for a missing one. Each group in `alike` is brought to one unit, and `units` has fixed ones.
 
-    `beside` has further optional names, which go with a column of that group.
-
     Where entries hold lists, a "track" that is wanted and absent is the number of the list. An
     "event" that is optional and absent is that of the entry, if entries use the same track labels.
     `counted` names the strip and the reading. If each hit has a list of readings, "cluster" numbers
@@ -83,7 +80,6 @@ def read_columns(
     with opened as source:
         names = source.names
         form = max(either, key=lambda group: _share(names, group), default=())
-        optional = [*optional, *(name for key in form for name in (beside or {}).get(key, ()))]
         depths = {
             name: source.depth(names.index(name))
             for name in (*required, *optional, *form)
