@@ -28,9 +28,8 @@ Example:
 
 import argparse
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -83,44 +82,42 @@ def run(args: argparse.Namespace) -> None:
     table = load(args.table, threads=args.threads)
     table.require(args.estimator)
     options = {name: getattr(args, name) for name in ("estimator", "model", "estimate")}
-    with ExitStack() as stack:
-        # A file's provenance comes first and has the verdict on all rows, so those wait on disk.
-        results = _Results(stack.enter_context(Settling()), stack.enter_context(Settling()))
-        with reported() as findings:
-            reader = open_hits(args.hits, args)
-            inputs = list(filter(None, [*reader.files, table.path, args.response, args.layers]))
-            _check_outputs(args, inputs)
-            from ..detector.dataset import DataSet
-            from ..fit.checks import complaints, none_fitted
-            from ..fit.tracks import OUTLIERS
+    results = _Results()
+    with reported() as findings:
+        reader = open_hits(args.hits, args)
+        inputs = list(filter(None, [*reader.files, table.path, args.response, args.layers]))
+        _check_outputs(args, inputs)
+        from ..detector.dataset import DataSet
+        from ..fit.checks import complaints, none_fitted
+        from ..fit.tracks import OUTLIERS
 
-            layers = chosen_layers(args)
-            sampled = not args.response
-            with DataSet(reader, findings, args.threshold, sampled=sampled, kept=True) as data:
-                response = chosen_response(
-                    data, data.telescope(layers) if sampled else None, args, findings
-                )
-                results.fit(data, layers, response, table, bool(args.residuals), options)
-            findings.add(*complaints(results.samples, OUTLIERS))
-        if failure := none_fitted(results.statuses):
-            raise InputError(str(failure))
-        notes = results.notes(table)
-        provenance = [
-            f"cogtables {__version__} fit of {described(data)}",
-            f"table: {table.name}, checksum {table.checksum}",
-            f"response: {args.response or 'from the hits'} ({response.description}), "
-            f"checksum {response.checksum}",
-            f"layers: {args.layers or 'as in the hits'}",
-            f"threshold: {'from the hits' if args.threshold is None else args.threshold}",
-            *(f"{name}: {choice}" for name, choice in options.items()),
-            f"position = {MODELS[args.model]}",
-            *notes,
-            *(finding.line for finding in findings),
-        ]
-        for kind, output in ("tracks", args.output), ("residuals", args.residuals):
-            if names := results.names.get(kind):
-                blocks = _with_paths(names, getattr(results, kind).blocks(), data.files)
-                write_blocks(output, names, blocks, provenance, inputs)
+        layers = chosen_layers(args)
+        sampled = not args.response
+        data = DataSet(reader, findings, args.threshold, sampled=sampled, kept=True)
+        response = chosen_response(
+            data, data.telescope(layers) if sampled else None, args, findings
+        )
+        results.fit(data, layers, response, table, bool(args.residuals), options)
+        findings.add(*complaints(results.samples, OUTLIERS))
+    if failure := none_fitted(results.statuses):
+        raise InputError(str(failure))
+    notes = results.notes(table)
+    provenance = [
+        f"cogtables {__version__} fit of {described(data)}",
+        f"table: {table.name}, checksum {table.checksum}",
+        f"response: {args.response or 'from the hits'} ({response.description}), "
+        f"checksum {response.checksum}",
+        f"layers: {args.layers or 'as in the hits'}",
+        f"threshold: {'from the hits' if args.threshold is None else args.threshold}",
+        *(f"{name}: {choice}" for name, choice in options.items()),
+        f"position = {MODELS[args.model]}",
+        *notes,
+        *(finding.line for finding in findings),
+    ]
+    for kind, output in ("tracks", args.output), ("residuals", args.residuals):
+        if names := results.names.get(kind):
+            blocks = _with_paths(names, results.rows[kind].blocks(), data.files)
+            write_blocks(output, names, blocks, provenance, inputs)
     for note in notes:
         say(printable(note))
 
@@ -135,10 +132,12 @@ def _check_outputs(args: argparse.Namespace, inputs: list[Any]) -> None:
 
 @dataclass
 class _Results:
-    """The rows of all parts, the `names` of their columns, and what is said of them at the end."""
+    """The rows of all parts, the `names` of their columns, and what is said of them at the end.
 
-    tracks: Settling
-    residuals: Settling
+    The rows wait on disk, since a file's provenance comes first and has the verdict on them all.
+    """
+
+    rows: dict[str, Settling] = field(default_factory=lambda: defaultdict(Settling))
     names: dict[str, list[str]] = field(default_factory=dict)
     samples: list["Sample"] = field(default_factory=list)
     statuses: Counter[str] = field(default_factory=Counter)
@@ -178,7 +177,7 @@ class _Results:
 
     def _add(self, kind: str, columns: dict[str, Any]) -> None:
         self.names[kind], block = list(columns), list(columns.values())
-        getattr(self, kind).add(block, block)
+        self.rows[kind].add(block, block)
 
     def notes(self, table: Table) -> list[str]:
         """What became of the tracks, and where the table was not used as it stands."""

@@ -3,9 +3,8 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -52,34 +51,26 @@ class DataSet:
         self._kept, self.has_stereo, self.has_layers = kept, False, False
         self._only: Hits | None = None  # the part of a set that has no other
         self._again: list[int] = []  # the files that the spool has no room for
+        self._spool = Spool()
         seen, drawn = glance(), Draw(SAMPLE, OF_EACH_LAYER, whole_tracks=True)
-        with ExitStack() as stack:
-            self._spool = stack.enter_context(Spool())
-            with Progress("reading rows", None, enabled=True, first=LONG_ROWS) as shown:
-                for part in self._parts(range(len(self.files)), shown):
-                    for draw in [seen, drawn][: 1 + sampled]:
-                        draw.add(part)
-                    if kept:
-                        self._keep(part)
-                    self.count += len(part)
-                    self.has_layers |= is_given(part.layer)
-                    self.has_stereo |= bool(part.stereo.any())
-                    del part  # before the next one is read
-            self._readout = Readout.of(seen, findings)
-            some = seen.hits()
-            self._views = find_planes(some.layer, some.z, some.stereo)[0].views if kept else None
-            if sampled:
-                self.sample = self._readout.apply(drawn.hits())
-                if (size := len(self.sample)) < self.count:
-                    text = f"a sample of {size} of the {self.count} hits was drawn, to learn from"
-                    findings.add(Finding("sample", text, warns=False))
-            stack.pop_all()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._spool.__exit__()
+        with Progress("reading rows", None, enabled=True, first=LONG_ROWS) as shown:
+            for part in self._parts(range(len(self.files)), shown):
+                seen.add(part)
+                if sampled:
+                    drawn.add(part)
+                if kept:
+                    self._keep(part)
+                self.count += len(part)
+                self.has_layers |= is_given(part.layer)
+                self.has_stereo |= bool(part.stereo.any())
+                del part  # before the next one is read
+        self._readout = Readout.of(some := seen.hits(), findings)
+        self._views = find_planes(some.layer, some.z, some.stereo)[0].views if kept else None
+        if sampled:
+            self.sample = self._readout.apply(drawn.hits())
+            if (size := len(self.sample)) < self.count:
+                text = f"a sample of {size} of the {self.count} hits was drawn, to learn from"
+                findings.add(Finding("sample", text, warns=False))
 
     @property
     def in_one_part(self) -> bool:
@@ -92,10 +83,11 @@ class DataSet:
         return self._telescope(self.sample, layers, None if self._kept else where)
 
     def telescopes(self, layers: Layers | None = None) -> Iterator[Telescope]:
-        """Those of all the hits, in their order. They all have the same views."""
+        """Those of all the hits, once and in their order. They all have the same views."""
         parts = [[self._only]] if self._only else [self._spool, self._parts(self._again)]
         for some in parts:
             yield from map(lambda part: self._telescope(self._readout.apply(part), layers), some)
+        self._spool.close()
 
     def _parts(self, numbers: Any, shown: Progress | None = None) -> Iterator[Hits]:
         waiting: list[Hits] = []

@@ -29,8 +29,7 @@ class Readout:
     tops: dict[str, float]
 
     @classmethod
-    def of(cls, drawn: Draw, findings: Findings) -> "Readout":
-        sample = drawn.hits()
+    def of(cls, sample: Hits, findings: Findings) -> "Readout":
         thresholds, note = find_thresholds(sample)
         if note:
             findings.add(Finding("threshold", note, "Give the threshold to be sure, or 0 for none"))
@@ -54,7 +53,7 @@ def with_limits(hits: Hits, findings: Findings) -> Hits:
     if not (_lacks(hits.threshold) or _lacks(hits.saturation)):
         return hits
     (drawn := glance()).add(hits)
-    return Readout.of(drawn, findings).apply(hits)
+    return Readout.of(drawn.hits(), findings).apply(hits)
 
 
 def _lacks(column: Any) -> bool:

@@ -4,7 +4,7 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +12,12 @@ IN_MEMORY = 1 << 22  # bytes, up to which no file is needed
 
 
 class Spool:
-    """Items that are added one by one, and then read in that order."""
+    """Items that are added one by one, and then read in that order. The file ends with it."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self.close = weakref.finalize(self, self._file.close)
         self._count = self.size = 0
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._file.close()
 
     def append(self, item: Any) -> None:
         try:

@@ -53,11 +53,11 @@ def settled(
     blocks: Iterable[tuple[Sequence[np.ndarray], Sequence[np.ndarray]]],
 ) -> Iterator[list[np.ndarray]]:
     """The same for pairs of the arguments of `add`."""
-    with Settling() as settling:
-        for given, typed in blocks:
-            if typed:
-                settling.add(given, typed)
-        yield from settling.blocks()
+    settling = Settling()
+    for given, typed in blocks:
+        if typed:
+            settling.add(given, typed)
+    yield from settling.blocks()
 
 
 def _common(types: set[np.dtype], inexact: bool) -> np.dtype | None:
