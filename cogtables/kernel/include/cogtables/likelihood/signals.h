@@ -5,8 +5,10 @@
 COG_OUTLINE void COG_NAME(fetch_at_ends)(const double *b, int last, const int *node, vec four[4]) {
     real rows[4][COG_LANES];
     for (int k = 0; k < 4; k++)
-        for (int lane = 0; lane < COG_LANES; lane++)
-            rows[k][lane] = (real)b[(int)cog_within(node[lane] + k - 1, 0, last)];
+        for (int lane = 0; lane < COG_LANES; lane++) {
+            int at = node[lane] + k - 1;
+            rows[k][lane] = (real)b[at < 0 ? 0 : at > last ? last : at];
+        }
     memcpy(four, rows, sizeof rows);
 }
 
@@ -29,22 +31,20 @@ COG_INLINE void COG_NAME(fractions)(const cog_cluster *c, size_t n, const real *
     /* Each step has its own loop, so that no load waits for its address and no sum for a load. */
     int node[COG_MAX_NODES];
     real rest[COG_MAX_NODES];
-    mask at_end = cog_all(0) > 0.0;
+    int at_end[COG_MAX_NODES / COG_LANES];
     for (size_t j = 0; j < n; j += COG_LANES) {
         vec off = cog_clip(COG_NAME(fetch)(impact + j) * per_pitch, -middle, middle);
         vec before = COG_NAME(round_down)(off + middle, node + j);
         COG_NAME(stow)(rest + j, off - (before - middle)); /* `middle` costs it no digit */
-        at_end |= (before < 1.0) | (before >= (real)(last - 1));
+        at_end[j / COG_LANES] = cog_lanes((before < 1.0) | (before >= (real)(last - 1)));
     }
     for (int i = COG_RIGHT; i <= COG_LEFT; i += COG_LEFT) {
         const double *b = c->fractions + i * (last + 1);
         vec four[COG_MAX_NODES / COG_LANES][4], rise;
-        if (cog_lanes(at_end))
-            for (size_t j = 0; j < n; j += COG_LANES)
-                COG_NAME(fetch_at_ends)(b, last, node + j, four[j / COG_LANES]);
-        else
-            for (size_t j = 0; j < n; j += COG_LANES)
-                COG_NAME(fetch_around)(b, node + j, four[j / COG_LANES]);
+        for (size_t j = 0, v = 0; j < n; j += COG_LANES, v++) {
+            if (at_end[v]) COG_NAME(fetch_at_ends)(b, last, node + j, four[v]);
+            else COG_NAME(fetch_around)(b, node + j, four[v]);
+        }
         for (size_t j = 0; j < n; j += COG_LANES) {
             vec value = COG_NAME(cubic)(four[j / COG_LANES], COG_NAME(fetch)(rest + j), &rise);
             COG_NAME(stow)(r->a[i] + j, value);
