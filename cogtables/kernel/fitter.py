@@ -13,9 +13,10 @@ from ..arrays import Array
 from ..estimators import ESTIMATORS
 from . import INSTRUCTION_SETS, _binding, chosen
 from .folds import FOLD_ROW
-from .sensor import RESIDUAL_ROW, STEP_ROW, Course, Sensor, track_row
+from .sensor import RESIDUAL_ROW, STEP_ROW, Course, Sensor, fractions_at, track_row
 
 OWN_ROW = 128  # the constants at each end of an integral: see sharing.h
+SCAN = np.linspace(-1.23, 1.23, 32)  # the nodes on which most hits are first looked for: likewise
 _PACKED: WeakKeyDictionary[Sensor, tuple[Any, ...]] = WeakKeyDictionary()
 
 
@@ -98,6 +99,7 @@ def _packed(sensor: Sensor) -> tuple[Any, ...]:
             list(ESTIMATORS).index(sensor.estimator),
             sensor.fractions.tobytes(),
             np.pad(sensor.integrals, [(0, 0), (OWN_ROW, OWN_ROW)], "edge").tobytes(),
+            b"".join(fractions_at(each, SCAN).tobytes() for each in sensor.fractions),
             sensor.outliers,
             sensor.widths,
             sensor.spread,

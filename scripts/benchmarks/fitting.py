@@ -24,11 +24,12 @@ TRACKS, LAYERS, ROUNDS = 20_000, 6, 5
 VALUES = 100_000  # the peer is at its fastest here: for a million, it waits for fresh memory
 BOTH = {"floating": fit.FLOATING, "normal": fit.NORMAL}
 RESPONSE = fit.Response.from_function(fit.NORMAL.share)
+THICK = replace(fit.FLOATING, sigma=4.5, pitch=0.05, thickness=0.3, lorentz=-0.05, delta_rays=True, threshold=13.5)
 PEER = "cf93413"  # the last commit whose fit ran in NumPy
 
 
 def main() -> None:
-    targets = tracks_and_steps() + growth() + command()
+    targets = tracks_and_steps() + wide_clusters() + growth() + command()
     other_ways()
     show(["track fits", "measured", "target", "met"], targets)
 
@@ -66,6 +67,21 @@ def tracks_and_steps() -> list[list[str]]:
         target("the same without, climbing to the maximum", max(ideal), "≤", 1000),
         target("one hit's step, in values", max(steps), "≤", 45),
     ]
+
+
+def wide_clusters() -> list[list[str]]:
+    """Slopes up to 0.6 through thick sensors, with the response and the smear law that are learnt."""
+    z = [0, 30, 60, 120, 150, 180]
+    hits, _ = fit.simulate_tracks(THICK, TRACKS, z=z, slopes=0.6, whole=True, random_state=1)
+    response = fit.calibrate(hits)
+    layers = fit.align(hits, response)
+    track = in_values(partial(fit.fit_tracks, hits, response, layers=layers), TRACKS)
+    likelihood = fit.HitLikelihood(hits, fit.calibrate(hits, layers))
+    position, error = likelihood.best()
+    step = in_values(partial(likelihood.measurement, position, error**2), len(position))
+    heading("values of norm.logpdf", "a track", "one hit's step, after its fold")
+    row("wide clusters", track[1], step[1])
+    return [target("a six-hit track with wide clusters, in values", track[0], "≤", 900)]
 
 
 def growth() -> list[list[str]]:

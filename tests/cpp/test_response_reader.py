@@ -2,11 +2,12 @@
 
 import json
 import shutil
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
 import pytest
-from common import FIXTURES
+from common import FIXTURES, inclined_response
 from cpp.programs import DAMAGED, NOT_A_TABLE, OK, TOO_NEW, UNREADABLE, run, sanitized
 
 from cogtables.errors import FormatError
@@ -28,9 +29,9 @@ def read(hdf5_flags, tmp_path_factory):
     return read
 
 
-def written(path, layers='["a", "b"]', fractions=EVEN, version=1, name="fractions"):
+def written(path, layers='["a", "b"]', fractions=EVEN, version=1, name="fractions", **arrays):
     """Any content, under a valid checksum."""
-    hdf5.write(path, "response", version, hdf5.Document({"layers": layers}, {name: fractions}))
+    hdf5.write(path, "response", version, hdf5.Document({"layers": layers}, {name: fractions} | arrays))
     return path
 
 
@@ -82,6 +83,28 @@ def test_what_python_refuses_under_a_valid_checksum(read, tmp_path):
     for case, path, (status, message) in zip(cases, paths, read(*paths), strict=True):
         assert status == DAMAGED and str(path) in message, case
         with pytest.raises(FormatError):
+            Response.load(path)
+
+
+def test_shapes_and_traits(read, tmp_path):
+    response = inclined_response(Response(EVEN, ("a", "b")))
+    response.save(tmp_path / "sound.h5")
+    assert_as_in_python(read, tmp_path / "sound.h5")
+
+    sound = {"shapes": response.shapes, "traits": response.traits[:, None].view(float)}
+    cases = [{name: array} for name, array in sound.items()]
+    for name, array in sound.items():
+        others = [array[0], array[:1], array[:, 1:], array[..., None], 0 * array]
+        for column in range(array.shape[1])[:: 1 if name == "traits" else 120]:
+            for value in (np.nan, np.inf, -np.inf, -1):
+                others.append(array.copy())
+                others[-1][-1, column] = value
+        cases += [sound | {name: other} for other in others]
+    paths = [written(tmp_path / f"{i}.h5", version=2, **case) for i, case in enumerate(cases)]
+    statuses = [status for status, _ in read(*paths)]
+    assert statuses.count(DAMAGED) > 60 and statuses.count(OK) > 10
+    for path, status in zip(paths, statuses, strict=True):
+        with nullcontext() if status == OK else pytest.raises(FormatError):
             Response.load(path)
 
 

@@ -6,12 +6,12 @@
 static int take_sensor(PyObject *given, void *address) {
     cog_sensor *sensor = address;
     PyObject *table, *stand_in;
-    const char *box, *fractions, *integrals;
-    Py_ssize_t box_size, size, integrals_size;
+    const char *box, *fractions, *integrals, *scans;
+    Py_ssize_t box_size, size, integrals_size, scans_size;
     int isa, estimator;
-    if (!PyArg_ParseTuple(given, "OOy#iiy#y#d(ddd)d", &table, &stand_in, &box, &box_size, &isa,
-                          &estimator, &fractions, &size, &integrals, &integrals_size,
-                          &sensor->outliers, &sensor->width[0], &sensor->width[1],
+    if (!PyArg_ParseTuple(given, "OOy#iiy#y#y#d(ddd)d", &table, &stand_in, &box, &box_size, &isa,
+                          &estimator, &fractions, &size, &integrals, &integrals_size, &scans,
+                          &scans_size, &sensor->outliers, &sensor->width[0], &sensor->width[1],
                           &sensor->width[2], &sensor->spread))
         return 0;
     /* A table is the first member of its holder. */
@@ -22,6 +22,8 @@ static int take_sensor(PyObject *given, void *address) {
     sensor->estimator = estimator;
     sensor->integrals = (const void *)integrals;
     size_t layers = integrals_size / sizeof(double) / COG_INTEGRAL_NODES;
+    sensor->scans = (const void *)scans;
+    if ((size_t)scans_size != layers * COG_STRIPS * COG_SCAN_NODES * sizeof(double)) layers = 0;
     size_t nodes = layers > 0 ? size / sizeof(double) / COG_STRIPS / layers : 0;
     sensor->sharing = (cog_sharing){(const void *)fractions, nodes ? layers : 0, nodes};
     return !PyErr_Occurred();

@@ -45,6 +45,7 @@ static inline cog_hit_status cog_prepare(const cog_calibrator *with, cog_sensor 
                            with->estimator,
                            with->response->sharing,
                            with->response->integrals,
+                           with->response->scans,
                            with->outliers,
                            {1, 1, 1},
                            cog_spread(&with->table->table)};
@@ -118,6 +119,18 @@ static inline cog_hit_status cog_response_at(const cog_response *response, int l
     cog_find_signals_128_64(&unit, 1, 1, padded, 0, &signals);
     for (int i = 0; i < COG_STRIPS; i++) fractions[i] = signals.a[i][0];
     return COG_HIT_OK;
+}
+
+/* Fill the `scans` of a response that has just been read. */
+static inline void cog_scan_response(cog_response *response) {
+    double *scan = response->scans, r[COG_STRIPS];
+    for (int layer = 0; cog_has_layer(response, layer);
+         layer++, scan += COG_STRIPS * COG_SCAN_NODES)
+        for (int j = 0; j < COG_SCAN_NODES; j++) {
+            cog_response_at(response, layer, COG_SCAN_REACH * (2.0 * j / (COG_SCAN_NODES - 1) - 1),
+                            r);
+            for (int i = 0; i < COG_STRIPS; i++) scan[i * COG_SCAN_NODES + j] = r[i];
+        }
 }
 
 #endif

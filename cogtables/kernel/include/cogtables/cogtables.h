@@ -139,6 +139,7 @@ static inline void cog_close_response(cog_response *response) {
 static inline cog_response *cog_open_response(const char *path, cog_error *error) {
     cog_response *response = (cog_response *)calloc(1, sizeof *response);
     cog_fault fault = response ? cog_read_response(path, response) : COG_TOO_LARGE;
+    if (fault.status == COG_OK) cog_scan_response(response);
     if (cog_report(fault, path, error)) return response;
     cog_close_response(response);
     return NULL;

@@ -16,6 +16,7 @@ typedef struct {
     char *names;
     cog_traits *traits;
     double *integrals; /* of the shapes: (layers, COG_INTEGRAL_NODES) */
+    double *scans;     /* the fractions at the first scan: (layers, 3, COG_SCAN_NODES) */
 } cog_response;
 
 /* Whether no fraction is negative or NaN, and the three at each node sum to 1. */
@@ -123,10 +124,13 @@ static inline cog_fault cog_read_response(const char *path, cog_response *respon
     size_t count = response->sharing.layers;
     response->layers = (cog_layer *)malloc(count * sizeof(cog_layer));
     response->names = (char *)malloc(strlen(json) + 1);
-    if (!response->layers || !response->names) return COG_TOO_LARGE;
+    response->scans = (double *)calloc(count, 3 * COG_SCAN_NODES * sizeof(double));
+    if (!response->layers || !response->names || !response->scans) return COG_TOO_LARGE;
     if (cog_parse_layers(json, count, response->layers, response->names)) return COG_FINE;
     return COG_BROKEN("it does not list one name of its own for each layer");
 }
+
+static inline void cog_scan_response(cog_response *response); /* in calibrator.h */
 
 static inline void cog_free_response(cog_response *response) {
     cog_free_document(&response->document);
@@ -135,6 +139,7 @@ static inline void cog_free_response(cog_response *response) {
     free(response->names);
     free(response->traits);
     free(response->integrals);
+    free(response->scans);
 }
 
 #endif

@@ -24,6 +24,11 @@ enum {
     COG_MAX_STRIPS = 64
 };
 
+/* Most hits are first looked for on the same COG_SCAN_NODES even nodes, which span ± this many
+ * pitches. So a layer's fractions there are found once. */
+#define COG_SCAN_REACH 1.23
+enum { COG_SCAN_NODES = 32 };
+
 /* value·(1 + u)^width·q^charge, for a track's width u and a cluster's charge q over the typical
  * one. */
 typedef struct {

@@ -111,7 +111,7 @@ COG_OUTLINE int COG_NAME(closed_density)(const cog_cluster *c, const cog_row_of_
     const size_t count = (row->nodes + COG_LANES - 1) / COG_LANES;
     vec exponent[COG_MAX_VECTORS], factor[COG_MAX_VECTORS];
     COG_SIGNALS s;
-    COG_NAME(survey)(c, row, &s, value);
+    COG_NAME(survey)(c, row, NULL, &s, value);
     if (!c->read[COG_RIGHT] && !c->read[COG_LEFT])
         for (size_t v = 0; v < count; v++) exponent[v] = cog_all(0), factor[v] = cog_all(1);
     else if (c->estimator != COG_XG2) COG_NAME(closed_ratio)(c, count, &s, exponent, factor);

@@ -62,6 +62,7 @@ typedef struct {
     cog_estimator estimator; /* for a cluster whose neighbours were both read */
     cog_sharing sharing;
     const double *integrals; /* of the shapes: (layers, COG_INTEGRAL_NODES) */
+    const double *scans;     /* the fractions at the first scan: (layers, 3, COG_SCAN_NODES) */
     double outliers;
     double width[COG_STRIPS]; /* of the normal law that stands in for each strip's, in σ */
     double spread;            /* of a normal law whose tails reach as far as any strip's, in σ */
@@ -71,6 +72,7 @@ typedef struct {
     const cog_sensor *sensor;
     const double *fractions; /* of the cluster's layer, or its `own` */
     int last;                /* of their nodes */
+    const double *scanned;   /* those at its first scan, or null if that is not the usual one */
     int read[COG_STRIPS];
     int suppressed[COG_STRIPS];
     cog_estimator estimator;
@@ -180,6 +182,8 @@ static inline cog_hit_status cog_make_cluster(cog_cluster *c, const cog_sensor *
     double width = form ? form->width : 0;
     c->low = isnan(hit->left) || width > COG_LONG_TRACK ? -COG_DEAD_REACH : -COG_SEED_REACH;
     c->high = isnan(hit->right) || width > COG_LONG_TRACK ? COG_DEAD_REACH : COG_SEED_REACH;
+    int usual = !(width > 0 || isnan(hit->left) || isnan(hit->right));
+    c->scanned = usual ? sensor->scans + layer * COG_STRIPS * COG_SCAN_NODES : NULL;
     cog_choose_estimator(c, y, form && form->both > 0);
     cog_choose_noise(c, sigma);
     c->raised &= !(width > 0); /* uneven energy loss makes its σ differ, and not its strips */

@@ -19,9 +19,10 @@ COG_OUTLINE double COG_NAME(take_levels)(size_t n, const real *value, float *lev
     return cog_lanes(bad) ? NAN : top;
 }
 
-/* The signals at a row's nodes, in units of the seed's σ, and the logarithm of the fade there. */
-COG_INLINE void COG_NAME(survey)(const cog_cluster *c, const cog_row_of_nodes *row, COG_SIGNALS *s,
-                                 real *fade) {
+/* The signals at a row's nodes, in units of the seed's σ, and the logarithm of the fade there.
+ * The fractions of a scan may be `known`. */
+COG_INLINE void COG_NAME(survey)(const cog_cluster *c, const cog_row_of_nodes *row,
+                                 const double *known, COG_SIGNALS *s, real *fade) {
     const real first = (real)row->first, step = (real)row->step;
     const real low = (real)c->low, high = (real)c->high;
     const int fades = !(row->first >= c->low && row->first + cog_length(row) <= c->high);
@@ -37,17 +38,24 @@ COG_INLINE void COG_NAME(survey)(const cog_cluster *c, const cog_row_of_nodes *r
         COG_NAME(stow)(impact + j, at);
         COG_NAME(stow)(fade + j, beyond);
     } while ((j += COG_LANES) < row->nodes);
-    COG_NAME(find_signals)(c, c->charge * c->unit, row->nodes, impact, 0, s);
+    if (known) {
+        for (int i = COG_RIGHT; i <= COG_LEFT; i += COG_LEFT)
+            for (j = 0; j < COG_SCAN_NODES; j++) s->a[i][j] = (real)known[i * COG_SCAN_NODES + j];
+        COG_NAME(charge_strips)(c, (real)(c->charge * c->unit), COG_SCAN_NODES, 0, s);
+    } else {
+        COG_NAME(find_signals)(c, c->charge * c->unit, row->nodes, impact, 0, s);
+    }
 }
 
 /* The levels of -χ² / 2 and the fade: of the log density but for its slowly varying factors. Where
  * t changes its sign before the next node, a peak lies between the two, and t counts as 0. */
 COG_OUTLINE void COG_NAME(rough_levels)(const cog_cluster *c, const cog_misfit *m,
-                                        const cog_row_of_nodes *row, float *level) {
+                                        const cog_row_of_nodes *row, const double *known,
+                                        float *level) {
     COG_SIGNALS s;
     real value[COG_MAX_NODES], off[COG_MAX_NODES + 1];
     size_t n = row->nodes;
-    COG_NAME(survey)(c, row, &s, value);
+    COG_NAME(survey)(c, row, known, &s, value);
     for (size_t j = 0; j < n; j += COG_LANES) {
         vec t = {0}, chi2 = {0};
 #pragma GCC unroll 3

@@ -7,9 +7,10 @@
 
 /* A scan that finds the density in fewer than COG_FILLED cells is repeated on them. Each repeat
  * gains a factor of four or more, so the last reaches 1e-5 pitch. */
-enum { COG_SCAN_NODES = 32, COG_FILLED = 7, COG_MAX_SCANS = 5 };
+enum { COG_FILLED = 7, COG_MAX_SCANS = 5 };
 
-#define COG_MARGIN 0.23 /* beyond its reach by this, the density has faded by COG_DEPTH */
+/* Beyond its reach by this, the density has faded by COG_DEPTH. */
+#define COG_MARGIN (COG_SCAN_REACH - COG_SEED_REACH)
 
 /* Give the same range another number of nodes. */
 static inline void cog_divide(cog_row_of_nodes *row, size_t nodes) {
@@ -47,9 +48,10 @@ static inline void cog_locate_density(cog_row_of_nodes *row, const cog_cluster *
     *row = (cog_row_of_nodes){2, c->low - COG_MARGIN, c->high - c->low + 2 * COG_MARGIN};
     for (int scan = 0; scan < COG_MAX_SCANS && row->nodes <= COG_FILLED; scan++) {
         float level[COG_SCAN_NODES];
+        const double *known = scan ? NULL : c->scanned;
         cog_divide(row, COG_SCAN_NODES);
-        if (c->single) COG_IN_SINGLE(isa, rough_levels, c, &misfit, row, level);
-        else COG_DISPATCH(isa, 64, rough_levels, c, &misfit, row, level);
+        if (c->single) COG_IN_SINGLE(isa, rough_levels, c, &misfit, row, known, level);
+        else COG_DISPATCH(isa, 64, rough_levels, c, &misfit, row, known, level);
         COG_IN_SINGLE(isa, trim, row, level);
     }
 }
