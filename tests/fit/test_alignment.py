@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from cogtables.detector.geometry import find_views
 from cogtables.errors import InputError, InputTypeError
 from cogtables.fit import NORMAL, Response, align, fit_tracks, highland, simulate_tracks
-from cogtables.fit.alignment import procedure, sample
+from cogtables.fit.alignment import iteration, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -299,7 +299,7 @@ def test_a_second_view_of_one_layer_is_refused():
 
 
 def test_steps_that_do_not_converge_say_so(monkeypatch):
-    monkeypatch.setattr(procedure, "MAX_STEPS", 1)
+    monkeypatch.setattr(iteration, "MAX_STEPS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         align(telescope(300, shift=1)[0], RESPONSE)
 

@@ -139,6 +139,12 @@ def test_even_energy_loss_gives_no_straggling_and_no_law():
     assert_true_errors(known, truth)
 
 
+@pytest.mark.slow
+def test_many_scattered_tracks_without_delta_rays_show_no_law():
+    thin = replace(FLOATING, pitch=0.05, scattering=highland(5, 0.3 / 93.7))
+    assert np.isnan(align(simulate_tracks([thin] * 6, 20_000, z=Z, random_state=1)[0]).charge).all()
+
+
 def test_a_thin_sensor_has_no_width_at_any_angle():
     hits = tracks_of(replace(EVEN, thickness=0, lorentz=0), 1000)[0]
     assert not calibrate(hits).traits["depth"].any()
