@@ -2,22 +2,16 @@
 
 import sys
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, InputTypeError
+from ..files.rows.binary.tree import Column
 from .stretches import rows_from
 
 PLACING = ("track", "layer", "z", "stereo", "run", "event", "cluster")  # they tell hits apart
-
-
-class Lists(NamedTuple):
-    """Flat `values`, and the lengths of the lists at each level. The outermost has just one."""
-
-    values: Any
-    counts: tuple[Any, ...]
 
 
 def flattened(columns: dict[str, Any]) -> dict[str, Any]:
@@ -36,9 +30,9 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
     if (depth := len(counts) - by_cluster) > 3:
         raise InputError(f"hits take lists by track, or by event and track, not {depth} levels")
     if depth > 1 and "track" not in lists:
-        lists["track"] = Lists(rows_from(0, counts[depth - 2]), counts[: depth - 1])
+        lists["track"] = Column(rows_from(0, counts[depth - 2]), counts[: depth - 1])
     if depth == 3 and "event" not in lists.keys() - _scalars(lists):
-        lists["event"] = Lists(rows_from(0, counts[0]), counts[:1])
+        lists["event"] = Column(rows_from(0, counts[0]), counts[:1])
     for name in lists.keys() - _scalars(lists):
         if not all(map(np.array_equal, lists[name].counts, counts)):
             raise InputError(f"the lists of {name} and {deepest} differ in their lengths")
@@ -46,7 +40,7 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
         return columns | {name: _spread(each, counts) for name, each in lists.items()}
 
     # An empty list is a plane without a hit, which takes a row.
-    lists["cluster"] = Lists(np.arange(len(counts[-1])), counts[:-1])
+    lists["cluster"] = Column(np.arange(len(counts[-1])), counts[:-1])
     empty, sizes = counts[-1].cumsum()[counts[-1] == 0], np.maximum(counts[-1], 1)
     rows = {}
     for name, each in lists.items():
@@ -59,7 +53,7 @@ def flattened(columns: dict[str, Any]) -> dict[str, Any]:
     return columns | rows
 
 
-def _lists_are_clusters(lists: dict[str, Lists], deepest: str) -> bool:
+def _lists_are_clusters(lists: dict[str, Column], deepest: str) -> bool:
     """Whether the innermost lists of `reading` are clusters, and not rows of several."""
     depth, strip = len(lists["reading"].counts), len(lists["strip"].counts)
     if deepest != "reading":
@@ -79,19 +73,16 @@ def _lists_are_clusters(lists: dict[str, Lists], deepest: str) -> bool:
     return True
 
 
-def _scalars(lists: dict[str, Lists]) -> set[str]:
+def _scalars(lists: dict[str, Column]) -> set[str]:
     return {name for name, each in lists.items() if _is_scalar(each)}
 
 
-def _is_scalar(lists: Lists) -> bool:
+def _is_scalar(lists: Column) -> bool:
     return not lists.counts or (len(lists.counts) == 1 and len(lists.values) == 1)
 
 
-def _spread(lists: Lists, counts: tuple[Any, ...]) -> Any:
-    values = lists.values
-    for sizes in () if _is_scalar(lists) else counts[len(lists.counts) :]:
-        values = values.repeat(sizes)
-    return values
+def _spread(lists: Column, counts: tuple[Any, ...]) -> Any:
+    return lists.values if _is_scalar(lists) else lists.spread(counts)
 
 
 def _is_awkward(value: Any) -> bool:
@@ -102,20 +93,20 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or _is_awkward(value) or getattr(value, "ndim", 0) > 0
 
 
-def _lists(name: str, value: Any) -> Lists:
-    """An awkward array, nested lists, an array of lists, or an array of any dimension."""
+def _lists(name: str, value: Any) -> Column:
+    """An awkward array, nested lists, an array of lists, or an array of any dimension.
+
+    The whole of it counts as a list too, the only one of the outermost level.
+    """
     if _is_awkward(value):
-        ak, counts = sys.modules["awkward"], [np.array([len(value)])]
-        while value.ndim > 1:
-            counts.append(ak.to_numpy(ak.fill_none(ak.num(value), 0)))
-            value = ak.flatten(value)
-        return Lists(ak.to_numpy(value), tuple(counts))
+        column = Column.of_awkward(value)
+        return Column(column.values, (np.array([len(value)]), *column.counts))
     if not isinstance(value, list | tuple):
         value = value if np.ma.isMaskedArray(value) else np.asarray(value)
         if value.dtype != object or not value.ndim:
             shape = value.shape
             counts = [np.full(int(np.prod(shape[:n])), size) for n, size in enumerate(shape)]
-            return Lists(value.reshape(-1) if shape else value, tuple(counts))
+            return Column(value.reshape(-1) if shape else value, tuple(counts))
     counts = [np.array([len(value)])]
     while any(map(_is_list, value)):
         value = [() if item is None else item for item in value]
@@ -123,7 +114,7 @@ def _lists(name: str, value: Any) -> Lists:
             raise InputError(f"{name} mixes lists and single values")
         counts.append(np.fromiter(map(len, value), np.intp))
         value = list(chain.from_iterable(value))
-    return Lists(np.array([None if item is np.ma.masked else item for item in value]), (*counts,))
+    return Column(np.array([None if item is np.ma.masked else item for item in value]), (*counts,))
 
 
 def numbers(name: str, value: Any) -> Array:

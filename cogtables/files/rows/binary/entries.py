@@ -51,12 +51,12 @@ class TreeSource:
             if self.keeps_empty and not counts[-1].all():
                 columns = {n: _padded(columns[n], len(counts)) for n in (*needed, *others)}
                 counts = columns[deepest].counts
-            rows = {column: _spread(columns[column], counts) for column in (*needed, *others)}
-            places, lists = _spread(Column(entries), counts), []
+            rows = {column: columns[column].spread(counts) for column in (*needed, *others)}
+            places, lists = Column(entries).spread(counts), []
             first_entry += len(entries)
             for level, lengths in enumerate(counts):
                 numbered = first_lists[level] + np.arange(len(lengths))
-                lists.append(_spread(Column(numbered), counts[level:]))
+                lists.append(Column(numbered).spread(counts[level:]))
                 first_lists[level] += len(lengths)
             if len(places):
                 started = True
@@ -147,7 +147,7 @@ def _misfit(column: Column, counts: tuple[np.ndarray, ...]) -> int | None:
         return 0
     for level, own in enumerate(column.counts):
         if (wrong := np.flatnonzero(own != counts[level])).size:
-            entries = _spread(Column(np.arange(len(counts[0]))), counts[:level])
+            entries = Column(np.arange(len(counts[0]))).spread(counts[:level])
             return int(entries[wrong[0]])
     return None
 
@@ -161,10 +161,3 @@ def _padded(column: Column, depth: int) -> Column:
     values = np.ma.array(np.zeros(filled.sum(), column.values.dtype), mask=True)
     values[np.repeat(lengths > 0, filled)] = column.values
     return Column(values, (*outer, filled))
-
-
-def _spread(column: Column, counts: tuple[np.ndarray, ...]) -> np.ndarray:
-    values = column.values
-    for lengths in counts[len(column.counts) :]:
-        values = values.repeat(lengths)
-    return values

@@ -64,7 +64,7 @@ def stored_name(name: str) -> str:
 
 
 def _tree(tree: Any, provenance: list[str]) -> Tree:
-    ak = require("awkward", EXTRA)
+    require("awkward", EXTRA)
     shapes: dict[str, tuple[int | None, ...]] = {}
     places, paths, unreadable = {}, {}, {}
     leaves = [(top, *leaf) for top, form in _branches(tree) for leaf in _leaves(form)]
@@ -86,8 +86,8 @@ def _tree(tree: Any, provenance: list[str]) -> Tree:
     def batches(names: Sequence[str]) -> Iterator[list[Column]]:
         tops = {places[name][0] for name in names}
         for start, stop in _ranges(tree):
-            arrays = {top: _read(tree, top, start, stop) for top in tops}
-            yield [_column(ak, arrays[places[name][0]], places[name][1]) for name in names]
+            arrays = {top: tree[top].array(entry_start=start, entry_stop=stop) for top in tops}
+            yield [_column(arrays[places[name][0]], places[name][1]) for name in names]
 
     return Tree(shapes, batches, size, provenance, unreadable, paths=paths)
 
@@ -166,16 +166,9 @@ def _ranges(tree: Any) -> Iterator[tuple[int, int]]:
         yield start, tree.num_entries
 
 
-def _read(tree: Any, top: str, start: int, stop: int) -> Any:
-    return tree[top].array(entry_start=start, entry_stop=stop)
-
-
-def _column(ak: Any, array: Any, fields: Sequence[str]) -> Column:
+def _column(array: Any, fields: Sequence[str]) -> Column:
     for field in fields:
         array = array[field]
-    counts = []
-    while array.ndim > 1:
-        counts.append(ak.to_numpy(ak.fill_none(ak.num(array), 0)))
-        array = ak.flatten(array)
-    values = ak.to_numpy(array)
-    return Column(np.char.decode(values) if values.dtype.kind == "S" else values, tuple(counts))
+    column = Column.of_awkward(array)
+    is_bytes = column.values.dtype.kind == "S"
+    return Column(np.char.decode(column.values), column.counts) if is_bytes else column

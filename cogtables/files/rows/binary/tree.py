@@ -2,9 +2,11 @@
 for each entry.
 """
 
+import sys
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,22 @@ class Column:
     values: np.ndarray
     counts: tuple[np.ndarray, ...] = ()
     opaque: bool = False
+
+    @classmethod
+    def of_awkward(cls, array: Any) -> "Column":
+        """A missing list is an empty one."""
+        ak, counts = sys.modules["awkward"], []
+        while array.ndim > 1:
+            counts.append(ak.to_numpy(ak.fill_none(ak.num(array), 0)))
+            array = ak.flatten(array)
+        return cls(ak.to_numpy(array), tuple(counts))
+
+    def spread(self, counts: tuple[np.ndarray, ...]) -> np.ndarray:
+        """A value for each item of lists that have these `counts`, which start with its own."""
+        values = self.values
+        for lengths in counts[len(self.counts) :]:
+            values = values.repeat(lengths)
+        return values
 
 
 @dataclass(frozen=True)
