@@ -10,11 +10,9 @@ from ..units import in_unit, pure_number, slope, strip_units, unit_name
 from .clusters import MAX_STRIPS, Clusters, gather
 from .jagged import PLACING, flattened, numbers
 from .labels import as_labels, distinct, is_constant, is_given
-from .reading import LENGTHS, LEVELS, READINGS, SIGMAS
+from .reading import ALIKE, LENGTHS, READINGS, SIGMAS
 from .smear_law import LAW
 
-# Each group of arguments shares a unit, which the first that has one sets.
-SAME_UNIT = (("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS), LENGTHS)
 MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track", "file")
 
 
@@ -61,10 +59,11 @@ def _without_units(given: dict[str, Any], unit: str, z_unit: str) -> dict[str, A
     given["scattering"] = slope("scattering", given["scattering"], lengths, given["z"])
     if unit:
         given |= {name: in_unit(name, given[name], unit) for name in LENGTHS}
-    for names in SAME_UNIT:
+    if z_unit:
+        given["z"] = in_unit("z", given["z"], z_unit)
+    for names in ALIKE.values():
         # NaN is the same in any unit.
         given |= strip_units(**{name: given[name] for name in names if given[name] is not np.nan})
-    given["z"] = in_unit("z", given["z"], z_unit) if z_unit else strip_units(z=given["z"])["z"]
     given["stereo"] = in_unit("stereo", given["stereo"], "degree")
     return given | {name: pure_number(name, given[name]) for name in ("strip", "lorentz")}
 

@@ -28,7 +28,7 @@ UNITS = {"stereo": "deg", "scattering": "rad", "lorentz": ""}
 COLUMNS = (*PLACE, "sigma", *SIGMAS, *LENGTHS, *LEVELS, *UNITS, "layer", "run", "event")
 # Each group shares a unit, which the first that states one sets.
 ALIKE = {
-    "readings": ("reading", *READINGS, "sigma", *SIGMAS, *LEVELS),
+    "readings": ("reading", "center", "left", "right", "sigma", *SIGMAS, *LEVELS),
     "pitch": LENGTHS,
     "z": ("z",),
 }
