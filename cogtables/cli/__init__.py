@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 from ..errors import CogtablesError
 from ..files.text import Note
 from ..version import __version__
-from .terminal import printable, spell_out
+from .terminal import spell_out, tell
 
 # Each is a module here, with a docstring, `add_arguments(parser)` and `run(args)`.
 COMMANDS = (
@@ -70,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(message: str) -> None:
-    print("cogtables:", printable(message.replace("\n", " ")), file=sys.stderr)
+    tell("cogtables: " + message.replace("\n", " "))
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..files.progress import say
 from ..files.rows import check_writable
 from ..table.table import load
 from ..version import __version__
@@ -28,7 +27,7 @@ from .hits import (
     open_hits,
     reported,
 )
-from .terminal import printable
+from .terminal import tell
 
 if TYPE_CHECKING:
     from ..detector.layers import Layers
@@ -73,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
     )
     replace(layers, notes=provenance).save(args.output)
     for line in (_summary(layers), *layers.notes):
-        say(printable(line))
+        tell(line)
 
 
 def _summary(layers: "Layers") -> str:

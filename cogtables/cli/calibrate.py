@@ -13,9 +13,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..files.output import check_output
-from ..files.progress import say
 from .hits import FILES, add_hits_options, chosen_layers, described, open_hits, reported
-from .terminal import printable
+from .terminal import tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +44,11 @@ def run(args: argparse.Namespace) -> None:
     description = f"{response.description} in {source}"
     kept = "; ".join([description, *(finding.line for finding in findings)])
     replace(response, description=kept).save(args.output)
-    say(printable(f"{args.output}: {description}, checksum {response.checksum}"))
+    tell(f"{args.output}: {description}, checksum {response.checksum}")
     for layer, thickness, lorentz in zip(
         response.layers, response.thickness, response.lorentz, strict=True
     ):
         right, center, left = response(0.0, layer)
         where = f"layer {layer}, at the strip centre" if layer else "at the strip centre"
         sensor = f"; thickness {thickness:.3g}, lorentz {lorentz:.3f}" if thickness > 0 else ""
-        say(printable(f"{where}: left {left:.1%}, center {center:.1%}, right {right:.1%}{sensor}"))
+        tell(f"{where}: left {left:.1%}, center {center:.1%}, right {right:.1%}{sensor}")

@@ -27,7 +27,6 @@ Example:
 """
 
 import argparse
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -36,8 +35,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
-from ..files.progress import Progress, say
-from ..files.rows import check_writable
+from ..files.progress import Progress
 from ..files.rows.settling import Settling
 from ..files.rows.writing import write_blocks
 from ..table.table import Table, load
@@ -54,7 +52,8 @@ from .hits import (
     open_hits,
     reported,
 )
-from .terminal import printable
+from .streams import check_outputs
+from .terminal import tell
 
 if TYPE_CHECKING:
     from ..detector.dataset import DataSet
@@ -86,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
     with reported() as findings:
         reader = open_hits(args.hits, args)
         inputs = list(filter(None, [*reader.files, table.path, args.response, args.layers]))
-        _check_outputs(args, inputs)
+        check_outputs(args.output, args.residuals, "the tracks and the residuals", inputs)
         from ..detector.dataset import DataSet
         from ..fit.checks import complaints, none_fitted
         from ..fit.tracks import OUTLIERS
@@ -119,15 +118,7 @@ def run(args: argparse.Namespace) -> None:
             blocks = _with_paths(names, results.rows[kind].blocks(), data.files)
             write_blocks(output, names, blocks, provenance, inputs)
     for note in notes:
-        say(printable(note))
-
-
-def _check_outputs(args: argparse.Namespace, inputs: list[Any]) -> None:
-    check_writable(args.output, inputs)
-    if args.residuals:
-        check_writable(args.residuals, inputs)
-        if os.path.realpath(args.residuals) == os.path.realpath(args.output or "-"):
-            raise InputError("the tracks and the residuals need a file each")
+        tell(note)
 
 
 @dataclass

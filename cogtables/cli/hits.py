@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 from ..detector.findings import Finding, Findings
 from ..errors import InputError
 from ..files.paths import source_path
-from ..files.progress import say
 from ..files.text import Note
 from .streams import add_input_options, input_options
-from .terminal import printable
+from .terminal import tell
 
 if TYPE_CHECKING:
     from ..detector.dataset import DataSet
@@ -31,7 +30,7 @@ def add_hits_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--threshold",
         type=_threshold,
-        help="a neighbour below this reading was not read out; 0 for none (default: the column "
+        help="a strip below this reading was not read out; 0 for none (default: the column "
         "threshold, or else inferred)",
     )
     add_input_options(parser)
@@ -55,8 +54,7 @@ def add_choice(parser: argparse.ArgumentParser, name: str, choices: list[str], t
 @contextmanager
 def reported() -> Iterator[Findings]:
     """The findings of a command, which are said at once. The readers' warnings join them."""
-
-    findings = Findings(lambda finding: say(printable(f"cogtables: {finding.line}")))
+    findings = Findings(lambda finding: tell(f"cogtables: {finding.line}"))
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda text, kind, *_, **__: findings.add(
@@ -75,7 +73,7 @@ def open_hits(paths: list[str], args: argparse.Namespace, **wanted: Any) -> "Rea
     reader = Reader(paths, **wanted, **input_options(args))
     size = sum(map(os.path.getsize, filter(os.path.isfile, map(source_path, reader.files))))
     if size > LONG_BYTES:
-        say(f"reading {size / 1e6:,.0f} MB of hits")
+        tell(f"reading {size / 1e6:,.0f} MB of hits")
     return reader
 
 

@@ -12,7 +12,6 @@ Example:
 """
 
 import argparse
-import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -20,12 +19,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..estimators import xg2
-from ..files.rows import check_writable, write_columns
+from ..files.rows import write_columns
 from ..files.rows.writing import binary_format
 from ..noise import Mixture
 from ..noise.law import number
 from ..version import __version__
 from .hits import add_choice
+from .streams import check_outputs
 
 if TYPE_CHECKING:
     from ..fit import Detector, Hits
@@ -86,13 +86,9 @@ def run(args: argparse.Namespace) -> None:
     changed = [name for name, default in FOR_HITS.items() if getattr(args, name) != default]
     if changed and args.kind != "hits":
         raise InputError(f"--{changed[0].replace('_', '-')} applies to hits, not to {args.kind}")
-    check_writable(args.output)
+    check_outputs(args.output, args.truth, "the hits and the truth")
     if args.clusters == "lists" and not binary_format(args.output):
         raise InputError("CSV holds no lists: give -o a .root, .parquet or .h5 file")
-    if args.truth:
-        check_writable(args.truth)
-        if os.path.realpath(args.truth) == os.path.realpath(args.output or "-"):
-            raise InputError("the hits and the truth need a file each")
     number("--size", args.size, 1, 1e9)
     number("--seed", args.seed, 0, np.inf)
     for z in args.z:

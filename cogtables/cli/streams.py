@@ -1,9 +1,11 @@
-"""What the commands that read rows share: the flags that say how to read them."""
+"""What the commands that read or write rows share."""
 
 import argparse
+import os
 from typing import Any
 
 from ..errors import InputError
+from ..files.rows import check_writable
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,15 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
         if columns.setdefault(name, theirs) != theirs:
             raise InputError(f"--column gives {name} twice: as {columns[name]} and as {theirs}")
     return {"columns": columns, "decimal": args.decimal, "encoding": args.encoding}
+
+
+def check_outputs(output: str | None, second: str | None, both: str, inputs: Any = ()) -> None:
+    """As `check_writable`, for a command that may write a `second` file. `both` names the two."""
+    check_writable(output, inputs)
+    if second:
+        check_writable(second, inputs)
+        if os.path.realpath(second) == os.path.realpath(output or "-"):
+            raise InputError(f"{both} need a file each")
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -5,10 +5,17 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..files.progress import say
+
 
 def printable(text: object) -> str:
     """One line, with control characters (line ends too) written as escapes."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def tell(text: str) -> None:
+    """Print one line on standard error."""
+    say(printable(text))
 
 
 def print_rows(rows: Iterable[Sequence[object]]) -> None:
