@@ -156,7 +156,7 @@ def read_hit_columns(
     }
     if "scattering" in found.units and units["pitch"] and units["z"]:  # from radians to a slope
         found["scattering"] *= factor("z", units["z"], units["pitch"])
-    # A column of one value then takes no memory.
+    # A column of one value takes no memory if it is broadcast.
     for name, column in found.items():
         if name not in LABELS and column[0] == column[-1] and (column == column[0]).all():
             found[name] = np.broadcast_to(column[0], column.shape)

@@ -24,7 +24,7 @@ from .readout import with_limits
 class Telescope:
     """What has been decided of some hits. Nothing later infers a threshold or compares two angles.
 
-    `hits` are as they were given, with their thresholds. Hit h lies in the plane `plane[h]` of
+    `hits` are as they were given, with their limits. Hit h lies in the plane `plane[h]` of
     `planes`. `corrections` has the layers' numeric columns with a value for each plane, or NaN; it
     is None without layers.
     """
