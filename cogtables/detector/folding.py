@@ -70,6 +70,9 @@ def folded_rows(hits: Hits, layer: Any, response: Response, slope: Array) -> Any
     traits, law = response.traits, laws(hits, layer, response)
     typical = law["charge"] * path_lengths(traits, layer, slope)
     rows = fold(hits, widths(hits, traits, layer, slope), typical, traits["straggling"][layer])
+    # A block can be a gap between two readings, and the kernel takes no hit without charge.
+    sides = np.nan_to_num(rows["left"]) + np.nan_to_num(rows["right"])
+    rows["center"][rows["center"] <= np.where(hits.threshold > 0, 0, np.fmax(-sides, 0))] = np.nan
     if law["core"].any():
         for name, column in smears(law, rows["width"], rows["charge"] / typical).items():
             rows[name] = column

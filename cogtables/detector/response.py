@@ -19,6 +19,7 @@ from .labels import label_name
 from .smear_law import LAW
 
 FORMAT_VERSION = 2
+LATER = ("shapes", "traits")  # the arrays of format 2: a file has both or neither
 NODES = np.linspace(-RESPONSE_REACH, RESPONSE_REACH, 1201)
 # From four neighbouring coefficients of a cubic B-spline to a polynomial, highest power first.
 B_SPLINE = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
@@ -123,7 +124,7 @@ class Response:
         file = hdf5.read(path, "response", FORMAT_VERSION, ["layers"], ["description"])
         try:
             layers = tuple(map(str, json.loads(file.identity["layers"])))
-            later = file.arrays.get("shapes"), file.arrays.get("traits")
+            later = [file.arrays[name] for name in LATER if file.arrays.keys() & LATER]
             return cls(file.arrays["fractions"], layers, file.notes["description"], *later)
         except (KeyError, TypeError, ValueError, RecursionError) as error:
             raise FormatError(f"{path} is not a valid response: {error}") from None

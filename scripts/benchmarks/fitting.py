@@ -24,7 +24,15 @@ TRACKS, LAYERS, ROUNDS = 20_000, 6, 5
 VALUES = 100_000  # the peer is at its fastest here: for a million, it waits for fresh memory
 BOTH = {"floating": fit.FLOATING, "normal": fit.NORMAL}
 RESPONSE = fit.Response.from_function(fit.NORMAL.share)
-THICK = replace(fit.FLOATING, sigma=4.5, pitch=0.05, thickness=0.3, lorentz=-0.05, delta_rays=True, threshold=13.5)
+THICK = replace(
+    fit.FLOATING,
+    sigma=4.5,
+    pitch=0.05,
+    thickness=0.3,
+    lorentz=-0.05,
+    delta_rays=True,
+    threshold=13.5,
+)
 PEER = "cf93413"  # the last commit whose fit ran in NumPy
 
 
@@ -70,7 +78,7 @@ def tracks_and_steps() -> list[list[str]]:
 
 
 def wide_clusters() -> list[list[str]]:
-    """Slopes up to 0.6 through thick sensors, with the response and the smear law that are learnt."""
+    """Slopes up to 0.6 through thick sensors, with a learnt response and smear law."""
     z = [0, 30, 60, 120, 150, 180]
     hits, _ = fit.simulate_tracks(THICK, TRACKS, z=z, slopes=0.6, whole=True, random_state=1)
     response = fit.calibrate(hits)

@@ -1,12 +1,33 @@
 /* calibrator TABLE RESPONSE LAYER ROWS: for each instruction set and each row of doubles (the seven
  * cog_readings, a prediction and its variance), write to ROWS.out the status and result of
- * cog_measure, then those of cog_log_likelihood at the prediction. */
+ * cog_measure, then those of cog_log_likelihood at the prediction. With a fifth
+ * argument the rows are of whole clusters, and the status and result those of cog_measure_strips.
+ */
 #include <cogtables/cogtables.h>
 
 typedef struct {
     cog_readings readings;
     double predicted, variance;
 } row;
+
+typedef struct {
+    double count, threshold, saturation, slope, predicted, variance;
+} strips_row; /* the readings follow, and then the sigmas */
+
+static void measure_strips(const cog_calibrator *with, FILE *in, FILE *out) {
+    for (strips_row r; fread(&r, sizeof r, 1, in);) {
+        /* Each has a block of its own, so that the sanitizer sees a read beyond it. */
+        size_t count = (size_t)r.count, size = count * sizeof(double);
+        double *readings = malloc(size), *sigmas = malloc(size);
+        if (!fread(readings, size, 1, in) || !fread(sigmas, size, 1, in)) abort();
+        cog_strips cluster = {readings, sigmas, count, r.threshold, r.saturation};
+        cog_measurement m;
+        int status = cog_measure_strips(with, &cluster, r.slope, r.predicted, r.variance, &m);
+        fwrite((double[]){status, m.position, m.variance, m.outlier}, sizeof(double), 4, out);
+        free(readings);
+        free(sigmas);
+    }
+}
 
 static int refuses_bad_setups(cog_calibrator good) {
     cog_readings hit = {30, 100, 4, 4, 4, 4, 0};
@@ -28,7 +49,7 @@ static int refuses_bad_setups(cog_calibrator good) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 5) return 2;
+    if (argc < 5) return 2;
     char name[4096];
     snprintf(name, sizeof name, "%s.out", argv[4]);
     FILE *in = fopen(argv[4], "rb"), *out = fopen(name, "wb");
@@ -39,6 +60,7 @@ int main(int argc, char **argv) {
 
     for (int isa = COG_PORTABLE; isa <= (int)cog_best_isa(); isa++, rewind(in)) {
         table->isa = (cog_isa)isa;
+        if (argc > 5) measure_strips(&with, in, out);
         for (row r; fread(&r, sizeof r, 1, in);) {
             cog_measurement m;
             double value, slope;

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from common import FIXTURES, ROOT, assert_same_step
+from common import FIXTURES, ROOT, assert_same_step, inclined_response, wide_clusters
 from cpp.programs import INCLUDE, SANITIZERS, run, sanitized
 from yardsticks import half_widths
 
@@ -14,6 +14,7 @@ from cogtables.kernel.sensor import HIT_COLUMNS
 
 OK, NOT_FINITE, NONPOSITIVE_CHARGE, NONPOSITIVE_SIGMA, OUT_OF_RANGE, OUTSIDE, BAD_SETUP = range(7)
 RESPONSE = fit.Response.from_function({"a": fit.FLOATING.share, "b": fit.NORMAL.share})
+INCLINED = inclined_response(RESPONSE)
 GOOD = [30, 100, 4, 4, 4, 4, 0, 0.2, 0.01]  # the readings, a prediction and its variance
 
 
@@ -28,6 +29,21 @@ def calibrator(hdf5_flags, tmp_path_factory):
         np.array(rows, float).tofile(folder / "rows")
         run(program, path, folder / "response.h5", "b", folder / "rows")
         return np.fromfile(folder / "rows.out").reshape(-1, len(rows), 7).swapaxes(1, 2)
+
+    return results
+
+
+@pytest.fixture(scope="module")
+def strips(hdf5_flags, tmp_path_factory, gaussian):
+    """For each instruction set, the status and the measurement of each cluster."""
+    program = sanitized("calibrator.c", hdf5_flags, tmp_path_factory)
+    folder = tmp_path_factory.mktemp("strips")
+
+    def results(response, rows):
+        response.save(folder / "response.h5")
+        np.concatenate(rows, dtype=float).tofile(folder / "rows")
+        run(program, gaussian.path, folder / "response.h5", "b", folder / "rows", "whole")
+        return np.fromfile(folder / "rows.out").reshape(-1, len(rows), 4).swapaxes(1, 2)
 
     return results
 
@@ -74,6 +90,50 @@ def test_a_bad_hit_gives_a_status(calibrator, gaussian):
         assert (np.isfinite(found[1:4]) == (found[0] == OK)).all()
         assert (np.isfinite(found[5:]) == (found[4] == OK)).all()
     assert (calibrator(FIXTURES / "general_v1.h5", [GOOD])[:, 0] == BAD_SETUP).all()
+
+
+@pytest.mark.parametrize(("threshold", "saturation"), [(0, np.inf), (12, np.inf), (12, 70)])
+@pytest.mark.parametrize("response", [RESPONSE, INCLINED], ids=["format 1", "format 2"])
+def test_whole_clusters_agree_with_numpy(strips, response, threshold, saturation, monkeypatch):
+    columns, slope, impact = wide_clusters(100, threshold=threshold, saturation=saturation)
+    rng = np.random.default_rng(1)
+    error = 10 ** rng.uniform(-2.5, 1, 100)
+    predicted = impact + error * rng.normal(size=100) + 2 * (rng.random(100) < 0.1)
+    variance = np.where(rng.random(100) < 0.1, np.inf, error**2)
+    rows = []
+    for hit, given in enumerate(zip(slope, predicted, variance, strict=True)):
+        reading, sigma = (columns[name][columns["track"] == hit] for name in ("reading", "sigma"))
+        rows.append([len(reading), threshold, saturation, *given, *reading, *sigma])
+
+    monkeypatch.setenv("COGTABLES_KERNEL", "numpy")
+    likelihood = fit.HitLikelihood(fit.Hits(**columns, layer="b"), response, slope=slope)
+    step = likelihood.measurement(predicted, variance)
+    assert np.isfinite(step[0]).sum() > 85
+    for found in strips(response, rows):
+        np.testing.assert_array_equal(found[0] == OK, np.isfinite(step[0]))
+        assert_same_step(found[1:], step, *likelihood.best())
+
+
+@pytest.mark.parametrize("response", [RESPONSE, INCLINED], ids=["format 1", "format 2"])
+def test_a_bad_cluster_gives_a_status(strips, response):
+    good = [4, 12, 200, 0.5, 1.5, 0.01, 30, 60, 55, 20, 4, 4, 4, 4]
+    cases = {
+        (3, np.nan): OUT_OF_RANGE,
+        (4, np.nan): OUT_OF_RANGE,
+        (5, -1): OUT_OF_RANGE,
+        (5, -1e-9): OUT_OF_RANGE,
+        (6, np.inf): NOT_FINITE,
+        (7, np.nan): OK,
+        (13, 0): NONPOSITIVE_SIGMA,
+    }
+    values = [np.nan, np.inf, -np.inf, 0, -1, 5e-324, 1e-7, 1e7, 1e308, -1e308]
+    changes = [*cases, *((place, value) for place in range(1, len(good)) for value in values)]
+    rows = [[*good[:place], value, *good[place + 1 :]] for place, value in changes]
+    rows += [[65, *good[1:6], *[30] * 65, *[4] * 65], [1, *good[1:6], np.nan, 4]]
+    for found in strips(response, rows):
+        assert found[0, : len(cases)].tolist() == list(cases.values())
+        assert found[0, -2:].tolist() == [OUT_OF_RANGE, NOT_FINITE]
+        assert (np.isfinite(found[1:]) == (found[0] == OK)).all()
 
 
 @pytest.mark.slow

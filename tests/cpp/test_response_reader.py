@@ -31,7 +31,9 @@ def read(hdf5_flags, tmp_path_factory):
 
 def written(path, layers='["a", "b"]', fractions=EVEN, version=1, name="fractions", **arrays):
     """Any content, under a valid checksum."""
-    hdf5.write(path, "response", version, hdf5.Document({"layers": layers}, {name: fractions} | arrays))
+    hdf5.write(
+        path, "response", version, hdf5.Document({"layers": layers}, {name: fractions} | arrays)
+    )
     return path
 
 
