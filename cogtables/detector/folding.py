@@ -118,9 +118,9 @@ def path_lengths(traits: Any, layer: Any, slope: Array) -> Array:
 
 def laws(hits: Hits, layer: Any, response: Response) -> dict[str, Array]:
     """Each hit's smear law: its own, or else that of the response."""
-    own = hits.smear_law
+    own, names = hits.smear_law, LAW.names or ()
     if own is None:
-        return {name: response.traits[name][layer] for name in LAW.names}
+        return {name: response.traits[name][layer] for name in names}
     if (has_own := ~np.isnan(own["charge"])).all():
-        return {name: own[name] for name in LAW.names}
-    return {name: np.where(has_own, own[name], response.traits[name][layer]) for name in LAW.names}
+        return {name: own[name] for name in names}
+    return {name: np.where(has_own, own[name], response.traits[name][layer]) for name in names}

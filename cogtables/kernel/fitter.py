@@ -22,7 +22,7 @@ _PACKED: WeakKeyDictionary[Sensor, tuple[Any, ...]] = WeakKeyDictionary()
 
 def fold(edges: Any, readings: Array, sigmas: Array, crossings: Any) -> Any:
     """Rows of `FOLD_ROW` for the clusters between the `edges`, given rows of `CROSSING_ROW`."""
-    rows = np.zeros(len(crossings) * len(FOLD_ROW)).view(FOLD_ROW)
+    rows = np.zeros(len(crossings) * FOLD_ROW.itemsize // 8).view(FOLD_ROW)
     if len(rows) and chosen() == "numpy":
         from .twin.fold import fold
 
