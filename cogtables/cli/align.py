@@ -84,4 +84,4 @@ def _summary(layers: "Layers") -> str:
         if name in columns:
             ends = dict.fromkeys(f"{end(columns[name]):.3g}" for end in (np.nanmin, np.nanmax))
             parts.append(f"{name} {' to '.join(ends)}")
-    return f"{len(layers)} layers: {', '.join(parts)}"
+    return f"{len(layers)} {'rows' if 'run' in columns else 'layers'}: {', '.join(parts)}"

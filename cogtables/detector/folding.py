@@ -13,7 +13,7 @@ from .clusters import MAX_STRIPS
 from .hits import Hits, clusters_of
 from .planes import Planes
 from .response import Response
-from .smear_law import LAW, smears
+from .smear_law import LAW_COLUMNS, smears
 
 # A track of a smaller width changes a response less than diffusion does.
 NARROW = 0.1
@@ -64,6 +64,13 @@ def cores(rows: Any) -> Any:
     return 0.0 if rows.dtype == HIT_ROW else rows["core"]
 
 
+def excesses(rows: Any) -> Array:
+    """The charges over the typical ones, of the rows whose errors depend on that."""
+    if rows.dtype == HIT_ROW:
+        return np.empty(0)
+    return rows["excess"][(rows["width"] + rows["core"] > 0) & (rows["excess"] > 0)]
+
+
 @np.errstate(all="ignore")
 def folded_rows(hits: Hits, layer: Any, response: Response, slope: Array) -> Any:
     """Each cluster folded at its track's width, with its smear."""
@@ -74,7 +81,7 @@ def folded_rows(hits: Hits, layer: Any, response: Response, slope: Array) -> Any
     sides = np.nan_to_num(rows["left"]) + np.nan_to_num(rows["right"])
     rows["center"][rows["center"] <= np.where(hits.threshold > 0, 0, np.fmax(-sides, 0))] = np.nan
     if law["core"].any():
-        for name, column in smears(law, rows["width"], rows["charge"] / typical).items():
+        for name, column in smears(law, rows["width"], rows["excess"]).items():
             rows[name] = column
     return rows
 
@@ -118,7 +125,7 @@ def path_lengths(traits: Any, layer: Any, slope: Array) -> Array:
 
 def laws(hits: Hits, layer: Any, response: Response) -> dict[str, Array]:
     """Each hit's smear law: its own, or else that of the response."""
-    own, names = hits.smear_law, LAW.names or ()
+    own, names = hits.smear_law, LAW_COLUMNS
     if own is None:
         return {name: response.traits[name][layer] for name in names}
     if (has_own := ~np.isnan(own["charge"])).all():

@@ -27,6 +27,7 @@ MANY_OUTLIERS = 0.05  # of the hits: test beams have 1% to 3%
 MEAN_PULL = 0.15  # a group of hits whose pulls are off by this much is misplaced
 NEAR = 2.0  # pitches: a mirrored hit lies within one of its track
 MANY_WEAK = 0.01  # noise alone gives so many hits a charge below zero only beside dead strips
+OTHER_GAIN = 1.2  # times the typical charge: this doubles the variance that straggling adds
 
 FITTED = ("ok", "ambiguous", "not_converged")
 CAUSES = {
@@ -37,6 +38,9 @@ CAUSES = {
     "nonpositive_charge": "Are the signals negative? Then change their sign",
     "nonpositive_sigma": "Check the column sigma",
     "not_finite": "Their hits have a NaN or an infinity",
+    "too_many_strips": "Does each row of strips belong to one cluster?",
+    "strip_gap": "Does each track have one cluster in a plane?",
+    "repeated_strip": "Do the columns track, run and event tell the tracks apart?",
     "out_of_range": "Check the columns pitch, stereo, scattering and smear, and the size of sigma",
 }
 ALIGN = "'cogtables align' and fit with --layers (in Python, align and layers=)"
@@ -59,6 +63,7 @@ def complaints(samples: list[Sample], outliers: float) -> Iterator[Finding]:
         return
     sample = Sample.joined(samples)
     yield from _skipped(sample.skipped.sum(0), sample.total.sum())
+    yield from _other_charges(sample.excess)
     widths, layers = list(_widths(sample)), list(_by_layer(sample))
     if mistake := _repeated(sample) or _exchanged(sample, layers) or _moved(sample, layers):
         yield mistake
@@ -76,7 +81,7 @@ def complaints(samples: list[Sample], outliers: float) -> Iterator[Finding]:
             f"the residuals are only {widths[0][0]:.2f} times as wide as their errors, so the "
             "hits' errors are too large",
             "Is scattering, smear or sigma too large? 'cogtables align' learns the first two, but "
-            "too large a sigma hides them",
+            "too large a sigma hides them. Or is the layers file of other data?",
         )
 
 
@@ -87,6 +92,17 @@ def _skipped(counts: Any, total: int) -> Iterator[Finding]:
         listed = ", ".join(f"{count} {name}" for name, count in found.items())
         text = f"of {total} hits, some cannot be used, and were left out: {listed}"
         yield Finding("skipped", text, CAUSES["nonpositive_charge"] if weak > total / 2 else "")
+
+
+def _other_charges(excess: Array) -> Iterator[Finding]:
+    """Such hits all pass for δ-rays, or none does. Their pulls need not show it."""
+    if len(excess) >= FEWEST:
+        ratio = float(np.median(excess))
+        if abs(np.log(ratio)) > np.log(OTHER_GAIN) + 1 / np.sqrt(len(excess)):
+            text = f"the clusters have {ratio:.3g} times the charge of those from which the "
+            text += "response or the layers were learnt, so do not trust these tracks"
+            advice = "Are the readings in another unit? Calibrate and align on these hits"
+            yield Finding("charge", text, advice, figure=ratio)
 
 
 def _repeated(sample: Sample) -> Finding | None:
@@ -228,4 +244,6 @@ def _other_causes(sample: Sample) -> str:
     if sample.aligned.any():
         return f"The layers file or the response may be of other data, {rest}"
     likely = "too little scattering or smear" if sample.scattered.any() else "multiple scattering"
-    return f"The likely cause is {likely}, or δ-rays: to learn them, run {ALIGN}. Or else {rest}"
+    other = "the response or the thickness may be of other hits or units"
+    cure = f"to learn them, run {ALIGN}"
+    return f"The likely cause is {likely}, or δ-rays: {cure}. Or else {other}, {rest}"

@@ -40,11 +40,17 @@ class TrackCost:
     ) -> None:
         hits = replace(likelihood.hits, z=likelihood.hits.z - origin) if origin else likelihood.hits
         if (hits.scattering > 0).any() or (hits.smear > 0).any() or np.any(cores(likelihood.rows)):
-            raise InputError("a TrackCost has no kinks and no smear: fit_tracks models both")
+            raise InputError(
+                "a TrackCost has no kinks and no smear, and so no smear law for δ-rays either: "
+                "fit_tracks models them all"
+            )
         with warned() as findings:
             telescope = Telescope.of(
                 hits, findings, limits=False, matrix=not isinstance(model, str)
             )
+            if (count := len(telescope.tracks)) > 1:
+                text = f"these hits are of {count} tracks, and a TrackCost takes them all for one"
+                findings.add(Finding("tracks", text, "Index the likelihood by track", figure=count))
         track_model = TrackModel.of(telescope, model)
         self._parameters = dict.fromkeys(track_model.names)
 

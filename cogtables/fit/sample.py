@@ -24,7 +24,8 @@ class Sample:
     `error` is that of the residual, as a length. A hit is `doubled` if its track has two in one
     layer, and a `copy` if it repeats another. `skipped` counts the hits that had each of the
     `DEFECTS`, among the `total` of which these are some. `kinks` has the `scores` of the tracks
-    that were fitted without scattering.
+    that were fitted without scattering, and `excess` the charges over the typical ones, of the
+    hits whose errors depend on that.
     """
 
     layer: Any
@@ -44,6 +45,7 @@ class Sample:
     total: Any
     skipped: Any
     kinks: Array
+    excess: Array
 
     @classmethod
     def joined(cls, parts: list["Sample"]) -> "Sample":
@@ -52,7 +54,12 @@ class Sample:
 
 @np.errstate(all="ignore")
 def draw(
-    telescope: Telescope, model: TrackModel, batch: Batch, count: int, residuals: Residuals
+    telescope: Telescope,
+    model: TrackModel,
+    batch: Batch,
+    count: int,
+    residuals: Residuals,
+    excess: Array,
 ) -> Sample:
     """The first `count` tracks of a batch, whose hits have these residuals."""
     some = slice(batch.edges[count])
@@ -83,6 +90,7 @@ def draw(
         total=[len(batch.rows)],
         skipped=[(batch.faults[:, bad] & ~np.isnan(batch.hits.center[bad])).sum(1)],
         kinks=np.empty((0, 2)) if telescope.material else _kinks(model, batch, count, residuals),
+        excess=excess,
     )
 
 

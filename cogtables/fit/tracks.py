@@ -8,7 +8,7 @@ import numpy as np
 
 from ..detector.calibration import calibrate_telescope
 from ..detector.findings import warned
-from ..detector.folding import centres, hit_rows, response_layers
+from ..detector.folding import centres, excesses, hit_rows, response_layers
 from ..detector.geometry import Model, parameter_names
 from ..detector.grouping import HITS_AT_ONCE
 from ..detector.hits import Hits, clusters_of, unread
@@ -135,8 +135,8 @@ class _Job:
         batch, rows = self._with_rows(batch)
         course, own = make_course(telescope, self.model, batch)
         kinds = self._kinds(batch, rows, np.diff(course.edges) > np.diff(batch.edges))
-        rows = among(own, len(course.origin), rows, np.nan)
-        fitted, found = fitter.fit(self.sensor, rows, course, kinds, self.afresh)
+        spread = among(own, len(course.origin), rows, np.nan)
+        fitted, found = fitter.fit(self.sensor, spread, course, kinds, self.afresh)
         self._store(part, fitted, batch)
 
         if self.tracks.residuals:
@@ -148,7 +148,9 @@ class _Job:
                 getattr(self.tracks.residuals, name)[batch.rows] = column
         count = min(int(np.searchsorted(batch.edges, max(checked, 1))), len(batch.edges) - 1)
         residuals = _residuals(batch, found[own][: batch.edges[count]])
-        return draw(telescope, self.model, batch, count, residuals)
+        return draw(
+            telescope, self.model, batch, count, residuals, excesses(rows[: batch.edges[count]])
+        )
 
     def _circumstances(self, batch: Batch) -> dict[str, Any]:
         """Each hit's slope and charge, by which its residual can be judged."""

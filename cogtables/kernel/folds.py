@@ -13,7 +13,7 @@ from .sensor import HIT_ROW, PER_PITCH, RESPONSE_REACH, SHAPE_REACH, doubles
 CROSSING_ROW = np.dtype(
     doubles("threshold", "saturation", "beside", "width", "typical", "straggling")
 )
-FORM = ("width", "block", "both", "core", "tail", "odds", "centre", "first", "charge")
+FORM = ("width", "block", "both", "core", "tail", "odds", "centre", "first", "charge", "excess")
 FOLD_ROW = np.dtype(HIT_ROW.descr + doubles(*FORM))
 
 DISTANCES = np.arange(-SHAPE_REACH * PER_PITCH, SHAPE_REACH * PER_PITCH + 1) / PER_PITCH

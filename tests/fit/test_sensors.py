@@ -125,6 +125,35 @@ def test_a_cost_of_wide_clusters_has_its_minimum_at_the_fit(real):
         assert cost(*best) == pytest.approx(tracks.chi2[track], abs=0.02)
 
 
+def test_a_cost_of_several_tracks_draws_a_warning(real):
+    with pytest.warns(UserWarning, match="of 2 tracks"):
+        TrackCost(HitLikelihood(real[0][:12], real[2]))
+
+
+def in_rows(hits):
+    names = "track", "z", "pitch", "strip"
+    rows = {name: hits.clusters.spread(getattr(hits, name)) for name in names}
+    rows["strip"] = rows["strip"] + hits.clusters.places
+    return rows | {"reading": hits.clusters.readings, "sigma": hits.clusters.sigmas}
+
+
+@pytest.mark.parametrize("gain", [300, 0.7])
+def test_readings_in_another_unit_than_the_response_draw_a_warning(real, gain):
+    rows = in_rows(real[0][:600])
+    hits = Hits(**rows | {name: gain * rows[name] for name in ("reading", "sigma")})
+    with pytest.warns(UserWarning) as caught:
+        fit_tracks(hits, real[2])
+    assert any("Are the readings in another unit" in str(each.message) for each in caught)
+
+
+def test_slopes_that_are_no_tangents_draw_a_warning_unless_the_units_are_stated():
+    hits = tracks_of(REAL, 500)[0]
+    with pytest.warns(UserWarning, match="seem not to have one unit"):
+        calibrate(in_cm := replace(hits, z=hits.z / 10))
+    response = calibrate(replace(in_cm, unit="mm", z_unit="cm"))
+    assert response.thickness[0] == pytest.approx(0.3, rel=0.05)
+
+
 def test_even_energy_loss_gives_no_straggling_and_no_law():
     hits, truth = tracks_of(EVEN, 1500)
     response = calibrate(hits)
@@ -205,6 +234,10 @@ def test_three_strips_serve_at_small_angles_and_draw_a_warning_at_large_ones():
         response = calibrate(steep)
     with pytest.warns(UserWarning, match="give whole clusters"):
         align(steep, response)
+    whole = tracks_of(REAL, 300)[0]
+    rows = {name: x[abs(whole.clusters.places) < 2] for name, x in in_rows(whole).items()}
+    with pytest.warns(UserWarning, match="give whole clusters"):
+        calibrate(Hits(**rows))
 
 
 def test_wide_clusters_without_their_tracks_draw_a_warning():
@@ -248,10 +281,7 @@ def test_a_response_of_another_angle_is_noticed(real):
 
 def test_the_commands_learn_it_all_with_no_option(real, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    hits, clusters = real[0], real[0].clusters
-    rows = {name: clusters.spread(getattr(hits, name)) for name in ("track", "z", "pitch", "strip")}
-    rows["strip"] = rows["strip"] + clusters.places
-    write_columns("hits.csv", rows | {"reading": clusters.readings, "sigma": clusters.sigmas}, [])
+    write_columns("hits.csv", in_rows(real[0]), [])
     for command in (
         "align hits.csv -o layers.csv",
         "fit hits.csv --layers layers.csv -o tracks.csv",

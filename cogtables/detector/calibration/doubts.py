@@ -28,6 +28,7 @@ INSPECTED_HITS = 20_000
 # Of the seed's reading: crosstalk gives the farther neighbour up to some 0.15.
 MAX_FAR_SHARE = 0.25
 MANY_WIDE = 0.08  # δ-rays alone make up to 3% of the clusters that wide
+LEAST_PATH = 0.05  # of the square's coefficient: with z in cm and pitch in mm it is 0.01
 ADVICE = "The calibration needs particles that fall evenly across a strip: give a known response"
 UNSETTLED = "the calibration did not converge. Look at the response, or give a known one"
 
@@ -42,7 +43,8 @@ def doubts(clusters: Hits, found: LayerFit, gap: float, sloped: bool) -> list[st
     return [
         _narrow_beam(some),
         _binary_readings(clusters),
-        too_wide(some) if some.clusters is None or not sloped else "",
+        too_wide(some) if is_cut(some) or not sloped else "",
+        _not_tangents(found),
         _rough_response(clusters, Response(found.fractions[None]), gap) if narrow else "",
         "" if found.converged else UNSETTLED,
     ]
@@ -114,6 +116,22 @@ def _binary_readings(clusters: Hits) -> str:
     )
 
 
+def is_cut(hits: Hits) -> bool:
+    """Whether no hit has more than three strips, in whatever form they came."""
+    return hits.clusters is None or hits.clusters.sizes.max() <= 3
+
+
+def _not_tangents(found: LayerFit) -> str:
+    """The path through a sensor, and so the charge, grows as √(1 + slope²) if that is a tangent."""
+    if not (found.traits["thickness"] > 0 and found.traits["path_square"] < LEAST_PATH):
+        return ""
+    return (
+        "the charge does not grow with the slope as a path does, so pitch and z seem not to have "
+        "one unit. The tracks are right, but the thickness is in the unit of z, and lorentz in "
+        "that of the slope"
+    )
+
+
 def too_wide(some: Hits) -> str:
     """Whether the lower neighbour is often high, which it is not for a track within two strips."""
     lower = np.minimum(some.right, some.left)
@@ -121,7 +139,7 @@ def too_wide(some: Hits) -> str:
     if high < MANY_WIDE:
         return ""
     advice = "give whole clusters, in the columns strip and reading"
-    if some.clusters is not None:
+    if not is_cut(some):
         advice = "unless all tracks have one angle, give the columns track, z and strip"
     if high < 0.99:
         return f"{high:.0%} of the clusters are wider than three strips, as at an angle: {advice}"

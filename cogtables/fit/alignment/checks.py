@@ -118,7 +118,7 @@ def notes(sample: Sample, estimate: Estimate, equations: Equations) -> Iterator[
     if basis[-1].any() and sample.scattering_given:
         yield f"the scattering is {np.sqrt(estimate.theta2):.3g} times that of the hits"
     elif basis[-1].any():
-        if (error := scattering_alone(sample, estimate, equations)[1]) == np.inf:
+        if (error := scattering_alone(sample, estimate, equations, estimate.smear2)[1]) == np.inf:
             yield (
                 "these layers cannot tell scattering from smear: unless the tracks show otherwise, "
                 f"the smear is taken as at most {USUAL_SMEAR} pitch"

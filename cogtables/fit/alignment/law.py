@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ...arrays import Array
 from ...detector.layers import Layers
-from ...detector.smear_law import LAW_COLUMNS, TERMS, features
+from ...detector.smear_law import LAW_COLUMNS, TERMS, features, smears
 from ..tracks import OUTLIERS
 from . import checks
 from .equations import Estimate
@@ -61,7 +61,9 @@ def with_laws(
         )
         estimate, equations, _ = refine(again, estimate, rotations)
         if not sample.scattering_given:
-            theta2, error = scattering_alone(sample, estimate, equations)
+            theta2, error = scattering_alone(
+                sample, estimate, equations, _room(sample, laws, misses)
+            )
             # Scattering that is mere chance would widen the slopes' errors by up to a fifth.
             chance = theta2 < checks.MEASURED * error < np.inf
             estimate = replace(estimate, theta2=0.0 if chance else theta2)
@@ -72,6 +74,18 @@ def with_laws(
     note = "the smear grows with a cluster's width and charge, by the law in core, tail and odds"
     laws = {name: rounded(column) for name, column in laws.items()}
     return replace(layers, **laws, notes=(*layers.notes, note))
+
+
+def _room(sample: Sample, laws: dict[str, Any], misses: Misses) -> Array:
+    """How much of each layer's variance its core could give up to the scattering."""
+    layer = sample.hit_layer
+    law = {name: column[layer] for name, column in laws.items()}
+    core = np.minimum(smears(law, misses.width, misses.charge / law["charge"])["core"], misses.own)
+    known = (layer >= 0) & np.isfinite(core)
+    count = np.bincount(layer[known], minlength=len(sample.layers)).clip(1)
+    return np.nan_to_num(
+        np.bincount(layer[known], core[known], len(count)) / count * sample.pitch**2
+    )
 
 
 def learn_laws(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...detector.calibration import calibrate_telescope
-from ...detector.calibration.doubts import too_wide
+from ...detector.calibration.doubts import is_cut, too_wide
 from ...detector.findings import Finding, Findings
 from ...detector.layers import Layers
 from ...detector.telescope import Telescope
@@ -27,7 +27,7 @@ ADVICE = "Is it from another bias voltage, angle or sensor? Calibrate one from t
 def mismatch(sample: Sample, trial: Trial, layers: Layers, given: Misses) -> Finding | None:
     """`given` are the misses of the trial's response under these layers."""
     hits, layer, count = sample.hits, sample.hit_layer, len(sample.layers)
-    if hits.clusters is None and (text := too_wide(hits)):
+    if is_cut(hits) and (text := too_wide(hits)):
         return Finding("wide", text)
     pooled = replace(hits, layer="") if len(trial.response.layers) == 1 else hits
     try:

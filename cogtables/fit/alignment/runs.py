@@ -26,7 +26,7 @@ def align_runs(
     names, run = telescope.runs
     run = run[telescope.tracks.first_rows]
     if not any(names):
-        raise InputError("cannot align by run: the hits have no column run")
+        raise InputError("cannot align by run: the hits have no column run, nor folders like run=7")
     sizes, found = np.bincount(run), dict[Any, Layers]()
     for number in np.flatnonzero(sizes >= min(MIN_TRACKS, sizes.max())):
         name = names[number]

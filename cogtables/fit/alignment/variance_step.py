@@ -51,19 +51,20 @@ def variance_step(
 
 
 def scattering_alone(
-    sample: Sample, estimate: Estimate, equations: Equations
+    sample: Sample, estimate: Estimate, equations: Equations, room: Array
 ) -> tuple[float, float]:
-    """θ² and its error, by a step of equation (3) in which the smears may go either way.
+    """θ² and its error, by a step of equation (3) in which each smear² may fall by its `room`.
 
-    The error is infinite if they can stand in for the scattering.
+    The error is infinite if the smears can stand in for the scattering.
     """
     basis = free_variances(sample, estimate, equations)
     F = basis.T @ equations.F @ basis
     scale = np.sqrt(np.diag(F))
     if not basis[-1].any() or np.linalg.eigvalsh(F / scale / scale[:, None])[0] < 1e-3:
         return estimate.theta2, np.inf
-    covariance = np.linalg.inv(F)[-1]
-    return estimate.theta2 + covariance @ basis.T @ equations.f, np.sqrt(covariance[-1])
+    above = np.append(room, estimate.theta2) @ basis / basis.sum(0)
+    theta2 = _solve_nonnegative(F, basis.T @ equations.f + F @ above)[-1]
+    return theta2, np.sqrt(np.linalg.inv(F)[-1, -1])
 
 
 def free_variances(sample: Sample, estimate: Estimate, equations: Equations) -> Array:

@@ -53,6 +53,7 @@ def fold(edges: Any, readings: Array, sigmas: Array, crossings: Any, out: Any) -
     out["both"] = (first + u / 2 > high + 0.5) & (first - u / 2 < low - 0.5)
     out["threshold"], out["width"], out["block"] = crossings["threshold"], u, high - low + 1
     out["centre"], out["first"], out["charge"] = (low + high) / 2, first, charge[:, 0]
+    out["excess"] = out["charge"] / crossings["typical"]
 
 
 def _block(y: Array, first: Array, u: Array, sizes: Any) -> tuple[Any, Any]:

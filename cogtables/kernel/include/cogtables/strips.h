@@ -70,8 +70,7 @@ static inline cog_hit_status cog_measure_strips(const cog_calibrator *with,
     cog_readings hit;
     cog_form form;
     cog_fold(cluster->readings, cluster->sigmas, (int)cluster->count, &crossing, &hit, &form);
-    if (traits->core.value > 0 || traits->odds.value > 0)
-        cog_smear(&form, traits, form.charge / crossing.typical);
+    if (traits->core.value > 0 || traits->odds.value > 0) cog_smear(&form, traits, form.excess);
     status =
         cog_measure_with(&sensor, with->layer, &hit, &form, predicted - form.centre, variance, out);
     out->position += form.centre;

@@ -35,6 +35,7 @@ typedef struct {
     double core, tail;   /* the variances of the smear's parts; the tail comes on top of the core */
     double odds;         /* the probability of the tail */
     double centre, first, charge; /* the block's centre, a first position, and the cluster's sum */
+    double excess;                /* that sum over the typical one, or NaN */
 } cog_form;
 
 typedef enum {

@@ -7,9 +7,10 @@
 
 #define COG_SIGNIFICANT 2.0 /* in σ: a lower reading adds only noise to a cluster's charge */
 #define COG_COVERED 0.8     /* a strip of which the track covers more says little of its place */
-#define COG_CLIPPED 0.2    /* a clipped reading hides about this share more, give or take as much */
-#define COG_MAX_EXCESS 3.3 /* more charge over the typical one says nothing new of a hit's error   \
-                            */
+#define COG_CLIPPED 0.2 /* a clipped reading hides about this share more, give or take as much */
+#define COG_MAX_EXCESS                                                                             \
+    3.3 /* more charge over the typical one says nothing new of a hit's error                      \
+         */
 
 /* What is known of a cluster besides its strips. */
 typedef struct {
@@ -115,7 +116,8 @@ static inline void cog_fold(const double *y, const double *sigma, int count,
                           sqrt(variance[COG_LEFT]),
                           crossing->threshold};
     double both = first + u / 2 > high + 0.5 && first - u / 2 < low - 0.5;
-    *form = (cog_form){u, high - low + 1.0, both, 0, 0, 0, (low + high) / 2.0, first, charge};
+    *form = (cog_form){u, high - low + 1.0,   both,  0,      0,
+                       0, (low + high) / 2.0, first, charge, charge / crossing->typical};
 }
 
 /* As cog_make_cluster, and with fractions of its own if it has a `form` with a width. */
