@@ -84,7 +84,7 @@ def fit_telescope(
     outliers: float = OUTLIERS,
     residuals: bool = False,
     progress: bool = False,
-    checked: int = CHECKED_HITS,
+    checked: int | None = None,
     afresh: bool = True,
 ) -> tuple[Tracks, list[Sample]]:
     """The tracks, and samples of their hits for `complaints`, which takes those of several fits.
@@ -103,7 +103,7 @@ def fit_telescope(
     with Progress("fitting tracks", len(telescope.tracks), enabled=progress) as shown:
 
         def work(part: slice) -> Sample:
-            sample = job.fit(part, checked // len(parts))
+            sample = job.fit(part, (CHECKED_HITS if checked is None else checked) // len(parts))
             shown.advance(part.stop - part.start)
             return sample
 

@@ -44,7 +44,7 @@ def doubts(clusters: Hits, found: LayerFit, gap: float, sloped: bool) -> list[st
         _narrow_beam(some),
         _binary_readings(clusters),
         too_wide(some) if is_cut(some) or not sloped else "",
-        _not_tangents(found),
+        "" if is_cut(some) else _not_tangents(found),
         _rough_response(clusters, Response(found.fractions[None]), gap) if narrow else "",
         "" if found.converged else UNSETTLED,
     ]
