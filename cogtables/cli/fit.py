@@ -172,7 +172,7 @@ class _Results:
 
     def notes(self, table: Table) -> list[str]:
         """What became of the tracks, and where the table was not used as it stands."""
-        from ..detector.tables import box_of
+        from ..detector.sensor.tables import box_of
 
         used, outliers, outside = (self.hits[name] for name in ("used", "outliers", "outside"))
         counts = ", ".join(f"{n} {status}" for status, n in self.statuses.most_common())
@@ -195,7 +195,7 @@ class _Results:
 
 def _labels(hits: "Hits", data: "DataSet") -> dict[str, Any]:
     """What tells the rows of the residuals apart."""
-    from ..detector.labels import is_given
+    from ..detector.strips.labels import is_given
 
     labels = {name: getattr(hits, name) for name in ("file", "run", "event", "track", "layer")}
     labels = {name: each for name, each in labels.items() if each is not None and is_given(each)}

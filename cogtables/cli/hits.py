@@ -17,7 +17,7 @@ from .terminal import tell
 
 if TYPE_CHECKING:
     from ..detector.dataset import DataSet
-    from ..detector.reading import Reader
+    from ..detector.strips.reading import Reader
     from ..detector.telescope import Telescope
     from ..fit import Layers, Response
 
@@ -68,7 +68,7 @@ def open_hits(paths: list[str], args: argparse.Namespace, **wanted: Any) -> "Rea
 
     A long reading is announced here, so call this before the imports that take a second.
     """
-    from ..detector.reading import Reader
+    from ..detector.strips.reading import Reader
 
     reader = Reader(paths, **wanted, **input_options(args))
     size = sum(map(os.path.getsize, filter(os.path.isfile, map(source_path, reader.files))))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.labels import label_name, label_names
+from ..detector.strips.labels import label_name, label_names
 from ..errors import InputError, suggest
 from ..files.rows import read_columns
 from .figures import COLOURS, name_layers

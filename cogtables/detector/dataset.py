@@ -12,14 +12,14 @@ from ..errors import InputError
 from ..files.progress import Progress
 from ..files.spool import Spool
 from ..files.text import errors_in
-from .drawing import Draw
 from .findings import Finding, Findings
 from .hits import Hits, concatenate
-from .labels import is_given
 from .layers import Layers
-from .planes import find_planes
-from .reading import Reader
-from .readout import Readout, glance
+from .placing.planes import find_planes
+from .readout.drawing import Draw
+from .readout.limits import Readout, glance
+from .strips.labels import is_given
+from .strips.reading import Reader
 from .telescope import Telescope
 
 PART = 50_000  # hits: smaller files are taken together, so that a file costs no more than its rows

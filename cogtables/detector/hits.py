@@ -12,11 +12,11 @@ from ..errors import InputError, InputTypeError, require_known
 from ..estimators import ESTIMATORS
 from ..files.sets import Paths
 from ..files.text import errors_in
-from .arguments import settled
-from .clusters import FLAWS, SIGNIFICANT, Clusters
-from .jagged import numbers as numbers
-from .labels import compact, is_constant, label_names
-from .reading import READINGS, SIGMAS, Reader
+from .strips.arguments import settled
+from .strips.clusters import FLAWS, SIGNIFICANT, Clusters
+from .strips.jagged import numbers as numbers
+from .strips.labels import compact, is_constant, label_names
+from .strips.reading import READINGS, SIGMAS, Reader
 
 DEFECTS = (
     "not_finite", "nonpositive_charge", "nonpositive_sigma", "out_of_range", "too_many_strips",

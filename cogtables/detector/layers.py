@@ -16,10 +16,10 @@ from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
 from .hits import Hits, changed, check_hits, numbers
-from .labels import as_labels, is_constant, label_name
-from .matching import rows_of
-from .planes import Planes, describe, find_planes
-from .smear_law import LAW, LAW_COLUMNS, TERMS
+from .placing.matching import rows_of
+from .placing.planes import Planes, describe, find_planes
+from .sensor.smear_law import LAW, LAW_COLUMNS, TERMS
+from .strips.labels import as_labels, is_constant, label_name
 
 FORMAT_VERSION = 2
 KEYS = ("layer", "run")

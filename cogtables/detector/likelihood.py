@@ -13,11 +13,11 @@ from ..files.output import PathLike
 from ..kernel import fitter
 from ..table.table import Table
 from .findings import Findings, warned
-from .folding import centres, cores, hit_rows, response_layers
 from .hits import Hits, defects, numbers
+from .placing.slopes import slopes_of, tangents
 from .response import Response
-from .slopes import slopes_of, tangents
-from .tables import fitting_table, make_sensor
+from .sensor.folding import centres, cores, hit_rows, response_layers
+from .sensor.tables import fitting_table, make_sensor
 from .telescope import Telescope
 
 # A sure outlier's variance grows by this much, and not to infinity, which no filter takes.

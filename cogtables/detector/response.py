@@ -15,8 +15,8 @@ from ..files.output import PathLike
 from ..kernel.folds import DISTANCES, LEAST_WIDTH, boxed, integral
 from ..kernel.sensor import PER_PITCH, RESPONSE_REACH, doubles, fractions_at
 from .hits import numbers
-from .labels import label_name
-from .smear_law import LAW
+from .sensor.smear_law import LAW
+from .strips.labels import label_name
 
 FORMAT_VERSION = 2
 LATER = ("shapes", "traits")  # the arrays of format 2: a file has both or neither

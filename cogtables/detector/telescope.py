@@ -10,14 +10,14 @@ from ..arrays import Array
 from ..errors import InputTypeError
 from .findings import Findings
 from .geometry import Views
-from .grouping import Groups, group
 from .hits import Hits, check_hits
-from .labels import label_names
 from .layers import Layers, corrected, find_corrections, in_units_of
-from .matching import rows_of
-from .material import Material, find_material
-from .planes import Planes, find_planes
-from .readout import with_limits
+from .placing.grouping import Groups, group
+from .placing.matching import rows_of
+from .placing.material import Material, find_material
+from .placing.planes import Planes, find_planes
+from .readout.limits import with_limits
+from .strips.labels import label_names
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..detector.findings import warned
 from ..detector.geometry import Model
-from ..detector.grouping import HITS_AT_ONCE
 from ..detector.hits import Hits, defects
+from ..detector.placing.grouping import HITS_AT_ONCE
 from ..detector.telescope import Telescope
 from ..errors import require_known
 from .checks import none_fitted

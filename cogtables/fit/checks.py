@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..detector.findings import Finding
 from ..detector.hits import DEFECTS
-from ..detector.labels import distinct, label_name
+from ..detector.strips.labels import distinct, label_name
 from .kinks import significance
 from .sample import Sample
 

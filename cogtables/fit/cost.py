@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..detector.findings import Finding, warned
-from ..detector.folding import centres, cores
 from ..detector.geometry import Model
 from ..detector.likelihood import HitLikelihood
+from ..detector.sensor.folding import centres, cores
 from ..detector.telescope import Telescope
 from ..errors import InputError, require
 from ..kernel import fitter

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.labels import is_given
+from ..detector.strips.labels import is_given
 from ..detector.telescope import Telescope
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..detector.grouping import repeats
+from ..detector.placing.grouping import repeats
 from ..detector.telescope import Telescope
 from .course import Batch, TrackModel
 from .kinks import scores

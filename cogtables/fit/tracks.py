@@ -8,14 +8,14 @@ import numpy as np
 
 from ..detector.calibration import calibrate_telescope
 from ..detector.findings import warned
-from ..detector.folding import centres, excesses, hit_rows, response_layers
 from ..detector.geometry import Model, parameter_names
-from ..detector.grouping import HITS_AT_ONCE
 from ..detector.hits import Hits, clusters_of, unread
 from ..detector.layers import Layers
+from ..detector.placing.grouping import HITS_AT_ONCE
+from ..detector.placing.slopes import track_slopes
 from ..detector.response import Response
-from ..detector.slopes import track_slopes
-from ..detector.tables import fitting_table, make_sensor
+from ..detector.sensor.folding import centres, excesses, hit_rows, response_layers
+from ..detector.sensor.tables import fitting_table, make_sensor
 from ..detector.telescope import Telescope
 from ..errors import InputTypeError, require_known
 from ..files.output import PathLike

@@ -9,8 +9,9 @@ import pytest
 
 from cogtables import fit, read_rows
 from cogtables.cli import main
-from cogtables.detector import dataset, readout
-from cogtables.detector.drawing import Draw
+from cogtables.detector import dataset
+from cogtables.detector.readout import limits
+from cogtables.detector.readout.drawing import Draw
 from cogtables.errors import CogtablesError
 from cogtables.files.rows import read_provenance, write_columns
 from cogtables.files.sets import find_files
@@ -54,8 +55,8 @@ def test_the_tracks_are_those_of_the_concatenation(run, response, spooled, monke
     """With parts of two files, and limits that are inferred from half of the hits."""
     monkeypatch.setattr(dataset, "PART", 500)
     monkeypatch.setattr(dataset, "MAX_SPOOLED", spooled)
-    monkeypatch.setattr(readout, "GLANCE", 1800)
-    monkeypatch.setattr(readout, "OF_EACH_LAYER", 1)
+    monkeypatch.setattr(limits, "GLANCE", 1800)
+    monkeypatch.setattr(limits, "OF_EACH_LAYER", 1)
     one = run(f"fit all.csv --response {response} -o one.csv --residuals one.h5").err
     many = run(f"fit data --response {response} -o many.csv --residuals many.h5").err
     assert one == many and "zero-suppressed" in many and "clipped" in many

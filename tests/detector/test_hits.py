@@ -8,7 +8,7 @@ import numpy as np
 import pint
 import pytest
 
-from cogtables.detector.suppression import find_thresholds, with_thresholds
+from cogtables.detector.readout.suppression import find_thresholds, with_thresholds
 from cogtables.errors import InputError
 from cogtables.fit import FLOATING, NORMAL, Hits, simulate_clusters, simulate_tracks
 

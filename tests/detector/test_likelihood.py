@@ -217,5 +217,5 @@ def test_a_table_that_shadows_the_shipped_one_does_not_stand_in(tmp_path, monkey
     expected = HitLikelihood(weak, RESPONSE, table=table).log(0.3)
     shutil.copy(table, tmp_path / "gaussian.h5")
     monkeypatch.setenv("COGTABLES_PATH", str(tmp_path))
-    cogtables.detector.tables._stand_in.cache_clear()
+    cogtables.detector.sensor.tables._stand_in.cache_clear()
     assert HitLikelihood(weak, RESPONSE, table="gaussian").log(0.3) == expected

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from cogtables.detector.hits import concatenate
-from cogtables.detector.saturation import find_saturation, saturation_of
-from cogtables.detector.suppression import find_thresholds, with_thresholds
+from cogtables.detector.readout.saturation import find_saturation, saturation_of
+from cogtables.detector.readout.suppression import find_thresholds, with_thresholds
 from cogtables.fit import FLOATING, NORMAL, Hits, calibrate, simulate_clusters
 
 SIZE, SIGMA = 4000, 4.0

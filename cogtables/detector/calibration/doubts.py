@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Array
 from ..hits import Hits, unread
-from ..labels import is_constant
 from ..likelihood import HitLikelihood
 from ..response import Response
+from ..strips.labels import is_constant
 from .layer import LayerFit
 from .selection import MAX_CLUSTERS, sample
 

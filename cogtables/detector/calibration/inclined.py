@@ -10,17 +10,17 @@ from ...arrays import Array
 from ...errors import InputError
 from ...kernel.folds import CLIPPED, DISTANCES, LEAST_WIDTH, integral, own_fractions, straggle
 from ...kernel.sensor import PER_PITCH
-from .. import response
-from ..folding import NARROW, fold, path_lengths
 from ..hits import Hits, clusters_of
+from ..response import NODES, blank_traits
+from ..sensor.folding import NARROW, fold, path_lengths
 from .layer import LayerFit
 from .penalised import maximise
 from .strip_likelihood import (
     BASIS,
     DEPTH,
     DRIFT,
-    NODES,
     SHAPE,
+    STEPS,
     STRAGGLING,
     USUAL_STRAGGLING,
     Bundle,
@@ -116,7 +116,7 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
     """The clusters must have their thresholds, and be `selection.usable`."""
     slope = slope if guess.depth else np.zeros(len(hits))
     hits, slope = hits[np.isfinite(slope)], slope[np.isfinite(slope)]
-    width, traits = guess.at(slope), response.blank_traits(1)
+    width, traits = guess.at(slope), blank_traits(1)
     rows = fold(hits, width)
     traits["charge"], traits["path_slope"], traits["path_square"] = _paths(slope, rows["charge"])
     typical = traits["charge"] * path_lengths(traits, 0, slope)
@@ -155,11 +155,11 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
         traits["thickness"], traits["lorentz"] = depth * abs(pitch), traits["drift"] / depth
         traits["lorentz"] *= np.sign(pitch)
     # Clusters fix f only up to a shift. Centre their impact points on the strips.
-    shift = np.average(NODES, weights=best.occupancy) / PER_PITCH
+    shift = np.average(STEPS, weights=best.occupancy) / PER_PITCH
     shape = np.interp(DISTANCES + shift, DISTANCES, np.exp(BASIS @ x[SHAPE]))
     shape *= PER_PITCH / shape.sum()
     level = np.maximum(abs(traits["drift"]), LEAST_WIDTH)
-    fractions = own_fractions(integral(shape), level, np.ones(1), response.NODES)[:, 0]
+    fractions = own_fractions(integral(shape), level, np.ones(1), NODES)[:, 0]
     return LayerFit(fractions, shape, traits[0], converged)
 
 

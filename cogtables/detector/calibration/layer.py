@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...kernel.folds import CLIPPED
-from ..folding import fold
 from ..hits import Hits
 from ..response import NODES, blank_traits, point_shape
+from ..sensor.folding import fold
 from .cell_likelihood import CellLikelihood
 from .cells import summarise
 from .penalised import maximise

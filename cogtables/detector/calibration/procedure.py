@@ -13,11 +13,11 @@ from ...arrays import Array
 from ..findings import Finding, Findings, warned
 from ..geometry import Model
 from ..hits import Hits, check_hits
-from ..labels import is_constant, is_given
 from ..layers import Layers
+from ..placing.slopes import slopes_of, tangents
 from ..response import Response
-from ..slopes import slopes_of, tangents
-from ..smear_law import LAW_COLUMNS
+from ..sensor.smear_law import LAW_COLUMNS
+from ..strips.labels import is_constant, is_given
 from ..telescope import Telescope
 from .doubts import doubts, layer_gap
 from .inclined import first_widths, fit_inclined

@@ -28,7 +28,7 @@ _RISES = np.diff(np.eye(PARAMETERS)[SHAPE], axis=0)
 _ROUGH = np.vstack([np.diff(_RISES, axis=0), 2 * (_RISES + _RISES[::-1])])
 
 # The impact points, in steps of the response's nodes from the strip at a cluster's first position.
-NODES = np.arange(-32, 33)
+STEPS = np.arange(-32, 33)
 # A δ-ray's cluster fits nowhere. It counts as one whose χ² is 16 too high, and so pulls on nothing.
 MISFIT = 8.0
 
@@ -77,7 +77,7 @@ class StripLikelihood:
         f = np.exp(BASIS @ parameters[SHAPE])
         # F, and then its derivatives by the spline's coefficients.
         F = integral(np.column_stack([f, f[:, None] * BASIS])).astype(np.float32)
-        value, occupancy, scores = 0.0, np.zeros(len(NODES)), []
+        value, occupancy, scores = 0.0, np.zeros(len(STEPS)), []
         for bundle in self._bundles:
             share, jacobian = _shares(F, bundle, parameters[DEPTH], parameters[DRIFT])
             log_p, by_share, by_noise, posterior = self._integrate(bundle, share, parameters)
@@ -91,7 +91,7 @@ class StripLikelihood:
         probability at each node. Arrays are (clusters, nodes), unless they are like y."""
         y, prior, cluster = bundle.y, self._precision, np.arange(len(bundle.y))[:, None]
         start = PER_PITCH * np.arange(y.shape[1])[::-1]
-        node = start[:, None] + np.arange(len(NODES))
+        node = start[:, None] + np.arange(len(STEPS))
         s = share[node]
         sigma = bundle.sigma * np.float32(np.exp(parameters[NOISE_FACTOR]))
         uneven = USUAL_STRAGGLING * bundle.straggle[:, None] * y**2
@@ -123,7 +123,7 @@ class StripLikelihood:
         by_share = np.zeros((len(y), len(share)), np.float32)
         for strip, at in enumerate(start):
             pull = y[:, strip, None] * first - s[strip] * second
-            by_share[:, at : at + len(NODES)] += w[:, strip, None] * pull
+            by_share[:, at : at + len(STEPS)] += w[:, strip, None] * pull
         misfit = y * (y * chance - 2 * first @ s.T) + second @ s.T**2
         by_variance = w * (w * misfit - chance) / 2
         by_noise = np.column_stack([(by_variance * x).sum(1) for x in (uneven, 2 * sigma**2)])
@@ -135,7 +135,7 @@ class StripLikelihood:
 
 def _shares(F: Any, bundle: Bundle, depth: float, drift: float) -> tuple[Array, Array]:
     """A strip's share at each distance that a bundle needs, and its derivatives."""
-    half = bundle.y.shape[1] // 2 * PER_PITCH + NODES[-1]
+    half = bundle.y.shape[1] // 2 * PER_PITCH + STEPS[-1]
     distance, signed = np.arange(-half, half + 1) / PER_PITCH, depth * bundle.slope + drift
     width = np.hypot(signed, LEAST_WIDTH)
     shares = boxed(F, distance, width)

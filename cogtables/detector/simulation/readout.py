@@ -7,8 +7,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...noise import as_law
-from ..clusters import SIGNIFICANT
 from ..hits import Hits
+from ..strips.clusters import SIGNIFICANT
 from .deposits import deposits, total_charge, widest
 from .detector import Detector
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from ...arrays import Array
 from ...detector.layers import Layers
-from ...detector.smear_law import LAW_COLUMNS, TERMS, features, smears
+from ...detector.sensor.smear_law import LAW_COLUMNS, TERMS, features, smears
 from ..tracks import OUTLIERS
 from . import checks
 from .equations import Estimate

@@ -11,7 +11,7 @@ from ...detector.geometry import POLYNOMIALS
 from ...detector.hits import Hits
 from ...detector.layers import Layers
 from ...detector.response import Response
-from ...detector.tables import fitting_table
+from ...detector.sensor.tables import fitting_table
 from ...detector.telescope import Telescope
 from ...errors import InputError, InputTypeError, require_known
 from ...files.output import PathLike

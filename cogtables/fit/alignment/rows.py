@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...detector.geometry import between
 from ...detector.layers import Layers, varies_within
-from ...detector.planes import ANGLE_DIGITS
+from ...detector.placing.planes import ANGLE_DIGITS
 from ...detector.telescope import Telescope
 from ...errors import InputError
 

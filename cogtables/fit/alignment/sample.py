@@ -9,10 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...detector.geometry import Views, between, levers, polynomial
-from ...detector.grouping import repeats
 from ...detector.hits import Hits, defects
 from ...detector.layers import Layers
-from ...detector.material import Material, find_material
+from ...detector.placing.grouping import repeats
+from ...detector.placing.material import Material, find_material
 from ...detector.telescope import Telescope
 from ...errors import InputError
 from .rows import given_layers

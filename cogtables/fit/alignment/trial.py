@@ -7,13 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...detector.findings import Findings
-from ...detector.folding import folded_rows, path_lengths, response_layers
 from ...detector.hits import Hits
 from ...detector.layers import Layers
 from ...detector.likelihood import HitLikelihood
+from ...detector.placing.slopes import slopes_of, tangents
 from ...detector.response import Response
-from ...detector.slopes import slopes_of, tangents
-from ...detector.smear_law import TERMS
+from ...detector.sensor.folding import folded_rows, path_lengths, response_layers
+from ...detector.sensor.smear_law import TERMS
 from ...detector.telescope import Telescope
 from ...table.table import Table
 from ..tracks import fit_telescope

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from .geometry import between
+from ...arrays import Array
+from ...errors import InputError
+from ..geometry import between
 from .planes import Planes
 
 if TYPE_CHECKING:
-    from .layers import Layers
+    from ..layers import Layers
 
 # A z or an angle still matches after single precision, or after printing with six digits.
 ROUNDING = 5e-6

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..findings import Finding, Findings
+from ..hits import Hits, changed
+from ..strips.labels import compact
 from .drawing import Draw
-from .findings import Finding, Findings
-from .hits import Hits, changed
-from .labels import compact
 from .saturation import find_saturation, saturation_of
 from .suppression import find_thresholds, with_thresholds
 

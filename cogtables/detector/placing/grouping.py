@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .findings import Finding, Findings
-from .hits import Hits
-from .labels import distinct, is_constant, is_given
-from .stretches import edges_of, numbered, rows_from, stretches
+from ...errors import InputError
+from ..findings import Finding, Findings
+from ..hits import Hits
+from ..strips.labels import distinct, is_constant, is_given
+from ..strips.stretches import edges_of, numbered, rows_from, stretches
 
 HITS_AT_ONCE = 40_000  # enough that Python's part of a batch is small, in some ten megabytes
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, InputTypeError
-from ..files.rows.binary.tree import Column
+from ...arrays import Array
+from ...errors import InputError, InputTypeError
+from ...files.rows.binary.tree import Column
 from .stretches import rows_from
 
 PLACING = ("track", "layer", "z", "stereo", "run", "event", "cluster")  # they tell hits apart

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .stretches import edges_of, numbered, rows_from
 
 MAX_STRIPS = 64

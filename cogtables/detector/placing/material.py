@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .layers import Layers
+from ...arrays import Array
+from ..layers import Layers
 from .matching import rows_of_run
 from .planes import Planes
 

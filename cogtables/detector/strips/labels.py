@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.rows.labels import spelling
+from ...errors import InputError
+from ...files.rows.labels import spelling
 
 FIRST_LOOK = 1024  # so many rows nearly always show every value of a column
 ROWS_AT_ONCE = 16_384  # their arrays stay in cache

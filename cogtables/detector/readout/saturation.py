@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .hits import Hits, by_layer, layer_rows
-from .labels import compact, label_names
+from ...arrays import Array
+from ..hits import Hits, by_layer, layer_rows
+from ..strips.labels import compact, label_names
 
 # The log likelihood ratio that chance does not reach in any of the hundred windows that are tried.
 # The window of the very highest reading is but one, so it starts ahead: and more so at 2ⁿ − 1 or

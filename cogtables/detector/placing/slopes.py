@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..files.units import factor
-from .geometry import polynomial
-from .hits import Hits
-from .telescope import Telescope
+from ...arrays import Array
+from ...files.units import factor
+from ..geometry import polynomial
+from ..hits import Hits
+from ..telescope import Telescope
 
 # Priors on a track's terms, in units of one hit's weight. They decide only what the hits leave
 # open, and make a parabola through two hits a line. A slope with a variance of OPEN is theirs.

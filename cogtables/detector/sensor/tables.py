@@ -10,15 +10,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..errors import InputError, InputTypeError, suggest
-from ..files.output import PathLike
-from ..kernel.folds import integral
-from ..kernel.sensor import Arrays, Box, Sensor
-from ..noise import Gaussian, Law, Mixture
-from ..noise.law import number
-from ..table.search import find, shipped
-from ..table.table import Table, load
-from .response import Response
+from ...errors import InputError, InputTypeError, suggest
+from ...files.output import PathLike
+from ...kernel.folds import integral
+from ...kernel.sensor import Arrays, Box, Sensor
+from ...noise import Gaussian, Law, Mixture
+from ...noise.law import number
+from ...table.search import find, shipped
+from ...table.table import Table, load
+from ..response import Response
 
 ESTIMATORS = ("xg2", "xg3")
 FAR = 22**0.5  # in σ: where the kernel takes a normal density to end, at e⁻¹¹ of its peak

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..kernel.folds import MAX_EXCESS
-from ..kernel.sensor import doubles
+from ...arrays import Array
+from ...kernel.folds import MAX_EXCESS
+from ...kernel.sensor import doubles
 
 PARTS = ("core", "tail", "odds")
 # Each part's value for a narrow cluster of the typical `charge`, and its two exponents.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from .clusters import Clusters
-from .hits import Hits, by_layer, layer_rows
-from .labels import label_names
+from ...arrays import Array
+from ..hits import Hits, by_layer, layer_rows
+from ..strips.clusters import Clusters
+from ..strips.labels import label_names
 
 # Were these many zeros true readings, some others would be negative.
 MIN_ZEROS, MIN_ZERO_SHARE = 10, 0.02

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.paths import PathLike
-from ..files.progress import Progress
-from ..files.rows import read_columns
-from ..files.rows.labels import LABELS, labels_of_text
-from ..files.rows.reading import NoRowsError
-from ..files.sets import Paths, find_files, partitions
-from ..files.text import Note, errors_in
-from ..files.units import factor, is_unit, same_unit
+from ...errors import InputError
+from ...files.paths import PathLike
+from ...files.progress import Progress
+from ...files.rows import read_columns
+from ...files.rows.labels import LABELS, labels_of_text
+from ...files.rows.reading import NoRowsError
+from ...files.sets import Paths, find_files, partitions
+from ...files.text import Note, errors_in
+from ...files.units import factor, is_unit, same_unit
 from .labels import is_given
 
 READINGS = ("left", "center", "right")

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, InputTypeError
-from ..files.rows.labels import LABELS
-from ..units import in_unit, pure_number, slope, strip_units, unit_name
+from ...errors import InputError, InputTypeError
+from ...files.rows.labels import LABELS
+from ...units import in_unit, pure_number, slope, strip_units, unit_name
+from ..sensor.smear_law import LAW
 from .clusters import MAX_STRIPS, Clusters, gather
 from .jagged import PLACING, flattened, numbers
 from .labels import as_labels, distinct, is_constant, is_given
 from .reading import ALIKE, LENGTHS, READINGS, SIGMAS
-from .smear_law import LAW
 
 MAY_BE_ABSENT = ("sigma", "reading", "cluster", "track", "file")
 

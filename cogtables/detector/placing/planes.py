@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from .findings import Finding
-from .geometry import ASKEW, Views, between, find_views
-from .labels import ROWS_AT_ONCE, distinct, is_constant, label_names
+from ...arrays import Array
+from ..findings import Finding
+from ..geometry import ASKEW, Views, between, find_views
+from ..strips.labels import ROWS_AT_ONCE, distinct, is_constant, label_names
 
 ANGLE_DIGITS = 4  # angles that agree to so many decimals differ by rounding, as in single precision
 SURVEYED = 0.1  # degrees: angles that differ by less are one direction, as a survey gives it

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..kernel import fitter
-from ..kernel.folds import CROSSING_ROW, LEAST_WIDTH
-from ..kernel.sensor import HIT_COLUMNS, HIT_ROW
-from .clusters import MAX_STRIPS
-from .hits import Hits, clusters_of
-from .planes import Planes
-from .response import Response
+from ...arrays import Array
+from ...kernel import fitter
+from ...kernel.folds import CROSSING_ROW, LEAST_WIDTH
+from ...kernel.sensor import HIT_COLUMNS, HIT_ROW
+from ..hits import Hits, clusters_of
+from ..placing.planes import Planes
+from ..response import Response
+from ..strips.clusters import MAX_STRIPS
 from .smear_law import LAW_COLUMNS, smears
 
 # A track of a smaller width changes a response less than diffusion does.

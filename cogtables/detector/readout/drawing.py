@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .grouping import track_keys
-from .hits import Hits, concatenate
-from .labels import ROWS_AT_ONCE, is_constant, is_given, label_names
-from .stretches import numbered
+from ..hits import Hits, concatenate
+from ..placing.grouping import track_keys
+from ..strips.labels import ROWS_AT_ONCE, is_constant, is_given, label_names
+from ..strips.stretches import numbered
 
 GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴/φ, whose multiples fall evenly and with no period
 LONGEST_TRACK = 1000  # hits, on average: beyond it, the labels are not those of tracks
