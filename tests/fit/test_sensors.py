@@ -201,6 +201,17 @@ def test_a_tilted_layer_in_a_parallel_beam():
     assert_true_errors(tracks, truth)
 
 
+@pytest.mark.parametrize("slope", [0.15, -0.45])
+def test_a_thickness_counts_once_in_a_parallel_beam_at_an_angle(slope):
+    hits, truth = tracks_of(EVEN, 1000, (slope - 0.001, slope + 0.001))
+    told = replace(hits, thickness=0.3)
+    tracks = fit_tracks(told)
+    assert_true_errors(tracks, truth)
+    assert (quality(tracks, truth)[0] < 1.1 * quality(fit_tracks(hits), truth)[0]).all()
+    if slope < 0:
+        assert_true_errors(fit_tracks(told, calibrate(hits)), truth)
+
+
 @pytest.mark.slow
 def test_two_views_with_scattering_misalignment_and_reversed_strips():
     kink = highland(5, 0.3 / 93.7) / 2**0.5

@@ -84,12 +84,15 @@ def first_widths(hits: Hits, slope: Array) -> Widths | None:
     if ordinary.sum() > len(hits) / 4 and (grows := _growth(slope[ordinary], square[ordinary])):
         depth, lorentz = grows[0] if free[0] else depth, grows[1] if free[1] else lorentz
         return Widths(depth, depth * lorentz, free)
-    if not any(free) and ordinary.any():
-        known = Widths(depth, depth * lorentz, free)
-        return known if np.quantile(known.at(slope[ordinary]), 0.9) > NARROW else None
-    if hits.clusters is not None and typical > WIDE:
-        return Widths(0, np.sqrt(typical - POINT), (False, True))
-    return None
+    wide = hits.clusters is not None and typical > WIDE
+    width = np.sqrt(typical - POINT) if wide else 0.0
+    if free[0] or not ordinary.any():
+        return Widths(0, width, (False, True)) if wide else None
+    # A thickness is given, and the fit will use it. The drift makes up the rest of the width.
+    own = depth * np.median(slope[ordinary])
+    drift = depth * lorentz if not free[1] else np.copysign(width, own) - own if wide else 0.0
+    known = Widths(depth, drift, free)
+    return known if np.quantile(known.at(slope[ordinary]), 0.9) > NARROW else None
 
 
 def _given(column: Array) -> float:
@@ -153,7 +156,8 @@ def fit_inclined(hits: Hits, slope: Array, guess: Widths) -> LayerFit:
     if error[DEPTH] < KNOWN * depth:
         pitch = np.median(hits.pitch)
         traits["thickness"], traits["lorentz"] = depth * abs(pitch), traits["drift"] / depth
-        traits["lorentz"] *= np.sign(pitch)
+        # At a single angle, the width does not show its sign.
+        traits["lorentz"] *= np.sign(pitch) if np.ptp(slope) or not guess.free[1] else np.nan
     # Clusters fix f only up to a shift. Centre their impact points on the strips.
     shift = np.average(STEPS, weights=best.occupancy) / PER_PITCH
     shape = np.interp(DISTANCES + shift, DISTANCES, np.exp(BASIS @ x[SHAPE]))

@@ -107,7 +107,9 @@ def widths(hits: Hits, traits: Any, layer: Any, slope: Array) -> Array:
     depth, drift = traits["depth"][layer], traits["drift"][layer]
     shaped = (depth > 0) | (drift != 0)
     if not np.isnan(hits.thickness).all():
-        given = np.where(np.isnan(hits.thickness), depth, abs(hits.thickness / hits.pitch))
+        # A width that was learnt at one angle holds the thickness already.
+        unknown = np.isnan(hits.thickness) | shaped & (depth == 0) & np.isnan(hits.lorentz)
+        given = np.where(unknown, depth, abs(hits.thickness / hits.pitch))
         depth, drift = given, np.where(depth > 0, drift * given / depth, drift)
     if not np.isnan(hits.lorentz).all():
         given = depth * hits.lorentz * np.sign(hits.pitch)
