@@ -72,6 +72,8 @@ def draw(
     miss = residuals.position - residuals.predicted
     error = np.sqrt(residuals.position_error**2 + residuals.predicted_error**2)
     bad = np.flatnonzero(~batch.used)
+    # The search for kinks takes errors as normal. Where they are not, the alignment has searched.
+    judged = telescope.material or hits.smear_law is not None
     return Sample(
         layer=hits.layer.copy(),
         z=hits.z.copy(),
@@ -89,7 +91,7 @@ def draw(
         aligned=[telescope.corrections is not None],
         total=[len(batch.rows)],
         skipped=[(batch.faults[:, bad] & ~np.isnan(batch.hits.center[bad])).sum(1)],
-        kinks=np.empty((0, 2)) if telescope.material else _kinks(model, batch, count, residuals),
+        kinks=np.empty((0, 2)) if judged else _kinks(model, batch, count, residuals),
         excess=excess,
     )
 
