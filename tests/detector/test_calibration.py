@@ -22,6 +22,7 @@ from cogtables.fit import (
     Hits,
     Response,
     calibrate,
+    fit_tracks,
     simulate_clusters,
     simulate_tracks,
 )
@@ -149,10 +150,21 @@ def test_the_likelihoods_gradient_is_that_of_its_value(threshold):
     clusters = simulate_clusters(replace(FLOATING, threshold=threshold), 1000, random_state=1)[0]
     cells, spectrum = summarise(clusters)
     likelihood = CellLikelihood(cells, spectrum, sharing := Sharing(cells))
-    x = np.append(sharing.first_guess(cells), [0.2, -3, 0.1])
+    x = np.append(sharing.first_guess(cells), [0.2, -2, -3, 0.1])
     steps = 5e-4 * np.eye(len(x))
     slopes = [(likelihood(x + h).value - likelihood(x - h).value) / 1e-3 for h in steps]
     np.testing.assert_allclose(likelihood(x).gradient, slopes, rtol=0.02, atol=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*times as wide as their errors")
+def test_tails_of_the_noise_cost_no_resolution():
+    """A calibration that takes this noise as normal loses 8%."""
+    hits, truth = simulate_tracks(replace(NORMAL, noise=Student(4)), 10_000, random_state=1)
+    learnt, true = (
+        np.quantile(abs(fit_tracks(hits, response).parameters - truth)[:, 1], 0.68)
+        for response in (calibrate(hits), Response.from_function(NORMAL.share))
+    )
+    assert learnt < 1.03 * true
 
 
 def test_a_coarse_adc_gives_no_staircase():

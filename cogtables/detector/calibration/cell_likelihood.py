@@ -11,9 +11,9 @@ from .penalised import Evaluation
 from .sharing import COLLECTION, SPLINE, Sharing, fractions_and_charge
 from .spectrum import Spectrum, normal
 
-# The logarithms of f, w and k follow the response's coefficients among the parameters.
-NOISE_FACTOR, WIDE_ODDS, SHARPENING = COLLECTION.stop + np.arange(3)
-PARAMETERS = COLLECTION.stop + 3
+# The logarithms of f, t, w and k follow the response's coefficients among the parameters.
+NOISE_FACTOR, TAILS, WIDE_ODDS, SHARPENING = COLLECTION.stop + np.arange(4)
+PARAMETERS = COLLECTION.stop + 4
 # A wide cluster is a δ-ray, or two particles. Its neighbours' fractions lie anywhere from 0 to 0.5.
 WIDE_MEAN, WIDE_SPREAD = 0.2, 0.17
 # Beyond about (TRUSTED · charge/σ)² clusters, the model's flaws outweigh chance. Counting a larger
@@ -46,6 +46,8 @@ class CellLikelihood:
         self._basis, self._spectrum = sharing.basis(self.impact), spectrum
         self._weight = 1 / (1 + cells.counts.sum() * (typical / TRUSTED) ** 2)
         self._clusters = self._weight * cells.counts.sum()
+        # The Φ of an unread strip has no tails. With suppression, the read ones must have none.
+        self._has_tails = bool(np.average(cells.read.all(0), weights=cells.counts) > 0.99)
         self._blocks = [
             (cells[rows].as_float32(), nodes, wide_density(cells[rows], spectrum))
             for rows, nodes in _blocks(cells, self.impact)
@@ -61,6 +63,7 @@ class CellLikelihood:
         rows[COLLECTION] = -np.inf, np.inf, 2 / np.sqrt(self._clusters)
         # The nodes cannot resolve less than 0.4σ. A stated σ is taken to be good to 10%.
         rows[NOISE_FACTOR] = *np.log([0.4, 10]), 0.1
+        rows[TAILS] = *np.log([1e-3, 1]), 2
         rows[WIDE_ODDS] = -np.inf, np.log(0.5), 2
         # Without a limit, equal charges would drive k up.
         rows[SHARPENING] = *np.log([0.7, 2]), 1
@@ -68,7 +71,8 @@ class CellLikelihood:
 
     def __call__(self, parameters: Array) -> Evaluation:
         """The log of equation (4), summed over the clusters, less a penalty where g falls."""
-        f, w, k = np.exp(parameters[COLLECTION.stop :]).tolist()
+        f, t, w, k = np.exp(parameters[COLLECTION.stop :]).tolist()
+        t *= self._has_tails
         r, c = fractions_and_charge(self._basis, parameters[: COLLECTION.stop])
         s = (c * r).clip(1e-9).astype(np.float32)
         # The log signals are h + g(ε), h and h − g(ε + 1), with h = log(c·r_centre).
@@ -79,7 +83,7 @@ class CellLikelihood:
         information, occupancy = FALLING * falls.T @ falls, np.zeros(len(self.impact))
         value, gradient = -parameters @ information @ parameters / 2, -information @ parameters
         for cells, nodes, wide in self._blocks:
-            p, by_signals, by_f, by_k = density_at_nodes(cells, s[:, nodes], self._spectrum, f, k)
+            p, by_signals, by = density_at_nodes(cells, s[:, nodes], self._spectrum, f, t, k)
             p *= self._widths[nodes]
             density = p.sum(1) + w * wide
             p /= density[:, None]  # now each cell's probability of each node
@@ -88,9 +92,9 @@ class CellLikelihood:
             scores[:, : COLLECTION.stop] = sum(
                 (p * by_signals[i]) @ jacobian[i, nodes] for i in range(3)
             )
-            scores[:, NOISE_FACTOR] = np.einsum("cn,cn->c", p, by_f)
+            for parameter, derivative in by.items():
+                scores[:, parameter] = np.einsum("cn,cn->c", p, derivative)
             scores[:, WIDE_ODDS] = w * wide / density - w / (1 + w)
-            scores[:, SHARPENING] = np.einsum("cn,cn->c", p, by_k)
             counts = self._weight * cells.counts.astype(float)
             value += counts @ np.log(density / (1 + w))
             gradient += counts @ scores
@@ -100,12 +104,12 @@ class CellLikelihood:
 
 
 def density_at_nodes(
-    cells: Cells, s: Any, spectrum: Spectrum, f: float, k: float
-) -> tuple[Array, dict[int, Array], Any, Array]:
+    cells: Cells, s: Any, spectrum: Spectrum, f: float, t: float, k: float
+) -> tuple[Array, dict[int, Array], dict[Any, Any]]:
     """Equations (2) and (3), for cells that read the same strips. Shapes are (cells, nodes).
 
     The derivatives of log p follow p: by the log signal of each neighbour (0 and 2) and of all
-    three strips together (1), by log f, and by log k.
+    three strips together (1), and then by log f, log t and log k.
     """
     read = np.flatnonzero(cells.read[:, 0]).tolist()
     inverse = 1 / (f * cells.noise)
@@ -118,9 +122,13 @@ def density_at_nodes(
 
     u = k * (np.log(E) + cells.log_charge[:, None])
     log_S, slope = spectrum(u)
-    norm = k * inverse[read].prod(0)[:, None] / (2 * np.pi) ** ((len(read) - 1) / 2)
-    p = norm * np.exp((log_S - chi2 / 2).clip(-40)) / (E * np.sqrt(b))  # underflow is slow
-    by_signals, by_E, by_f = {1: -k * slope}, k * slope - 1, chi2 - (len(read) - 1)
+    d = len(read) - 1
+    half = np.log1p(t * chi2) / (2 * t) if t else chi2 / 2
+    trust = (1 + d * t) / (1 + t * chi2)  # the derivative of −2·log p by χ²
+    norm = k * inverse[read].prod(0)[:, None] / (2 * np.pi) ** (d / 2)
+    exponent = (log_S - (1 + d * t) * half).clip(-40)  # underflow is slow
+    p = norm * np.exp(exponent) / (E * np.sqrt(b))
+    by_signals, by_E, by_f = {1: -k * slope}, k * slope - 1, trust * chi2 - d
     for i in {0, 2}.difference(read):
         z = ((cells.threshold * inverse[i])[:, None] - E * m[i]).clip(-6, 6)
         p *= (below := ndtr(z))
@@ -129,8 +137,9 @@ def density_at_nodes(
         by_E, by_f = by_E + by_signals[i], by_f - by_z * z
     for i in {0, 2}.intersection(read):
         # The signal acts through χ², through E, and through b.
-        by_signals[i] = m[i] * (residual[i] * (E + by_E / (b * E)) - m[i] * (by_E + 1) / b)
-    return p, by_signals, by_f, 1 + u * slope
+        by_signals[i] = m[i] * (residual[i] * (trust * E + by_E / (b * E)) - m[i] * (by_E + 1) / b)
+    by_t, by_k = half - trust * chi2 / 2, 1 + u * slope
+    return p, by_signals, {NOISE_FACTOR: by_f, TAILS: by_t, SHARPENING: by_k}
 
 
 def wide_density(cells: Cells, spectrum: Spectrum) -> Array:

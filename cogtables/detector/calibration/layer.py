@@ -16,8 +16,8 @@ from .penalised import maximise
 from .selection import sample
 from .sharing import COLLECTION, Sharing, fractions_and_charge
 
-# The search starts from the stated σ, from the spectrum as it is, and from these odds w.
-USUAL_WIDE_ODDS = 0.007
+# The search starts from the stated σ, from the spectrum as it is, and from these t and w.
+USUAL_TAILS, USUAL_WIDE_ODDS = 0.02, 0.007
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def fit_layer(clusters: Hits) -> LayerFit:
     cells, spectrum = summarise(_unclipped(clusters))
     sharing = Sharing(cells)
     likelihood = CellLikelihood(cells, spectrum, sharing)
-    start = np.append(sharing.first_guess(cells), np.log([1, USUAL_WIDE_ODDS, 1]))
+    start = np.append(sharing.first_guess(cells), np.log([1, USUAL_TAILS, USUAL_WIDE_ODDS, 1]))
     parameters, best, converged = maximise(likelihood, start)
     # Clusters fix ε only up to a shift. Centre those of a seed strip on it, so that the seed
     # changes, and two strips share equally, at ±0.5.
