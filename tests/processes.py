@@ -1,6 +1,7 @@
 """Real schedulers and workers for tests, all on the loopback interface."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -40,6 +41,8 @@ def python(*arguments, path=(), env=None, prefix=(), **options):
         [*prefix, sys.executable, "-P", *map(str, arguments)],
         env=os.environ | {"PYTHONPATH": search} | (env or {}),
         text=True,
+        # A shell's background job ignores Ctrl-C, and so would this child.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **options,
     ) as process:
         try:

@@ -62,6 +62,7 @@ def test_shapes_that_contradict_the_chart(probe, chart, tmp_path, monkeypatch):
         ):
             path = tmp_path / f"{len(paths)}.h5"
             paths.append(rewritten(table, path, **arrays | {name: changed}))
+    monkeypatch.setenv("NONSENSE", "1")
     statuses = [status for status, _ in probe(hostile(table)[:, 500:611].copy(), *paths)]
     assert set(statuses) == {OK, DAMAGED}
     monkeypatch.setenv("COGTABLES_KERNEL", kernel.available()[-1])

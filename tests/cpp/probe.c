@@ -1,6 +1,7 @@
 /* For each table named: print a line with its status, and write every quantity of every estimator
  * on every instruction set, at the points in argv[1] (seven rows of doubles), to TABLE.out.
- * It fails if single precision disagrees with that.
+ * It fails if single precision disagrees with that, unless NONSENSE in the environment says that
+ * the tables keep no bound: the two precisions read the splines for different hits.
  * HOLD=r or HOLD=w in the environment keeps each file open through H5Fopen meanwhile. */
 #include <cogtables/cogtables.h>
 
@@ -79,7 +80,7 @@ int main(int argc, char **argv) {
         stream = fopen(name, "wb");
         write_values(table, points, n, stream);
         fclose(stream);
-        if (!single_agrees(table, points, n)) return 2;
+        if (!single_agrees(table, points, n) && !getenv("NONSENSE")) return 2;
         cog_close(table);
     }
     free(points);

@@ -53,7 +53,8 @@ def test_flags_that_deny_nan_do_not_compile(compiler, flag, hdf5_flags):
     "flags",
     [
         "-O2 -funsafe-math-optimizations",
-        "-O1 -fassociative-math -fno-signed-zeros -fno-trapping-math",
+        # Without the second flag GCC fuses no products, and the step's floats round otherwise.
+        "-O1 -fexpensive-optimizations -fassociative-math -fno-signed-zeros -fno-trapping-math",
         "-O3 -ffast-math -fno-finite-math-only -march=native",
     ],
 )
