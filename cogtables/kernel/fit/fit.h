@@ -60,14 +60,21 @@ typedef struct {
 
 /* Make the hits' profiles. Returns how many hits there are. */
 static size_t take_hits(track *t, hit_rows hits, const place_row *places, residual_row *out) {
+    layer *first = t->layers, *end = first + t->count;
+    for (layer *at = first; at < end; at++)
+        at->used = take_cluster(&at->cluster, t->sensor, rows_from(hits, at - first));
+    for (layer *at = first; at < end; at++)
+        if (at->used) cog_place_nodes(&at->profile, &at->cluster);
+    for (layer *at = first; at < end; at++)
+        if (at->used) cog_find_levels(&at->profile, &at->cluster);
+
     size_t used = 0;
     for (size_t i = 0; i < t->count; i++) {
         layer *at = &t->layers[i];
         at->origin = places[i].origin;
         at->smear = places[i].smear * places[i].smear;
         at->now = (place){0};
-        at->used = take_cluster(&at->cluster, t->sensor, rows_from(hits, i)) &&
-                   cog_make_profile(&at->profile, &at->cluster) == COG_HIT_OK;
+        at->used = at->used && cog_finish_profile(&at->profile, &at->cluster) == COG_HIT_OK;
         out[i] = (residual_row){{NAN, NAN}, {NAN, NAN}, NAN};
         if (!at->used) continue;
         at->summit = cog_peak(&at->profile, t->sensor);

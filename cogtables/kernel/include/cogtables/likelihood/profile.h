@@ -31,6 +31,7 @@ typedef struct {
 typedef struct {
     size_t nodes;
     double first, step, per_step;
+    double top;        /* the logarithm of that value, or NaN if a node has none */
     double height;     /* that value, times the share of hits that are no outliers */
     int outside;       /* whether a node is not purely the table's */
     int highest;       /* its node */
@@ -120,41 +121,60 @@ static inline cog_moments cog_weigh(const cog_profile *p, cog_isa isa, double ce
     return product;
 }
 
-/* The levels at a row's nodes. Returns the highest log density, or NaN if a node has none. */
-static inline double cog_find_levels(cog_profile *p, const cog_cluster *c,
-                                     const cog_row_of_nodes *row) {
+/* A profile is made in three stages. Within each, almost every step waits for the last. So a
+ * caller with several hits does better to take all through one stage, and then the next. */
+
+static inline void cog_take_row(cog_profile *p, cog_row_of_nodes row, size_t nodes) {
+    cog_divide(&row, nodes);
+    p->nodes = row.nodes, p->first = row.first, p->step = row.step;
+}
+
+static inline void cog_place_nodes(cog_profile *p, const cog_cluster *c) {
+    cog_row_of_nodes row;
+    cog_locate_density(&row, c);
+    double cells = cog_length(&row) * (1 / COG_FIRST_STEP);
+    cog_take_row(p, row, cog_nodes_for(cog_smaller(cells, COG_MAX_FIRST_NODES - 1)));
+}
+
+static inline void cog_find_levels(cog_profile *p, const cog_cluster *c) {
     cog_isa isa = c->sensor->isa;
-    p->nodes = row->nodes, p->first = row->first, p->step = row->step;
-    p->outside = c->raised;
-    if (c->single && cog_has_normal_noise(c) &&
-        COG_IN_SINGLE(isa, closed_density, c, row, p->level))
-        return COG_IN_SINGLE(isa, take_levels, row->nodes, p->level, p->level);
+    cog_row_of_nodes row = {p->nodes, p->first, p->step};
     double value[COG_MAX_NODES];
-    p->outside = cog_log_density_on(c, row, value) > 0;
-    return COG_DISPATCH(isa, 64, take_levels, row->nodes, value, p->level);
+    if (c->single && cog_has_normal_noise(c) &&
+        COG_IN_SINGLE(isa, closed_density, c, &row, p->level)) {
+        p->outside = c->raised;
+        p->top = COG_IN_SINGLE(isa, take_levels, row.nodes, p->level, p->level);
+    } else {
+        p->outside = cog_log_density_on(c, &row, value) > 0;
+        p->top = COG_DISPATCH(isa, 64, take_levels, row.nodes, value, p->level);
+    }
+}
+
+/* Zoom in until the nodes resolve the density, and sum it. */
+static inline cog_hit_status cog_finish_profile(cog_profile *p, const cog_cluster *c) {
+    cog_isa isa = c->sensor->isa;
+    double sums[3];
+    for (int zoom = 0;; zoom++) {
+        if (!isfinite(p->top)) return COG_HIT_OUTSIDE;
+        if (COG_IN_SINGLE(isa, own_moments, p->nodes, p->level, &p->highest, sums) <= COG_RESOLVED)
+            break;
+        cog_row_of_nodes row = {p->nodes, p->first, p->step};
+        COG_IN_SINGLE(isa, trim, &row, p->level);
+        size_t nodes = cog_nodes_for(2 * ((int)row.nodes - 1)); /* at least halve the step */
+        if (zoom == COG_MAX_ZOOMS || nodes > COG_MAX_NODES) break;
+        cog_take_row(p, row, nodes);
+        cog_find_levels(p, c);
+    }
+    p->per_step = 1 / p->step, p->tail = c->tail, p->odds = c->odds;
+    p->own = cog_take_moments(p, p->highest, sums);
+    p->height = (1 - c->sensor->outliers) * exp(p->top);
+    return COG_HIT_OK;
 }
 
 static inline cog_hit_status cog_make_profile(cog_profile *p, const cog_cluster *c) {
-    cog_isa isa = c->sensor->isa;
-    cog_row_of_nodes row;
-    double top, sums[3];
-    cog_locate_density(&row, c);
-    size_t nodes = cog_nodes_for(
-        cog_smaller(cog_length(&row) * (1 / COG_FIRST_STEP), COG_MAX_FIRST_NODES - 1));
-    int zoom = 0;
-    do {
-        cog_divide(&row, nodes);
-        top = cog_find_levels(p, c, &row);
-        if (!isfinite(top)) return COG_HIT_OUTSIDE;
-        if (COG_IN_SINGLE(isa, own_moments, nodes, p->level, &p->highest, sums) <= COG_RESOLVED)
-            break;
-        COG_IN_SINGLE(isa, trim, &row, p->level);
-        nodes = cog_nodes_for(2 * ((int)row.nodes - 1)); /* at least halve the step */
-    } while (zoom++ < COG_MAX_ZOOMS && nodes <= COG_MAX_NODES);
-    p->per_step = 1 / p->step, p->tail = c->tail, p->odds = c->odds;
-    p->own = cog_take_moments(p, p->highest, sums);
-    p->height = (1 - c->sensor->outliers) * exp(top);
-    return COG_HIT_OK;
+    cog_place_nodes(p, c);
+    cog_find_levels(p, c);
+    return cog_finish_profile(p, c);
 }
 
 #endif
