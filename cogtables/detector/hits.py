@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import InitVar, dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -215,7 +216,7 @@ def defects(hits: Hits) -> Any:
     A plane without a hit is not finite. A dead neighbour is no defect, whatever its σ.
     """
     found = np.zeros((len(DEFECTS), len(hits)), bool)
-    if len(hits) and hits.clusters is None and _all_sound(hits):
+    if len(hits) and _all_sound(hits):
         return found
     readings = np.where(unread(hits), 0.0, hits.readings)
     sigmas = np.where(np.isnan(hits.readings), hits.sigma_center, hits.sigmas)
@@ -247,17 +248,23 @@ def _all_sound(hits: Hits) -> bool:
     """Whether the ends of each column rule out all defects. That is ten times as quick to see."""
 
     def ends(*names: str) -> tuple[float, float]:
-        columns = (compact(getattr(hits, name)) for name in names)
+        columns = (compact(attrgetter(name)(hits)) for name in names)
         found = np.array([(column.min(), column.max()) for column in columns])
         return found.min(), found.max()
 
     def largest(*names: str) -> float:
         return np.abs(ends(*names)).max()
 
-    (quietest, noisiest), (least, most) = ends(*SIGMAS), ends("scattering", "smear")
+    readings, sigmas = [*READINGS], [*SIGMAS]
+    if hits.clusters is not None:
+        if hits.clusters.flaw.any():
+            return False
+        readings.append("clusters.readings")
+        sigmas.append("clusters.sigmas")
+    (quietest, noisiest), (least, most) = ends(*sigmas), ends("scattering", "smear")
     thickness, lorentz, saturation = map(compact, (hits.thickness, hits.lorentz, hits.saturation))
     return bool(
-        0 < noisiest + largest(*READINGS) < MAX_SIGNAL * quietest
+        0 < noisiest + largest(*readings) < MAX_SIGNAL * quietest
         and largest("strip") + largest("offset") / abs(hits.pitch).min() < MAX_STRIP
         and least >= 0
         and np.isfinite(most + largest("z", "stereo", "pitch"))
