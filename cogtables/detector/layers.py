@@ -16,7 +16,7 @@ from ..files.units import factor
 from ..units import in_unit, unit_name
 from .findings import Finding, Findings, warned
 from .hits import Hits, changed, check_hits, numbers
-from .placing.matching import rows_of
+from .placing.matching import misplaced, rows_of
 from .placing.planes import Planes, describe, find_planes
 from .sensor.smear_law import LAW, LAW_COLUMNS, TERMS
 from .strips.labels import as_labels, is_constant, label_name
@@ -219,6 +219,7 @@ def find_corrections(
     layers: Layers, hits: Hits, planes: Planes, plane: Any, row: Any, findings: Findings
 ) -> dict[str, Array]:
     """Each correction for each of the hits' planes, given the `row` that serves it."""
+    findings.add(misplaced(layers, planes, row))
     values = {name: np.append(getattr(layers, name), np.nan)[row] for name in CORRECTIONS}
     if planes.parallel and np.nan_to_num(values["rotation"]).any():
         values["rotation"][:] = np.nan

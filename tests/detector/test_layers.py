@@ -106,6 +106,16 @@ def test_a_layer_is_known_by_its_label_or_its_place(layers, given):
     assert_array_equal(layers.shifts(given), [0.125, 0.25, -0.5, 0.125])
 
 
+@pytest.mark.parametrize(
+    "edit, stated",
+    [({"z": [0, 0, 30.2]}, "z = 30.2, stereo = 0"), ({"stereo": [0, 90, 0.5]}, "stereo = 0.5")],
+)
+def test_an_edited_place_is_not_ignored_in_silence(edit, stated):
+    with pytest.warns(UserWarning, match=f"layer '1' at z = 30.1, .* its row is for .*{stated}"):
+        moved = replace(LAYERS, **edit).apply(hits())
+    assert_array_equal([moved.z, moved.stereo], [hits().z, LAYERS.apply(hits()).stereo])
+
+
 def test_a_rare_layer_among_many_hits_is_found():
     layer = np.r_[np.tile(["0x", "1"], 5000), ["0y"]]
     shifts = LAYERS.shifts(hits(layer=layer, z=0, stereo=0))

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ..findings import Finding
 from ..geometry import between
-from .planes import Planes
+from .planes import Planes, describe
 
 if TYPE_CHECKING:
     from ..layers import Layers
@@ -33,6 +34,28 @@ def rows_of(layers: "Layers", planes: Planes) -> Any:
             chosen = in_run[planes.label[in_run] == label]
             rows[chosen] = _match(layers, of_run, planes.names[label], planes, chosen)
     return rows
+
+
+def common_move(layers: "Layers", planes: Planes, row: Any) -> tuple[Any, float]:
+    """The planes that have a `row` to themselves, and how far most lie from it along the beam."""
+    alone = np.flatnonzero((row >= 0) & (np.bincount(row + 1)[row + 1] == 1))
+    moved = planes.z[alone] - layers.z[row[alone]]
+    return alone, np.median(moved[np.isfinite(moved)]) if np.isfinite(moved).any() else 0.0
+
+
+def misplaced(layers: "Layers", planes: Planes, row: Any) -> Finding | None:
+    """A label finds its row wherever that says it lies, so an edit of the place does nothing."""
+    alone, move = common_move(layers, planes, row)
+    z, stereo = layers.z[row[alone]], layers.stereo[row[alone]]
+    rounding = 2 * ROUNDING * np.fmax.reduce(abs(np.append(z, planes.z[alone])), initial=0)
+    differs = abs(planes.z[alone] - move - z) > rounding
+    differs |= abs(between(planes.stereo[alone], stereo)) > ROUNDING * 360
+    if not differs.any():
+        return None
+    first = differs.argmax()
+    stated = describe("", z[first], stereo[first])
+    text = f"the hits have {planes.describe(alone[first])}, but its row is for {stated}"
+    return Finding("misplaced", text, "The hits' place is used: correct it, or align them anew")
 
 
 def _match(layers: "Layers", among: Any, name: str, planes: Planes, chosen: Any) -> Any:

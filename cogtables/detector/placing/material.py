@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..layers import Layers
-from .matching import rows_of_run
+from .matching import common_move, rows_of_run
 from .planes import Planes
 
 
@@ -42,10 +42,8 @@ def find_material(layers: Layers, planes: Planes, row: Any) -> Material | None:
     if not (layers.scattering > 0).any():
         return None
     # A layer is where its hits are. One without hits moves with the others to a new origin.
-    z, stereo = layers.z.copy(), np.nan_to_num(layers.stereo)
-    alone = np.flatnonzero((row >= 0) & (np.bincount(row + 1)[row + 1] == 1))
-    moved = planes.z[alone] - z[row[alone]]
-    z += np.median(moved[np.isfinite(moved)]) if np.isfinite(moved).any() else 0
+    alone, move = common_move(layers, planes, row)
+    z, stereo = layers.z + move, np.nan_to_num(layers.stereo)
     z[row[alone]], stereo[row[alone]] = planes.z[alone], planes.stereo[alone]
 
     known = np.isfinite(z)
