@@ -144,6 +144,7 @@ class Layers:
             alike=[[name for name, meaning in COLUMNS.items() if meaning.unit == "pitch"]],
             decimal=decimal,
             encoding=encoding,
+            ours=True,
         )
         for key in columns.keys() & KEYS:
             totals = np.array([folded(str(label)).strip(":") in TOTALS for label in columns[key]])

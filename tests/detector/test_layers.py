@@ -174,8 +174,14 @@ def test_a_bad_file_is_refused(tmp_path, text, error, message):
 
 
 def test_a_misspelt_column_draws_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="should it be 'rotation'"):
+    with pytest.warns(UserWarning, match="should it be 'rotation'. If so, rename it"):
         loaded(tmp_path, "layer,shift,rotaton\na,1,2\n")
+
+
+def test_no_number_is_dropped_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="'offset' is not used: choose from .*shift"):
+        loaded(tmp_path, "layer,smear,offset\na,1,\nb,1,0.5\n")
+    assert loaded(tmp_path, ",layer,shift,remark,\n0,a,1,glued in 2025,\n").shift == [1]
 
 
 def test_bad_arguments_are_refused():

@@ -17,6 +17,7 @@ UNIT = re.compile(r"(?<=\w)\s*[\[(]([^\[\]()]*)[\])]\s*$")  # as in "pitch [mm]"
 ROOT_TYPE = re.compile(r"(?<=\w)/[CBbSsIiFfDdLlGgO]$")  # as in "track/I"
 # How astropy notes a column's unit in ECSV, Parquet and HDF5.
 ASTROPY_UNIT = re.compile(r"- \{?name: ([^,\n]+),?[\s#]+unit: ([^,}\n]+)")
+ROW_NUMBER = re.compile(r"|index|Unnamed: \d+")  # as pandas and R head it
 WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 # How alike two names must be, by difflib's ratio. A hint in an error costs less than a warning.
 HINT, WARNING = 0.65, 0.8
@@ -77,9 +78,16 @@ class Names:
         raise self.error(f"the column {wanted!r} is missing: {hint}{others}")
 
     def locate(
-        self, required: Sequence[str], optional: Sequence[str] = (), labels: Sequence[str] = ()
+        self,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        labels: Sequence[str] = (),
+        ours: bool = False,
     ) -> dict[str, int]:
-        """The positions of columns. What was guessed, or may have been overlooked, is said."""
+        """The positions of columns. What was guessed, or may have been overlooked, is said.
+
+        A file whose format is `ours` takes no --column.
+        """
         known = list(dict.fromkeys([*required, *optional]))
         for name in self.theirs:
             if name not in known:
@@ -97,7 +105,8 @@ class Names:
         for name in optional:
             if name not in found and (near := self._nearest(name, WARNING, found.values())):
                 cause = f"the column {quoted(near)} is not used: should it be {name!r}?"
-                self._warn(f"{cause} If so, give --column {name}={near}")
+                cure = "rename it" if ours else f"give --column {name}={near}"
+                self._warn(f"{cause} If so, {cure}")
         guessed = {name: column for name, column in found.items() if name not in self.theirs}
         taken = []
         for name, column in guessed.items():
@@ -109,6 +118,13 @@ class Names:
         if taken:
             self._warn(f"took {', '.join(taken)}", Note)
         return found
+
+    def unknown(self, column: int, known: Sequence[str]) -> None:
+        """Warn of an unused column, unless it numbers the rows or `locate` has done so."""
+        given = self._path(column)
+        said = any(self._nearest(name, WARNING) == given for name in known)
+        if not said and not ROW_NUMBER.fullmatch(given):
+            self._warn(f"the column {quoted(given)} is not used: {suggest(given, known)}")
 
     def unit(self, column: int) -> str:
         """The unit that a column states, or "". A number in brackets is an array's length."""

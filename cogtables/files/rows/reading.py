@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ..paths import PathLike, split_source
 from .binary.entries import TreeSource
+from .csv.numbers import readings
 from .csv.reader import read_comments
 from .labels import joined
 from .limits import check_memory
@@ -62,12 +63,14 @@ def read_columns(
     decimal: str | None = None,
     encoding: str | None = None,
     advance: Callable[[int], None] = lambda rows: None,
+    ours: bool = False,
 ) -> Columns:
     """Columns by our names, from FILE, FILE:TREE or "-". `columns` maps ours to the file's.
 
     The first group in `either` that the file has is required too. Columns are float64, with NaN for
     a missing value. Those in `text` are labels: int64 if all are integers, and else `str`, with ""
     for a missing one. Each group in `alike` is brought to one unit, and `units` has fixed ones.
+    In a file whose format is `ours`, any other column with numbers draws a warning.
 
     Where entries hold lists, a "track" that is wanted and absent is the number of the list. An
     "event" that is optional and absent is that of the entry, if entries use the same track labels.
@@ -91,7 +94,7 @@ def read_columns(
         by_list = "track" in required or ("track" in optional and "z" in depths)
         by_list = by_list and "track" not in depths and level >= 0
         try:
-            where = names.locate([*(sought if by_list else required), *form], optional, text)
+            where = names.locate([*(sought if by_list else required), *form], optional, text, ours)
         except InputError as error:
             if len(either) < 2 or any(map(names.has, form)):
                 raise
@@ -103,8 +106,12 @@ def read_columns(
         labels = [column for name, column in where.items() if name in text]
         check_memory(names.path, source.size([*numbers, *labels]))
         parts: dict[str, _Growing] = defaultdict(_Growing)
-        for block in source.blocks(numbers, labels):
+        rest = [n for n in range(len(names.given)) if ours and n not in where.values()]
+        for block in source.blocks(numbers, labels, rest):
             advance(len(block.places))
+            for column, cells in block.others.items():
+                if any(map(readings, cells.astype(str))):
+                    names.unknown(column, optional)
             for name, column in where.items():
                 parts[name].append((block.labels if name in text else block.numbers)[column])
             if by_list:
