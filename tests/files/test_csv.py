@@ -390,3 +390,9 @@ def test_written_text_stays_text():
     assert content.startswith("# one line,'=A1\n")
     frame = pd.read_csv(io.StringIO(content), comment="#")
     assert frame.to_dict("list") == {"'+name": list(cells.values()), "n": list(range(len(cells)))}
+
+
+def test_a_remark_with_a_columns_name_is_not_shown_as_the_header(tmp_path):
+    (path := tmp_path / "tracks.csv").write_text("# position = a + b*z\na,b\n1,2\n")
+    with pytest.raises(InputError, match="a line must name the columns position, pull"):
+        read_columns(path, ["position", "pull"])

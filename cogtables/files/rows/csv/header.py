@@ -47,7 +47,10 @@ def find_named(
             names = _names(line, between)
             if count := len(wanted.intersection(name_key(name)[1] for name in names)):
                 # Where any name may be absent, a comment may well have more of them.
-                fits = bool(required) or len(names) in _widths_below(lines, number)
+                sure = bool(required) and (bare or count >= len(required))
+                fits = sure or len(names) in _widths_below(lines, number)
+                if required and not fits:
+                    continue  # a remark that happens to have a column's name in it
                 rank = fits, count, bare, -number if bare else number
                 candidates.setdefault(rank, []).append(between)
         if candidates and max(candidates)[:2] >= (True, enough) and _is_row(line):
