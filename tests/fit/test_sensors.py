@@ -187,8 +187,9 @@ def test_a_thickness_that_is_given_is_kept_or_refused():
     response = calibrate(replace(hits, lorentz=-0.04))
     assert response.lorentz[0] == pytest.approx(-0.04, abs=1e-6)
     assert response.thickness[0] == pytest.approx(0.3, rel=0.05)
-    with pytest.raises(InputError, match="in one unit"):
-        calibrate(replace(hits, thickness=300))
+    for wrong in {"thickness": 300}, {"lorentz": 4}, {"thickness": 0.3, "lorentz": 70}:
+        with pytest.raises(InputError, match="in one unit, and is lorentz a tangent"):
+            calibrate(replace(hits, **wrong))
 
 
 def test_a_tilted_layer_in_a_parallel_beam():

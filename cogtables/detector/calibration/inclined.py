@@ -40,7 +40,7 @@ WIDE = 4.0
 # Three strips hold a track's charge up to this width. Wider ones than WIDEST only cost time.
 THREE_STRIPS, WIDEST = 1.3, 8.0
 CHANCE = 5.0  # standard errors by which a finding must stand out
-TOO_WIDE = 3.0  # times their clusters: tracks of that width come from a wrong thickness
+TOO_WIDE = 3.0  # times their clusters: tracks of that width come from a wrong thickness or angle
 KNOWN = 0.03  # a thickness is stated if its relative error is below this
 
 
@@ -71,18 +71,14 @@ def first_widths(hits: Hits, slope: Array) -> Widths | None:
     free = bool(np.isnan(depth)), bool(np.isnan(lorentz))
     if depth == 0:
         return None
-    if (
-        ordinary.any()
-        and (width := depth * np.median(abs(slope[ordinary]))) > TOO_WIDE * typical**0.5
-    ):
-        raise InputError(
-            f"a thickness of {_given(hits.thickness):g} makes these tracks {width:.3g} strips "
-            f"wide, but their clusters have about {typical**0.5:.2g}. Are thickness, pitch and z "
-            "in one unit?"
-        )
 
-    if ordinary.sum() > len(hits) / 4 and (grows := _growth(slope[ordinary], square[ordinary])):
+    grows = ordinary.sum() > len(hits) / 4 and _growth(slope[ordinary], square[ordinary])
+    if grows:
         depth, lorentz = grows[0] if free[0] else depth, grows[1] if free[1] else lorentz
+    if ordinary.any() and not all(free):
+        width = depth * np.median(abs(slope[ordinary] + np.nan_to_num(lorentz)))
+        _refuse_too_wide(hits, width, typical**0.5)
+    if grows:
         return Widths(depth, depth * lorentz, free)
     wide = hits.clusters is not None and typical > WIDE
     width = np.sqrt(typical - POINT) if wide else 0.0
@@ -93,6 +89,16 @@ def first_widths(hits: Hits, slope: Array) -> Widths | None:
     drift = depth * lorentz if not free[1] else np.copysign(width, own) - own if wide else 0.0
     known = Widths(depth, drift, free)
     return known if np.quantile(known.at(slope[ordinary]), 0.9) > NARROW else None
+
+
+def _refuse_too_wide(hits: Hits, width: float, size: float) -> None:
+    if width > TOO_WIDE * size:
+        given = {name: _given(getattr(hits, name)) for name in ("thickness", "lorentz")}
+        cause = " and ".join(f"a {name} of {x:g}" for name, x in given.items() if np.isfinite(x))
+        raise InputError(
+            f"with {cause}, these tracks are {width:.3g} strips wide, but their clusters have "
+            f"about {size:.2g}. Are thickness, pitch and z in one unit, and is lorentz a tangent?"
+        )
 
 
 def _given(column: Array) -> float:
