@@ -53,6 +53,22 @@ def test_calibration_recovers_the_response_also_past_the_seed_strip(detector):
     assert np.sqrt(np.mean(error**2)) < 0.008
 
 
+def test_the_order_of_the_clusters_does_not_matter():
+    hits = simulate_tracks(NORMAL, 6000, z=[0, 1], random_state=1)[0]
+    hits = replace(hits, **{x: getattr(hits, x).round(-1) for x in ("left", "center", "right")})
+    shuffled = hits[np.random.default_rng(0).permutation(len(hits))]
+    first, second = (calibrate(replace(each, threshold=0)) for each in (hits, shuffled))
+    np.testing.assert_array_equal(first.fractions, second.fractions)
+
+
+@pytest.mark.parametrize("seed", [9, 11, 19, 22])
+def test_the_faint_clusters_beside_dead_seeds_do_not_stall_the_search(seed):
+    hits, _ = simulate_clusters(replace(NORMAL, dead=0.05), 30_000, random_state=seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        calibrate(hits)
+    assert not caught
+
+
 def test_calibration_keeps_a_flat_response_flat():
     """Bins of rank would give these two points fractions that differ by the noise: 0.04."""
     right = calibrate(simulate_clusters(NORMAL, 30_000, random_state=2)[0])([-0.15, 0.15])[0]

@@ -13,6 +13,7 @@ STEP, HALF = 0.005, 800
 LOG_CHARGES: Array = STEP * np.arange(-HALF, HALF + 1.0)
 # No feature of the spectrum is taken as finer than 3%, which is about how much gains vary.
 MIN_BANDWIDTH = 0.03
+SPARE_WIDTH = 0.8  # the table's ends lie 5 of these from its middle
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,9 @@ class Spectrum:
         node = np.rint(u / STEP).clip(-HALF, HALF).astype(np.intp) + HALF
         counts = np.bincount(node, minlength=len(LOG_CHARGES)).astype(float)
         density = np.convolve(counts, normal(LOG_CHARGES, bandwidth), "same")
-        # Every charge stays possible: one more cluster is spread over the table.
-        log_density = np.log((density + 1 / np.ptp(LOG_CHARGES)) / (len(u) + 1))
+        # Every charge stays possible: one more cluster is spread over the table. It must thin out
+        # toward no charge, where the likelihood of a faint cluster has a pole in 1/E.
+        log_density = np.log((density + normal(LOG_CHARGES, SPARE_WIDTH)) / (len(u) + 1))
         slope = np.diff(log_density, append=log_density[-1]) / STEP
         width = np.hypot(spread, bandwidth)
         return cls(log_density.astype(np.float32), slope.astype(np.float32), width)
