@@ -24,8 +24,8 @@ HIGHEST = np.array([[0, 3, 8], [1, 3, 8], [0, 3, 8]])
 # The width of the exponents' prior. It holds them at 0 where all hits have one width or charge.
 EXPONENTS = 3.0
 # A law is kept if its exponents gain this much log likelihood, in all and for each hit. Chance
-# gains 3 in all, and δ-rays gain 0.02 or more a hit.
-EVIDENCE, EVIDENCE_A_HIT = 20.0, 0.002
+# gains 3 in all. A hit gains 0.002 from the steps of a coarse ADC, and 0.01 or more from δ-rays.
+EVIDENCE, EVIDENCE_A_HIT = 20.0, 0.005
 OUTLIER_STRIPS = 10.0
 LAW_ROUNDS = 2
 OUTLIER_ERROR = 30.0  # pitches: enough for a hit not to count
