@@ -69,6 +69,17 @@ def test_the_faint_clusters_beside_dead_seeds_do_not_stall_the_search(seed):
     assert not caught
 
 
+def test_a_search_with_wild_first_steps_still_reaches_the_top():
+    detector, ratios = Detector(Boxes((0.9,)), 4.0), []
+    for seed in range(1, 5):
+        hits, truth = simulate_tracks(detector, 20_000, random_state=seed)
+        responses = calibrate(hits), Response.from_function(detector.share)
+        misses = (fit_tracks(hits, each).parameters[:, 1] - truth[:, 1] for each in responses)
+        learnt, true = (np.nanquantile(abs(miss), 0.68) for miss in misses)
+        ratios.append(learnt / true)
+    assert np.mean(ratios) < 1.03, ratios
+
+
 def test_calibration_keeps_a_flat_response_flat():
     """Bins of rank would give these two points fractions that differ by the noise: 0.04."""
     right = calibrate(simulate_clusters(NORMAL, 30_000, random_state=2)[0])([-0.15, 0.15])[0]

@@ -9,7 +9,7 @@ from ...arrays import Array
 # A high λ at first irons out the bumps of the first guess. Typical detectors end between 3 and 300.
 FIRST_STIFFNESS = 1000.0
 # Chance alone moves the log likelihood by 0.5 for each parameter. Most fits take 5 to 40 steps.
-TOLERANCE, MAX_STEPS = 0.3, 100
+TOLERANCE, MAX_STEPS = 0.3, 200
 # No step changes a parameter, which is a logarithm, by more than this.
 MAX_CHANGE = 2.0
 
@@ -45,7 +45,9 @@ def maximise(likelihood: Likelihood, start: Array) -> tuple[Array, Evaluation, b
     for _ in range(MAX_STEPS):
         penalty = stiffness * likelihood.roughness + np.diag(width**-2.0)
         pull = penalty @ x - start / width**2
-        gradient, H = now.gradient - pull, curvature(now.information, penalty, tried)
+        # The earlier half of the steps lie far off. Their curvature would end the search too soon.
+        recent = tried[len(tried) // 2 :]
+        gradient, H = now.gradient - pull, curvature(now.information, penalty, recent)
         room = np.array([low, high]) - x
         step = newton_step(gradient, H, room.clip(-MAX_CHANGE, MAX_CHANGE))
         if step @ (gradient - H @ step / 2) < TOLERANCE:
