@@ -12,6 +12,9 @@ FIRST_STIFFNESS = 1000.0
 TOLERANCE, MAX_STEPS = 0.3, 200
 # No step changes a parameter, which is a logarithm, by more than this.
 MAX_CHANGE = 2.0
+# So many steps inform the curvature, or the later half of all. Earlier ones lie far off, and would
+# end the search too soon.
+MEMORY = 10
 
 
 class Evaluation(NamedTuple):
@@ -45,8 +48,7 @@ def maximise(likelihood: Likelihood, start: Array) -> tuple[Array, Evaluation, b
     for _ in range(MAX_STEPS):
         penalty = stiffness * likelihood.roughness + np.diag(width**-2.0)
         pull = penalty @ x - start / width**2
-        # The earlier half of the steps lie far off. Their curvature would end the search too soon.
-        recent = tried[len(tried) // 2 :]
+        recent = tried[-max(MEMORY, len(tried) // 2) :]
         gradient, H = now.gradient - pull, curvature(now.information, penalty, recent)
         room = np.array([low, high]) - x
         step = newton_step(gradient, H, room.clip(-MAX_CHANGE, MAX_CHANGE))

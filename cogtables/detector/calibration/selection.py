@@ -18,7 +18,7 @@ SAMPLE = 5000
 def rows_by_layer(telescope: Telescope) -> Iterator[tuple[str, Any]]:
     """Each label, and the rows of its hits, or a random `MAX_CLUSTERS` of them.
 
-    They are sorted by what they hold, so that later samples do not depend on the input's order.
+    They come in a random order that depends on what they hold, and not on that of the input.
     """
     hits, planes, rng = telescope.hits, telescope.planes, np.random.default_rng(0)
     for label, name in enumerate(planes.names or [""]):
@@ -26,7 +26,7 @@ def rows_by_layer(telescope: Telescope) -> Iterator[tuple[str, Any]]:
         if len(rows) > MAX_CLUSTERS:
             rows = np.sort(rng.choice(rows, MAX_CLUSTERS, replace=False))
         keys = hits.strip, hits.left, hits.right, hits.center
-        yield name, rows[np.lexsort([key[rows] for key in keys])]
+        yield name, rng.permutation(rows[np.lexsort([key[rows] for key in keys])])
 
 
 def sample(values: Any, size: int = SAMPLE) -> Any:
