@@ -69,15 +69,19 @@ def test_the_faint_clusters_beside_dead_seeds_do_not_stall_the_search(seed):
     assert not caught
 
 
+def learnt_over_true(detector, tracks, seed):
+    """The slope's error with a learnt response, over that with the true one."""
+    hits, truth = simulate_tracks(detector, tracks, random_state=seed)
+    learnt, true = (
+        np.quantile(abs(fit_tracks(hits, response).parameters - truth)[:, 1], 0.68)
+        for response in (calibrate(hits), Response.from_function(detector.share))
+    )
+    return learnt / true
+
+
 def test_a_search_with_wild_first_steps_still_reaches_the_top():
-    detector, ratios = Detector(Boxes((0.9,)), 4.0), []
-    for seed in range(1, 5):
-        hits, truth = simulate_tracks(detector, 20_000, random_state=seed)
-        responses = calibrate(hits), Response.from_function(detector.share)
-        misses = (fit_tracks(hits, each).parameters[:, 1] - truth[:, 1] for each in responses)
-        learnt, true = (np.nanquantile(abs(miss), 0.68) for miss in misses)
-        ratios.append(learnt / true)
-    assert np.mean(ratios) < 1.03, ratios
+    ratios = [learnt_over_true(Detector(Boxes((0.9,)), 4.0), 20_000, seed) for seed in range(1, 5)]
+    assert np.mean(ratios) < 1.025, ratios
 
 
 def test_calibration_keeps_a_flat_response_flat():
@@ -186,12 +190,7 @@ def test_the_likelihoods_gradient_is_that_of_its_value(threshold):
 @pytest.mark.filterwarnings("ignore:.*times as wide as their errors")
 def test_tails_of_the_noise_cost_no_resolution():
     """A calibration that takes this noise as normal loses 8%."""
-    hits, truth = simulate_tracks(replace(NORMAL, noise=Student(4)), 10_000, random_state=1)
-    learnt, true = (
-        np.quantile(abs(fit_tracks(hits, response).parameters - truth)[:, 1], 0.68)
-        for response in (calibrate(hits), Response.from_function(NORMAL.share))
-    )
-    assert learnt < 1.03 * true
+    assert learnt_over_true(replace(NORMAL, noise=Student(4)), 10_000, 1) < 1.03
 
 
 def test_a_coarse_adc_gives_no_staircase():
